@@ -5,6 +5,7 @@
 #include <linux/icmpv6.h>
 
 #include "pim.h"
+#include "verifier.h"
 
 /* Linux 6.1's headers lack this one. */
 #define IPV6_FRAGMENT_OFFSET 0xfff8
@@ -95,9 +96,7 @@ static __always_inline bool control_copy(void *ring, struct __sk_buff *skb, __u3
 	__u32 zero = 0;
 	struct control_record *record = bpf_map_lookup_elem(&control_scratch, &zero);
 
-	/* Keeps the compiler from checking one copy of the length and passing another. */
-	barrier_var(length);
-	if (!record || length < sizeof(struct iphdr) || length > CONTROL_PACKET_MAX ||
+	if (!record || !length_is_within(&length, sizeof(struct iphdr), CONTROL_PACKET_MAX) ||
 	    bpf_skb_load_bytes(skb, ip_offset, record->packet, length))
 		return false;
 	record->ifindex = ifindex;

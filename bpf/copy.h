@@ -4,6 +4,7 @@
 
 #include "packet.h"
 #include "rate.h"
+#include "verifier.h"
 
 #define ETHERNET_PACKET_MAX 1536
 #define JUMBO_PACKET_MAX 9216
@@ -12,12 +13,6 @@
 #define SLOW_PATH_RATE RATE(20000, 2000)
 #define TOO_BIG_RATE RATE(10, 10)
 #define SLOW_PATH_RING_SHARE (REGISTER_RING_SIZE / 2)
-
-static __always_inline bool is_above(__u64 *value, __u32 most)
-{
-	barrier_var(*value);
-	return *value > most;
-}
 
 /* A ring can only reserve a constant size, and a train outgrows any per-CPU scratch space. */
 static __always_inline bool copy_within(struct __sk_buff *skb, __u32 ip_offset,
@@ -30,10 +25,7 @@ static __always_inline bool copy_within(struct __sk_buff *skb, __u32 ip_offset,
 	if (!record)
 		return false;
 	*record = *header;
-	/* Keeps the compiler from checking one copy of the length and passing another. */
-	barrier_var(length);
-	/* Both bounds in one comparison are more than the verifier of Linux 6.12 can follow. */
-	if (length < sizeof(struct iphdr) || is_above(&length, room) ||
+	if (!length_is_within(&length, sizeof(struct iphdr), room) ||
 	    bpf_skb_load_bytes(skb, ip_offset, record->packet, length)) {
 		bpf_ringbuf_discard(record, 0);
 		return false;

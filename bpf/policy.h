@@ -6,10 +6,12 @@
 #pragma once
 
 #include "route.h"
+#include "verifier.h"
 
 struct policy_search {
 	const struct policy *policy;
 	const struct packet *packet;
+	/* The loop writes these. */
 	__u32 action;
 	__u32 ttl;
 };
@@ -60,7 +62,7 @@ __noinline int policy_apply(struct __sk_buff *skb, __u32 ip_offset, const struct
 {
 	const struct interface *in = interface_find(ifindex);
 	struct policy_search search = {bpf_map_lookup_elem(&policies, &ifindex), packet,
-				       POLICY_ALLOW, 0};
+				       POLICY_ALLOW + unknown_zero, unknown_zero};
 
 	if (!packet)
 		return POLICY_DENY;

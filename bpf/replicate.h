@@ -7,6 +7,7 @@
 
 #include "host.h"
 #include "tunnel.h"
+#include "verifier.h"
 
 /* One packet may be a train of datagrams (GSO), which is cut up on the way out. */
 struct train {
@@ -19,16 +20,18 @@ struct replication {
 	struct __sk_buff *skb;
 	const struct packet *packet;
 	const struct interface *in;
+	__u32 output_set;
+	__u32 ip_offset;
+	bool local;   /* the router's own host may want copies */
+	bool relayed; /* XDP has lowered the TTL, and served the outputs that it can */
+
+	/* The loop over the outputs writes the rest. verifier.h says how such fields must start. */
+	__u8 delegated; /* the agent serves an output */
+	__u8 damaged;   /* memory ran short halfway through a rewrite */
+	struct train train;
 	const struct output_chunk *chunk;
 	/* The output that the packet is addressed for, and not yet sent to. */
 	const struct interface *pending;
-	struct train train;
-	__u32 output_set;
-	__u32 ip_offset;
-	bool local;     /* the router's own host may want copies */
-	bool relayed;   /* XDP has lowered the TTL, and served the outputs that it can */
-	__u8 delegated; /* the agent serves an output */
-	bool damaged;   /* memory ran short halfway through a rewrite */
 };
 
 static __always_inline struct train train_of(const struct __sk_buff *skb, __u32 ip_offset,
@@ -143,22 +146,29 @@ static __noinline bool make_fit(struct replication *job, const struct interface 
 	return true;
 }
 
-/* NULL, with the reason counted, if that output cannot take the packet. */
-static __always_inline const struct interface *output_at(struct replication *job, __u32 index)
+/* NULL if the agent has retired the set since the loop began. */
+static __always_inline const __u32 *ifindex_at(struct replication *job, __u32 index)
 {
 	__u64 position = index % OUTPUTS_PER_CHUNK;
 
 	if (index && !position) {
 		struct output_key key = {job->output_set, index / OUTPUTS_PER_CHUNK};
+		const struct output_chunk *next = bpf_map_lookup_elem(&outputs, &key);
 
-		job->chunk = bpf_map_lookup_elem(&outputs, &key);
+		if (!next)
+			return NULL;
+		job->chunk = next;
 	}
 	/* The verifier does not know the range of a remainder. */
 	barrier_var(position);
-	if (!job->chunk || position >= OUTPUTS_PER_CHUNK)
-		return NULL;
+	return position < OUTPUTS_PER_CHUNK ? &job->chunk->ifindexes[position] : NULL;
+}
 
-	const struct interface *out = interface_find(job->chunk->ifindexes[position]);
+/* NULL, with the reason counted, if that output cannot take the packet. */
+static __always_inline const struct interface *output_for(struct replication *job, __u32 ifindex)
+{
+	const struct interface *out = interface_find(ifindex);
+
 	if (!out) {
 		count_data(job->in, output_gone, job->train.datagrams);
 		return NULL;
@@ -171,8 +181,12 @@ static __always_inline const struct interface *output_at(struct replication *job
 /* An output is only sent to once the next is known, so that the last needs no clone. */
 static long visit_output(__u32 index, struct replication *job)
 {
-	const struct interface *out = output_at(job, index);
+	const __u32 *ifindex = ifindex_at(job, index);
 
+	if (!ifindex)
+		return 1;
+
+	const struct interface *out = output_for(job, *ifindex);
 	if (!out)
 		return 0;
 	if (job->pending)
@@ -204,6 +218,8 @@ static __always_inline int replicate(struct replication *job)
 	if (!first)
 		return TC_ACT_UNSPEC;
 	job->chunk = first;
+	job->pending = unknown_null_interface();
+	job->delegated = job->damaged = unknown_zero;
 	bpf_loop(first->total, visit_output, job, 0);
 	if (!job->pending)
 		return job->damaged ? TC_ACT_SHOT : TC_ACT_UNSPEC;

@@ -3,16 +3,11 @@
  * The XDP ingress program. It forwards the datagrams that it is sure about and drops unwanted PIM.
  * Everything else it passes on, untouched and uncounted, for TC to decide.
  */
-#include <linux/udp.h>
-
 #include "cadence.h"
 #include "lease.h"
 #include "pim.h"
 #include "route.h"
-
-#define VXLAN_PORT 4789
-#define LINUX_VXLAN_PORT 8472
-#define GENEVE_PORT 6081
+#include "udp_checksum.h"
 
 static __always_inline int screen_pim(struct xdp_md *context, const struct packet *packet,
 				      const __u8 *message)
@@ -23,32 +18,6 @@ static __always_inline int screen_pim(struct xdp_md *context, const struct packe
 	if (!interface || (void *)(message + 1) > PACKET_POINTER(context->data_end))
 		return XDP_PASS;
 	return pim_screen(interface, packet, *message, &class) ? XDP_PASS : XDP_DROP;
-}
-
-/* Asked of fragments too: the verifier cannot tell that gro_can_merge reads no further in them. */
-static __always_inline bool udp_header_fits(const void *payload, const void *end)
-{
-	return payload + sizeof(struct udphdr) <= end;
-}
-
-/*
- * A sender behind a veth may have left a checksum for hardware to finish, and an XDP frame loses
- * the note that says so. Such a UDP checksum holds just the sum of the pseudo-header; a finished
- * one that happens to match only takes the slower path. What a tunnel carries cannot be checked.
- */
-static __always_inline bool checksum_is_final(const struct udphdr *udp, const void *end,
-					      const __be32 *addresses, const int words)
-{
-	if (!udp_header_fits(udp, end))
-		return false;
-	if (udp->dest == bpf_htons(VXLAN_PORT) || udp->dest == bpf_htons(LINUX_VXLAN_PORT) ||
-	    udp->dest == bpf_htons(GENEVE_PORT))
-		return false;
-
-	__u64 sum = bpf_htons(IPPROTO_UDP) + udp->len + (0xffff - udp->check);
-	for (int i = 0; i < words; i++)
-		sum += addresses[i];
-	return !checksum_is_zero(sum);
 }
 
 /* An on-link source with no entry is news for the agent, which only TC can give it. */
@@ -126,7 +95,7 @@ static __always_inline int handle_ipv4(struct xdp_md *context, struct ethhdr *et
 		if (!packet.fragment || packet.protocol == IPPROTO_IGMP ||
 		    !udp_header_fits(ip + 1, end))
 			return XDP_PASS;
-	} else if (!checksum_is_final((void *)(ip + 1), end, &ip->saddr, 2)) {
+	} else if (!checksum_is_final(context, (void *)(ip + 1), end, &ip->saddr, 4)) {
 		return XDP_PASS;
 	}
 	if (ip->ttl <= 1)
@@ -166,7 +135,8 @@ static __always_inline int handle_ipv6(struct xdp_md *context, struct ethhdr *et
 	if (length > size)
 		return XDP_PASS;
 	if (ip->nexthdr == IPPROTO_UDP) {
-		if (!checksum_is_final((void *)payload, end, (const __be32 *)&ip->saddr, 8))
+		if (!checksum_is_final(context, (void *)payload, end, (const __be32 *)&ip->saddr,
+				       6))
 			return XDP_PASS;
 	} else if (ip->nexthdr != IPPROTO_FRAGMENT) {
 		packet_from_ipv6(&packet, ip);
@@ -198,13 +168,18 @@ static __always_inline int handle_ipv6(struct xdp_md *context, struct ethhdr *et
 	return action;
 }
 
-SEC("xdp")
+/*
+ * Drivers take only an xdp.frags program on a link with a jumbo MTU. A broadcast cannot clone a
+ * frame in several buffers, so those are TC's, and the devmaps' egress program never meets one.
+ */
+SEC("xdp.frags")
 int xpimd_xdp(struct xdp_md *context)
 {
 	struct ethhdr *ethernet = PACKET_POINTER(context->data);
 	void *end = PACKET_POINTER(context->data_end);
 
-	if ((void *)(ethernet + 1) > end || !(ethernet->h_dest[0] & 1))
+	if ((void *)(ethernet + 1) > end || !(ethernet->h_dest[0] & 1) ||
+	    bpf_xdp_get_buff_len(context) != (__u64)(end - (void *)ethernet))
 		return XDP_PASS;
 	if (ETHERNET_WORD(__be16, ethernet, h_proto, 0) == bpf_htons(ETH_P_IP))
 		return handle_ipv4(context, ethernet, end);

@@ -48,7 +48,8 @@
 	X(MEMBER_RING_FULL, member_ring_full, "IGMP and MLD packets lost because the agent was behind") \
 	X(CONTROL_TOO_LONG, control_too_long, "PIM, IGMP and MLD packets too long to hand to the agent") \
 	X(HOOK_LOST, hook_lost, "times that one of our programs was found removed from the interface") \
-	X(LINK_DROPPED, link_dropped, "packets of any kind that the driver dropped here while copies were being sent") \
+	X(HOOK_DISPLACED, hook_displaced, "times that another TC program was found ahead of ours on the interface") \
+	X(LINK_DROPPED, link_dropped, "packets of any kind that a qdisc or the driver dropped here while copies were being sent") \
 	X(RELAY_DROPPED, relay_dropped, "datagrams that missed their route's TC outputs because the relay's ring was full") \
 	X(EVENT_SENT, event_sent, "new flows and wrong interfaces reported to the agent") \
 	X(EVENT_RATE_LIMITED, event_rate_limited, "reports put off because too many flows were due") \
