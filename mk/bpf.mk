@@ -1,13 +1,20 @@
 # The BPF objects become skeleton headers, and so part of the agent's binary.
 CLANG ?= clang
 LLVM_STRIP ?= llvm-strip
-BPFTOOL ?= $(or $(shell PATH="$$PATH:/usr/sbin:/sbin" command -v bpftool),bpftool)
-# The kernel's own headers for user space are enough; asm/ lies in the host's multiarch folder.
-BPF_FLAGS = -target bpf -mcpu=v3 -std=gnu11 -ffreestanding -Iinclude \
-	-idirafter /usr/include/$(shell $(CC) -dumpmachine)
+# Ubuntu's bpftool is a wrapper that wants the tools of the running kernel. Any kernel's will do.
+BPFTOOL ?= $(or $(shell PATH="$$PATH:/usr/sbin:/sbin"; \
+	for tool in bpftool /usr/lib/linux-tools/*/bpftool; do \
+		$$tool --version >/dev/null 2>&1 && command -v $$tool && break; \
+	done),bpftool)
+# The kernel's own headers for user space are enough, but asm/ lies in a multiarch folder. The
+# compiler is asked where it finds a header there, since clang 19 has no -print-multiarch.
+ASM_PARENT = $(patsubst %/asm/types.h,%,$(filter %/asm/types.h, \
+	$(shell $(CC) -M -include asm/types.h -xc /dev/null 2>/dev/null)))
+BPF_FLAGS = -target bpf -mcpu=v3 -std=gnu11 -ffreestanding -Iinclude -idirafter $(ASM_PARENT) \
+	$(SYSROOT:%=--sysroot=%)
 SKELETONS := $(patsubst bpf/%.bpf.c,$(BUILD)/gen/%.skel.h,$(wildcard bpf/*.bpf.c))
 
-$(BUILD)/bpf/%.bpf.o: bpf/%.bpf.c
+$(BUILD)/bpf/%.bpf.o: bpf/%.bpf.c | $(CHECKED)
 	@mkdir -p $(@D)
 	@echo "  BPF   $<"
 	@$(CLANG) $(BPF_FLAGS) -O2 -g -Wall -Wextra -Werror -Wshadow -MD -MP -c $< -o $@

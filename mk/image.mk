@@ -16,16 +16,17 @@ packages-image packages-cluster: packages-%:
 image-root: all
 	@rm -rf $(IMAGE_DIR)
 	@mkdir -p $(IMAGE_DIR)
-	@scripts/image-root $(IMAGE_DIR)/root $(BUILD)/xpimd $(BUILD)/xpimctl
+	@STRIP='$(STRIP)' SYSROOT='$(SYSROOT)' \
+		scripts/image-root $(IMAGE_DIR)/root $(BUILD)/xpimd $(BUILD)/xpimctl
 
 # In a store of its own, so that the archive is all that is left.
-image: packages-image ## build the container image, as build/image/xpimd.tar; IMAGE=NAME:TAG
+image: packages-image ## build the container image, as build/image/xpimd.tar; IMAGE=NAME:TAG, ARCH=arm64
 	@$(MAKE) $(IN_PARALLEL) image-root
 	@echo "  IMAGE $(IMAGE) in $(BUILD)/image/xpimd.tar"
 	@store=$$(mktemp -d) && trap 'rm -rf "$$store"' EXIT && \
 	buildah --root "$$store/root" --runroot "$$store/run" --storage-driver vfs build --quiet \
 		--pull-never --file deploy/Containerfile --build-context files=$(IMAGE_DIR)/root \
-		--tag 'oci-archive:$(IMAGE_DIR)/xpimd.tar:$(IMAGE)' . >/dev/null
+		$(CROSS_ARCH:%=--platform linux/%) --tag 'oci-archive:$(IMAGE_DIR)/xpimd.tar:$(IMAGE)' . >/dev/null
 
 test-cluster: root packages-cluster image ## run the image and the manifests on three nodes (root)
 	@$(PYTHON) -m pytest tests/cluster -n $(NET_JOBS) --junitxml=$(REPORTS)/cluster.xml \

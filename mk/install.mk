@@ -3,16 +3,17 @@ PREFIX ?= /usr/local
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 DEB_MAINTAINER ?= xpimd <root@localhost>
 PACKAGES_deb := $(PACKAGES_build) python3 dpkg-dev binutils
-PACKAGES_install := $(PACKAGES_test) $(PACKAGES_deb) git systemd man-db
+PACKAGES_install := $(PACKAGES_test) $(PACKAGES_deb) git systemd man-db clang-19
 
 # The daemon looks here whatever the prefix.
 CONFIG_FILE := /etc/xpimd/xpimd.yaml
+UNITS := $(patsubst deploy/%.in,$(BUILD)/%,$(wildcard deploy/*.service.in))
 MANUALS := $(addprefix $(BUILD)/man/,xpimd.8 xpimctl.8 xpimd.yaml.5)
 
 # MODE:SOURCE:TARGET
 INSTALLED = 755:$(BUILD)/xpimd:$(PREFIX)/sbin/xpimd \
 	755:$(BUILD)/xpimctl:$(PREFIX)/bin/xpimctl \
-	644:$(BUILD)/xpimd.service:$(UNITDIR)/xpimd.service \
+	$(foreach unit,$(UNITS),644:$(unit):$(UNITDIR)/$(notdir $(unit))) \
 	644:$(BUILD)/man/xpimd.8:$(PREFIX)/share/man/man8/xpimd.8 \
 	644:$(BUILD)/man/xpimctl.8:$(PREFIX)/share/man/man8/xpimctl.8 \
 	644:$(BUILD)/man/xpimd.yaml.5:$(PREFIX)/share/man/man5/xpimd.yaml.5 \
@@ -21,7 +22,7 @@ INSTALLED = 755:$(BUILD)/xpimd:$(PREFIX)/sbin/xpimd \
 	$(foreach page,$(wildcard docs/*.md),644:$(page):$(PREFIX)/share/doc/xpimd/$(notdir $(page)))
 field = $(word $(1),$(subst :, ,$(2)))
 
-.PHONY: install uninstall deb test-install packages-deb packages-install $(BUILD)/xpimd.service
+.PHONY: install uninstall deb test-install packages-deb packages-install $(UNITS)
 
 packages-deb packages-install: packages-%:
 	@scripts/install-packages $(PACKAGES_$*)
@@ -34,12 +35,12 @@ $(MANUALS): scripts/manual.py Makefile
 	@echo "  MAN   $@"
 	@$(PYTHON) scripts/manual.py $(@F) $(VERSION) <$(filter %.md,$^) >$@
 
-# Phony, since it depends on PREFIX.
-$(BUILD)/xpimd.service: deploy/xpimd.service.in
+# Phony, since they depend on PREFIX.
+$(UNITS): $(BUILD)/%: deploy/%.in
 	@mkdir -p $(@D)
 	@sed 's|@PREFIX@|$(PREFIX)|g' $< >$@
 
-install: all $(MANUALS) $(BUILD)/xpimd.service ## install under PREFIX (/usr/local) and DESTDIR
+install: all $(MANUALS) $(UNITS) ## install under PREFIX (/usr/local) and DESTDIR
 	@$(foreach file,$(INSTALLED),install -D -m $(call field,1,$(file)) $(call field,2,$(file)) \
 		"$(DESTDIR)$(call field,3,$(file))" &&) true
 	@[ -e "$(DESTDIR)$(CONFIG_FILE)" ] || \
@@ -50,11 +51,11 @@ uninstall: ## remove what was installed, but for an edited configuration
 	@! cmp -s deploy/xpimd.yaml "$(DESTDIR)$(CONFIG_FILE)" || rm "$(DESTDIR)$(CONFIG_FILE)"
 	@rmdir "$(DESTDIR)$(dir $(CONFIG_FILE))" "$(DESTDIR)$(PREFIX)/share/doc/xpimd" 2>/dev/null || true
 
-deb: packages-deb ## build a Debian package into build/
+deb: packages-deb ## build a Debian package into build/; ARCH=arm64
 	@rm -rf $(BUILD)/deb $(BUILD)/xpimd_*.deb
 	@umask 022 && $(MAKE) $(IN_PARALLEL) install DESTDIR=$(BUILD)/deb/debian/xpimd PREFIX=/usr \
 		UNITDIR=/lib/systemd/system
-	@scripts/build-deb $(BUILD) $(VERSION) '$(DEB_MAINTAINER)'
+	@STRIP='$(STRIP)' scripts/build-deb $(BUILD) $(VERSION) '$(DEB_MAINTAINER)' $(CROSS_ARCH) $(SYSROOT)
 
 test-install: root packages-install ## build, install and package a fresh copy, and route with it (root)
 	@$(PYTHON) -m pytest tests/install --junitxml=$(REPORTS)/install.xml

@@ -1,7 +1,5 @@
 # The tasks that set a machine up for themselves. Each installs the packages that it lacks and only
 # then starts a second, parallel make, so that no compiler runs before its headers are there.
-PACKAGES_build := gcc make libc6-dev clang llvm bpftool libbpf-dev libxdp-dev libevent-dev \
-	libmnl-dev libyaml-dev libjansson-dev libbsd-dev libcap-dev libc-ares-dev
 PACKAGES_lab := $(PACKAGES_build) python3 iproute2 ethtool mount
 PACKAGES_test := $(PACKAGES_lab) libcriterion-dev libpcap-dev python3-pytest python3-pytest-xdist \
 	groff-base jq python3-scapy tshark util-linux
@@ -23,7 +21,7 @@ ifneq ($(filter deb demo test test-% bench bench-% lint format,$(MAKECMDGOALS)),
 endif
 
 PACKAGE_SETS := $(addprefix packages-,build lab test lint)
-.PHONY: $(PACKAGE_SETS) root demo test test-c test-net lint format help
+.PHONY: $(PACKAGE_SETS) root demo test test-c test-net test-full check-skips lint format help
 
 $(PACKAGE_SETS): packages-%:
 	@scripts/install-packages $(PACKAGES_$*)
@@ -56,9 +54,22 @@ suite-%: $(BUILD)/tests/%
 $(BUILD)/tools/promtool:
 	@scripts/fetch-promtool $@
 
+$(BUILD)/tests/%.so: tests/net/%.c
+	@echo "  CC    $<"
+	@mkdir -p $(@D)
+	@$(CC) $(SOURCE_FLAGS) -O2 -shared -fPIC -o $@ $<
+
+NET_PROGRAMS = all $(addsuffix /xpimd,$(OTHER) $(UNVERIFIABLE) $(FAULTY)) \
+	$(BUILD)/tests/veth_as_hardware.so
 test-net: root packages-test $(BUILD)/tools/promtool ## run the namespace tests; K=WORD picks some by name (root)
-	@$(MAKE) $(IN_PARALLEL) all $(OTHER)/xpimd
+	@$(MAKE) $(IN_PARALLEL) $(NET_PROGRAMS)
 	@$(PYTHON) -m pytest -n $(NET_JOBS) --junitxml=$(REPORTS)/net.xml $(if $(K),-k '$(K)')
+
+check-skips: ## fail if a report has a skipped test that .ci/expected-skips does not list
+	@$(PYTHON) scripts/check_skips.py .ci/expected-skips $(REPORTS)/*.tap $(REPORTS)/*.xml
+
+test-full: test-drivers test-debian test-arm64 test-vm-net chaos ## run the lanes that are too slow for CI (root)
+	@$(MAKE) --no-print-directory check-skips
 
 find_sources = $(sort $(shell find $(wildcard .ci agent bpf demo deploy include lab scripts tests) \
 	-type f $(1)))

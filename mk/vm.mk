@@ -1,28 +1,31 @@
 # The VM lane: tests/vm under other kernels than the host's. docs/testing.md describes it.
 # FRR is unpacked, not installed, so its libraries are named here.
 PACKAGES_frr := libc-ares2 libcap2 libjson-c5 libyang2
-PACKAGES_vm := $(PACKAGES_test) $(PACKAGES_frr) qemu-system-x86 busybox-static cpio kmod xz-utils \
-	zstd xdp-tools wireguard-tools
+PACKAGES_qemu := qemu-system-x86 busybox-static cpio kmod xz-utils zstd
+PACKAGES_vm = $(PACKAGES_test) $(PACKAGES_frr) $(PACKAGES_qemu) $(COMPILERS) xdp-tools wireguard-tools
 
 VM_JOBS ?= $(shell nproc)
-VM_TIMEOUT ?= 900
+VM_TIMEOUT ?= 2400
+IN_GUESTS = $(PYTHON) -m scripts.vm --jobs $(VM_JOBS) --timeout $(VM_TIMEOUT) --reports $(REPORTS) \
+	--kernel '$(KERNEL)' --words '$(K)'
 
-.PHONY: packages-vm test-vm bench-vm
+.PHONY: packages-vm test-vm test-vm-net bench-vm
 
 packages-vm:
 	@scripts/install-packages $(PACKAGES_vm)
 	@scripts/vm/fetch frr >/dev/null
 
 test-vm: root packages-vm ## run tests under QEMU; KERNEL=6.1, 6.12 or an image; K=WORD (root)
-	@$(MAKE) $(IN_PARALLEL) all $(OTHER)/xpimd $(BUILD)/tests/veth_as_hardware.so
-	@$(PYTHON) -m scripts.vm --jobs $(VM_JOBS) --timeout $(VM_TIMEOUT) --reports $(REPORTS) \
-		--kernel '$(KERNEL)' --words '$(K)'
+	@$(MAKE) $(IN_PARALLEL) $(NET_PROGRAMS) \
+		$(BUILD)/tests/without_fragments.so $(BUILD)/tests/later_dispatcher.so \
+		$(foreach name,$(COMPILERS),$(BUILD)/$(name)/xpimd $(BUILD)/$(name)/bpf-tests)
+	@$(IN_GUESTS)
+
+test-vm-net: VM_TIMEOUT = 5400
+test-vm-net: root packages-vm $(BUILD)/tools/promtool ## run all namespace tests under QEMU; KERNEL, K (root)
+	@$(MAKE) $(IN_PARALLEL) $(NET_PROGRAMS)
+	@$(IN_GUESTS) --net
 
 bench-vm: root packages-vm ## count instructions beside ipmr and FRR; ARGS=--help (root)
 	@$(MAKE) $(IN_PARALLEL) all $(BENCH_TOOLS)
 	@$(PYTHON) -m tests.bench.vm $(ARGS)
-
-$(BUILD)/tests/%.so: tests/vm/%.c
-	@echo "  CC    $<"
-	@mkdir -p $(@D)
-	@$(CC) $(SOURCE_FLAGS) -O2 -shared -fPIC -o $@ $<

@@ -1,4 +1,7 @@
-"""One QEMU guest that runs one command. It has no network device and no disk."""
+"""One QEMU guest that runs one command. It has no disk, and no cable to the outside.
+
+Its root is the host's, or a system in a folder of the host's. What it changes stays in its memory.
+"""
 
 import os
 import re
@@ -15,7 +18,7 @@ HERE = Path(__file__).resolve().parent
 JOB = Path("/run/job")
 DEBIAN_KERNELS = {"6.1": "linux-image-amd64", "6.12": "linux-image-6.12-amd64"}
 CUSTOM = "custom"
-BOOT_MODULES = ("virtio_pci", "9pnet_virtio", "9p")
+BOOT_MODULES = ("virtio_pci", "9pnet_virtio", "9p", "overlay")
 
 KERNEL_ARGUMENTS = (
     # A kernel fault ends the guest, and with it the run.
@@ -59,30 +62,46 @@ class Kernel:
         return [Path(path) for path in dict.fromkeys(re.findall(r"^insmod (.*\.ko)", plan, re.M))]
 
 
+@dataclass(frozen=True)
+class Machine:
+    kernel: Kernel
+    # A Debian root whose systemd boots, and starts the job. With none, only the job runs.
+    system: Path | None = None
+    # Makes each instruction take one nanosecond of the guest's clock.
+    count_instructions: bool = False
+    # QEMU's names for the cards at the two ends of each cable. `card_slot` says where they sit.
+    cables: Sequence[tuple[str, str]] = ()
+
+
+def unpack_kernel(name: str, package: str | Path) -> Kernel:
+    """`package` is a name for apt, or the path of a .deb."""
+    fetch = subprocess.run([HERE / "fetch", package], text=True, stdout=subprocess.PIPE)
+    if fetch.returncode != 0:
+        sys.exit(f"Could not fetch {package}. The lane needs Debian 12's archive.")
+    tree = Path(fetch.stdout.strip())
+    return Kernel(name, tree / "vmlinux", tree)
+
+
 def find_kernel(choice: str) -> Kernel:
     if choice not in DEBIAN_KERNELS:
         return Kernel(CUSTOM, Path(choice).resolve())
-    fetch = subprocess.run([HERE / "fetch", DEBIAN_KERNELS[choice]], text=True,
-                           stdout=subprocess.PIPE)
-    if fetch.returncode != 0:
-        sys.exit(f"Could not fetch {DEBIAN_KERNELS[choice]}. It is in Debian 12's archive.")
-    tree = Path(fetch.stdout.strip())
-    return Kernel(choice, tree / "vmlinux", tree)
+    return unpack_kernel(choice, DEBIAN_KERNELS[choice])
 
 
-def write_initrd(kernel: Kernel, folder: Path) -> Path:
-    tree = folder / "initrd.d"
-    for name in ("bin", "host", "modules"):
+def write_initrd(machine: Machine, folder: Path) -> Path:
+    kernel, tree = machine.kernel, folder / "initrd.d"
+    for name in ("bin", "changes", "host", "modules", "new"):
         (tree / name).mkdir(parents=True)
     shutil.copy("/bin/busybox", tree / "bin")
-    for applet in ("sh", "cp", "insmod", "ip", "ln", "mkdir", "mount", "switch_root"):
+    for applet in ("sh", "cp", "insmod", "ip", "ln", "mkdir", "mknod", "mount", "switch_root"):
         (tree / "bin" / applet).symlink_to("busybox")
     shutil.copy(HERE / "init", tree)
     for number, module in enumerate(kernel.boot_modules()):
         shutil.copy(module, tree / "modules" / f"{number:02}-{module.name}")
-    modprobe = shlex.join(["/sbin/modprobe", "--dirname", str(kernel.module_root or "/run")])
-    (tree / "modprobe").write_text(f'#!/bin/sh\nexec {modprobe} "$@"\n')
-    (tree / "modprobe").chmod(0o755)
+    shutil.copy(HERE / "job.service", tree)
+    settings = {"system": machine.system, "modules": kernel.module_root, "project": Path.cwd()}
+    (tree / "settings").write_text("".join(
+        f"{name}={shlex.quote(str(path or ''))}\n" for name, path in settings.items()))
     names = "\n".join(str(path.relative_to(tree)) for path in sorted(tree.rglob("*")))
     subprocess.run(["cpio", "--create", "--format=newc", "--quiet", "-O", folder / "initrd"],
                    input=names, text=True, cwd=tree, check=True)
@@ -100,33 +119,51 @@ def processor(count_instructions: bool) -> tuple[str, tuple[str, ...]]:
     return emulated, NO_HARDENING + EMULATED_CLOCK
 
 
-def qemu_command(kernel: Kernel, folder: Path, count_instructions: bool) -> list[str | Path]:
-    cpu, arguments = processor(count_instructions)
+def card_slot(cable: int, end: int) -> int:
+    """On the PCI bus, above those that QEMU fills by itself."""
+    return 8 + 2 * cable + end
+
+
+def card_options(cables: Sequence[tuple[str, str]]) -> list[str]:
+    options = []
+    for cable, cards in enumerate(cables):
+        for end, card in enumerate(cards):
+            slot = card_slot(cable, end)
+            options += ["-netdev", f"hubport,id=port{slot},hubid={cable}",
+                        "-device", f"{card},netdev=port{slot},addr={slot:#x},romfile="]
+    return options
+
+
+def qemu_command(machine: Machine, folder: Path) -> list[str | Path]:
+    cpu, arguments = processor(machine.count_instructions)
     return [
         "setpriv", "--pdeathsig", "KILL", "qemu-system-x86_64", *cpu.split(), "-m", "1536",
         "-nodefaults", "-nic", "none", "-display", "none", "-no-reboot",
         "-serial", f"file:{folder}/console",
-        "-kernel", kernel.image, "-initrd", write_initrd(kernel, folder),
+        "-kernel", machine.kernel.image, "-initrd", write_initrd(machine, folder),
         "-append", " ".join(KERNEL_ARGUMENTS + arguments),
         "-virtfs", "local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap",
         "-virtfs", f"local,path={folder},mount_tag=job,security_model=none",
+        *card_options(machine.cables),
     ]
 
 
-def run(kernel: Kernel, folder: Path, command: Sequence[str], environment: Mapping[str, str],
-        timeout_s: float, count_instructions: bool = False) -> tuple[bool, str]:
-    """Whether the command succeeded, and what it wrote. `folder` is the guest's `JOB`.
-    With `count_instructions`, each instruction takes one nanosecond of the guest's clock."""
+def run(machine: Machine, folder: Path, command: Sequence[str], environment: Mapping[str, str],
+        timeout_s: float) -> tuple[bool, str]:
+    """Whether the command succeeded, and what it wrote. `folder` is the guest's `JOB`."""
     def read(name: str) -> str:
         return (folder / name).read_text(errors="replace") if (folder / name).exists() else ""
 
     variables = {"PATH": "/usr/sbin:/usr/bin:/sbin:/bin", "HOME": "/run/tmp", "TMPDIR": "/run/tmp",
                  **environment}
     job = ["env", *(f"{name}={value}" for name, value in variables.items()), *command]
-    (folder / "script").write_text(f"cd {shlex.quote(os.getcwd())} && exec {shlex.join(job)}\n")
+    (folder / "script").write_text(
+        f"(cd {shlex.quote(os.getcwd())} && exec {shlex.join(job)}) </dev/null >{JOB}/output 2>&1\n"
+        f"echo $? >{JOB}/status\n"
+        "exec /run/busybox reboot -f\n")
     try:
-        qemu = subprocess.run(qemu_command(kernel, folder, count_instructions), text=True,
-                              stdin=subprocess.DEVNULL, capture_output=True, timeout=timeout_s)
+        qemu = subprocess.run(qemu_command(machine, folder), text=True, stdin=subprocess.DEVNULL,
+                              capture_output=True, timeout=timeout_s)
         ending = f"ended before its job did. {qemu.stderr}"
     except subprocess.TimeoutExpired:
         ending = f"was stopped after {timeout_s:g} s; VM_TIMEOUT sets that limit."
