@@ -28,7 +28,9 @@ static void wheel_init(struct wheel *wheel, time_ms now_ms)
 void clock_init(struct clock *clock, time_ms now_ms)
 {
 	clock->now_ms = now_ms;
+	clock->input_read_ms = TIME_NEVER;
 	wheel_init(&clock->punctual, now_ms);
+	wheel_init(&clock->patient, now_ms);
 	wheel_init(&clock->ordinary, now_ms);
 }
 
@@ -110,12 +112,19 @@ static bool wheel_step(struct wheel *wheel, time_ms now_ms)
 	return true;
 }
 
+/* Patient timers go before ordinary ones, so that the work which many defer is done once. */
+static bool clock_step(struct clock *clock)
+{
+	return wheel_step(&clock->punctual, clock->now_ms) ||
+	       wheel_step(&clock->patient, MIN(clock->now_ms, clock->input_read_ms)) ||
+	       wheel_step(&clock->ordinary, clock->now_ms);
+}
+
 size_t clock_run(struct clock *clock, size_t budget)
 {
 	size_t ran = 0;
 
-	while (ran < budget && (wheel_step(&clock->punctual, clock->now_ms) ||
-				wheel_step(&clock->ordinary, clock->now_ms)))
+	while (ran < budget && clock_step(clock))
 		ran++;
 	return ran;
 }
@@ -132,9 +141,11 @@ static time_ms wheel_next_ms(struct wheel *wheel)
 time_ms clock_next_ms(struct clock *clock)
 {
 	time_ms punctual_ms = wheel_next_ms(&clock->punctual);
+	time_ms patient_ms = wheel_next_ms(&clock->patient);
 	time_ms ordinary_ms = wheel_next_ms(&clock->ordinary);
+	time_ms first_ms = MIN(punctual_ms, patient_ms);
 
-	return MIN(punctual_ms, ordinary_ms);
+	return MIN(first_ms, ordinary_ms);
 }
 
 void timer_init(struct timer *timer, timer_handler *handler)
@@ -159,10 +170,26 @@ void timer_start_punctual(struct clock *clock, struct timer *timer, time_ms dela
 	start_on(&clock->punctual, timer, clock->now_ms, delay_ms);
 }
 
+void timer_start_patient(struct clock *clock, struct timer *timer, time_ms delay_ms)
+{
+	start_on(&clock->patient, timer, clock->now_ms, delay_ms);
+}
+
+static bool expires_within(const struct clock *clock, const struct timer *timer, time_ms delay_ms)
+{
+	return timer_is_running(timer) && timer_remaining_ms(clock, timer) <= delay_ms;
+}
+
 void timer_lower(struct clock *clock, struct timer *timer, time_ms delay_ms)
 {
-	if (!timer_is_running(timer) || timer_remaining_ms(clock, timer) > delay_ms)
+	if (!expires_within(clock, timer, delay_ms))
 		timer_start(clock, timer, delay_ms);
+}
+
+void timer_lower_patient(struct clock *clock, struct timer *timer, time_ms delay_ms)
+{
+	if (!expires_within(clock, timer, delay_ms))
+		timer_start_patient(clock, timer, delay_ms);
 }
 
 void timer_stop(struct timer *timer)

@@ -38,7 +38,9 @@ struct wheel {
 
 struct clock {
 	time_ms now_ms;
-	struct wheel punctual, ordinary;
+	/* What arrived before this time has been read. TIME_NEVER where input never waits. */
+	time_ms input_read_ms;
+	struct wheel punctual, patient, ordinary;
 };
 
 void clock_init(struct clock *clock, time_ms now_ms);
@@ -59,6 +61,12 @@ void timer_start(struct clock *clock, struct timer *timer, time_ms delay_ms);
 void timer_start_punctual(struct clock *clock, struct timer *timer, time_ms delay_ms);
 /* Starts the timer unless it would already expire within delay_ms. */
 void timer_lower(struct clock *clock, struct timer *timer, time_ms delay_ms);
+/*
+ * The same two for a timer that concludes something from silence. It is not due before the input
+ * that arrived by its deadline has been read, so a stall of our own is not taken for silence.
+ */
+void timer_start_patient(struct clock *clock, struct timer *timer, time_ms delay_ms);
+void timer_lower_patient(struct clock *clock, struct timer *timer, time_ms delay_ms);
 void timer_stop(struct timer *timer);
 bool timer_is_running(const struct timer *timer);
 /* 0 for a stopped timer. */

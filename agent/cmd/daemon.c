@@ -5,6 +5,7 @@
 #include "cmd/linux_host.h"
 #include "cmd/own_host.h"
 #include "cmd/reloader.h"
+#include "cmd/signals.h"
 #include "cmd/slow_path.h"
 #include "control/control.h"
 #include "dataplane/inspect.h"
@@ -12,6 +13,7 @@
 #include "os/privileges.h"
 #include "os/process.h"
 #include "os/rtnl_gate.h"
+#include "os/stderr.h"
 #include "os/udp.h"
 #include "os/vxlan.h"
 #include "router/router.h"
@@ -43,8 +45,11 @@ struct daemon {
 
 static void on_terminate(struct watch *watch)
 {
-	const struct daemon *daemon = CONTAINER_OF(watch, struct daemon, terminate);
+	struct daemon *daemon = CONTAINER_OF(watch, struct daemon, terminate);
 
+	/* Forwarding would end with us, and the neighbours had better hear of that. */
+	if (!dataplane_secure_pins(daemon->dataplane))
+		daemon->hands_over = false;
 	log_info("stopping%s", daemon->hands_over ? "; forwarding goes on for restart-grace, or "
 						    "until xpimd --detach"
 						  : "");
@@ -90,6 +95,13 @@ static void on_slow_path(void *context, const struct register_record *record)
 	struct daemon *daemon = context;
 
 	slow_path_handle(&daemon->slow_path, record);
+}
+
+static void on_pins_restored(void *context)
+{
+	struct daemon *daemon = context;
+
+	reception_claim_again(&daemon->host->reception);
 }
 
 static void on_unicast_packet(void *context, const struct unicast_packet *packet)
@@ -185,7 +197,8 @@ static bool start_loop(struct daemon *daemon, struct error *error)
 
 	if (!loop_open(loop, error))
 		return false;
-	log_open(process_log_to_stderr, &loop->clock);
+	log_open(stderr_log, &loop->clock);
+	stderr_set_clock(&loop->clock);
 	if (!rtnl_gate_open(loop, error))
 		return false;
 	return (watch_signal(&daemon->terminate, loop, SIGTERM, on_terminate) &&
@@ -209,6 +222,7 @@ static bool start_dataplane(struct daemon *daemon, struct error *error)
 			     .data = on_data,
 			     .copy = on_copy,
 			     .own_report = on_own_report,
+			     .pins_restored = on_pins_restored,
 			     .slow_path = on_slow_path},
 	};
 
@@ -304,6 +318,8 @@ static bool start_service(struct daemon *daemon, struct error *error)
 	reloader_start(&daemon->reloader);
 	if (group && !privileges_share_socket(path ? path : CONTROL_DEFAULT_SOCKET, group, error))
 		return false;
+	if (!may_use_xdp(daemon->config))
+		dataplane_remove_old_xdp(daemon->dataplane);
 	return privileges_drop(may_use_xdp(daemon->config), error);
 }
 
@@ -339,6 +355,15 @@ static bool start_routing(struct daemon *daemon, struct error *error)
 	return true;
 }
 
+static bool run(struct daemon *daemon, struct error *error)
+{
+	signals_release();
+
+	bool ran = loop_run(&daemon->loop, error);
+	signals_hold();
+	return ran;
+}
+
 static void stop(struct daemon *daemon)
 {
 	notify_stopping(&daemon->notifier);
@@ -367,7 +392,8 @@ static void stop(struct daemon *daemon)
 	watch_stop(&daemon->interrupt);
 	watch_stop(&daemon->terminate);
 	rtnl_gate_close(&daemon->loop);
-	log_open(process_log_to_stderr, NULL);
+	stderr_set_clock(NULL);
+	log_open(stderr_log, NULL);
 	loop_close(&daemon->loop);
 }
 
@@ -377,7 +403,7 @@ bool daemon_run(const struct options *options, const struct config *config, stru
 	bool ran = start_loop(&daemon, error) && start_dataplane(&daemon, error) &&
 		   start_router(&daemon, error) && start_tunnel(&daemon, error) &&
 		   start_control(&daemon, error) && start_service(&daemon, error) &&
-		   start_routing(&daemon, error) && loop_run(&daemon.loop, error);
+		   start_routing(&daemon, error) && run(&daemon, error);
 
 	stop(&daemon);
 	return ran;

@@ -3,7 +3,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
-#include "dataplane/dataplane.h"
+#include "dataplane/removal.h"
 #include "os/allmulti.h"
 #include "os/links.h"
 #include "os/transmit.h"
@@ -113,22 +113,37 @@ static bool say_goodbyes(struct farewell *farewell, struct error *error)
 	return done;
 }
 
-/* The data plane comes first: it refuses while an agent is running. */
+static bool remove_devices_and_claims(const char *path, struct error *error)
+{
+	struct netlink netlink = {0};
+
+	if (!netlink_open(&netlink, error))
+		return false;
+	vxlan_devices_remove(&netlink);
+	if (allmulti_release_all(&netlink, path, NULL, NULL))
+		rmdir(path); /* the claims kept the data plane from removing it */
+	netlink_close(&netlink);
+	return true;
+}
+
+/*
+ * The data plane comes first: it refuses while an agent is running. A program that stays attached
+ * forwards nothing, so the rest goes all the same, and the neighbours need to know.
+ */
 bool detach_all(const char *pin_dir, struct error *error)
 {
 	const char *path = pin_dir ? pin_dir : DATAPLANE_DEFAULT_PIN_DIR;
 	struct farewell farewell = {0};
-	struct netlink netlink = {0};
-	bool done = dataplane_detach(pin_dir, note_link, &farewell, error) &&
-		    netlink_open(&netlink, error);
+	struct error removal_error;
+	enum removal_outcome outcome = removal_detach(path, note_link, &farewell, &removal_error);
+	bool done = outcome != REMOVAL_REFUSED && remove_devices_and_claims(path, error) &&
+		    say_goodbyes(&farewell, error);
 
-	if (done)
-		vxlan_devices_remove(&netlink);
-	if (done && allmulti_release_all(&netlink, path, NULL, NULL))
-		rmdir(path); /* the claims kept the data plane from removing it */
-	netlink_close(&netlink);
-	done = done && say_goodbyes(&farewell, error);
 	memory_free(farewell.ifindexes);
 	memory_free(farewell.borrowed);
-	return done;
+	if (outcome == REMOVAL_DONE)
+		return done;
+	return error_set(
+		error, "%s%s", removal_error.text,
+		outcome == REMOVAL_PARTLY ? "; run xpimd --detach again once that is mended" : "");
 }

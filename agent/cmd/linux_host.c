@@ -96,6 +96,9 @@ static void unicast_lookup(struct host *host, const struct addr *to, uint32_t if
 		*out = (struct unicast_route){0};
 	else
 		fib_lookup(&self_of(host)->netlink, to, ifindex, out);
+	if (out->failed)
+		log_warning("cannot look up the route to %s: %s; trying again", ADDR_TEXT(to),
+			    strerror(errno));
 }
 
 static bool neighbor_set(struct host *host, uint32_t ifindex, const struct addr *address,

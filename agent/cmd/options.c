@@ -10,6 +10,7 @@ enum long_only_option {
 	OPTION_WATCH,
 	OPTION_CHECK,
 	OPTION_DETACH,
+	OPTION_SELF_TEST,
 };
 
 static const char short_options[] = ":c:s:hV";
@@ -20,6 +21,7 @@ static const struct option long_options[] = {
 	{"watch", no_argument, NULL, OPTION_WATCH},
 	{"check", no_argument, NULL, OPTION_CHECK},
 	{"detach", no_argument, NULL, OPTION_DETACH},
+	{"self-test", no_argument, NULL, OPTION_SELF_TEST},
 	{"help", no_argument, NULL, 'h'},
 	{"version", no_argument, NULL, 'V'},
 	{0},
@@ -30,6 +32,7 @@ void options_print_help(FILE *stream)
 	fputs("Usage: xpimd [-c FILE] [-s SOCKET] [--pin-dir DIR] [--watch] [INTERFACE...]\n"
 	      "       xpimd --check [-c FILE]\n"
 	      "       xpimd --detach [--pin-dir DIR]\n"
+	      "       xpimd --self-test\n"
 	      "\n"
 	      "Routes IPv4 and IPv6 multicast with XDP and TC. Stays in the foreground and logs\n"
 	      "to stderr. Each INTERFACE, a name or a glob, is routed with default settings.\n"
@@ -41,6 +44,7 @@ void options_print_help(FILE *stream)
 	      "      --watch          reload when FILE or a key file changes, as on SIGHUP\n"
 	      "      --check          check the configuration and exit; needs no privileges\n"
 	      "      --detach         end the forwarding that a stopped xpimd left running\n"
+	      "      --self-test      prove that this kernel forwards, in private namespaces\n"
 	      "  -h, --help           show this help\n"
 	      "  -V, --version        show the version\n",
 	      stream);
@@ -65,10 +69,18 @@ static bool set_path(const char **path, int option, struct error *error)
 	return true;
 }
 
+static const char *const action_options[] = {
+	[ACTION_CHECK] = "--check",
+	[ACTION_DETACH] = "--detach",
+	[ACTION_SELF_TEST] = "--self-test",
+};
+
 static bool set_action(struct options *options, enum action action, struct error *error)
 {
 	if (options->action != ACTION_RUN && options->action != action)
-		return error_set(error, "--check and --detach exclude each other");
+		return error_set(error, "%s and %s exclude each other",
+				 action_options[MIN(options->action, action)],
+				 action_options[MAX(options->action, action)]);
 	options->action = action;
 	return true;
 }
@@ -99,11 +111,26 @@ static bool take_option(struct options *options, int option, const char *word, s
 		return set_action(options, ACTION_CHECK, error);
 	case OPTION_DETACH:
 		return set_action(options, ACTION_DETACH, error);
+	case OPTION_SELF_TEST:
+		return set_action(options, ACTION_SELF_TEST, error);
 	case ':':
 		return error_set(error, "%s needs a path", word);
 	default:
 		return refuse_option(word, error);
 	}
+}
+
+/* Whoever gave any of these would believe that the self-test had covered it. */
+static bool check_self_test(const struct options *options, struct error *error)
+{
+	if (options->interface_count)
+		return error_set(error,
+				 "--self-test uses links of its own, and cannot test a NIC; leave "
+				 "out '%s'",
+				 options->interfaces[0]);
+	if (options->config_path || options->socket_path || options->pin_dir || options->watch)
+		return error_set(error, "--self-test takes no other option");
+	return true;
 }
 
 bool options_parse(int argc, char **argv, struct options *out, struct error *error)
@@ -121,6 +148,8 @@ bool options_parse(int argc, char **argv, struct options *out, struct error *err
 	}
 	out->interfaces = argv + optind;
 	out->interface_count = (size_t)(argc - optind);
+	if (out->action == ACTION_SELF_TEST)
+		return check_self_test(out, error);
 	if (out->action == ACTION_DETACH && out->interface_count)
 		return error_set(error, "--detach acts on every interface; leave out '%s'",
 				 out->interfaces[0]);

@@ -1,23 +1,21 @@
 /* xpimd's main program. Exits with 0, with 1 on a failure, or with 2 on a wrong command line. */
 #include <errno.h>
-#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "base/text.h"
 #include "cmd/daemon.h"
 #include "cmd/detach.h"
 #include "cmd/reloader.h"
-#include "os/process.h"
+#include "cmd/signals.h"
+#include "os/stderr.h"
+#include "selftest/selftest.h"
 
 #define EXIT_USAGE 2
 
 static int fail(const char *lead, const struct error *error)
 {
-	char escaped[2 * sizeof(error->text)];
-
-	fprintf(stderr, "%s%s\n", lead, text_escape(escaped, sizeof(escaped), error->text));
+	stderr_complain(lead, error->text);
 	return EXIT_FAILURE;
 }
 
@@ -69,15 +67,28 @@ static int detach(const struct options *options)
 	return EXIT_SUCCESS;
 }
 
+static int self_test(void)
+{
+	struct error error;
+
+	log_set_level(LOG_LEVEL_WARNING);
+	bool passed = selftest_run(stdout, &error);
+	int status = finish_output();
+	return passed ? status : fail("xpimd: ", &error);
+}
+
 static int run(const struct options *options)
 {
+	signals_hold_for_reading(options->config_path);
+
 	struct config *config = load_config(options);
 	struct error error;
 
 	if (!config)
 		return EXIT_FAILURE;
 	log_set_level(config->log_level);
-	signal(SIGPIPE, SIG_IGN);
+	signals_hold();
+	stderr_never_wait();
 	reloader_digest_keys(config, &error); /* PORT reports a missing key, and waits for it */
 
 	bool ran = daemon_run(options, config, &error);
@@ -95,7 +106,7 @@ int main(int argc, char **argv)
 		fputs("Try 'xpimd --help'.\n", stderr);
 		return EXIT_USAGE;
 	}
-	log_open(process_log_to_stderr, NULL);
+	log_open(stderr_log, NULL);
 	switch (options.action) {
 	case ACTION_HELP:
 		options_print_help(stdout);
@@ -107,6 +118,8 @@ int main(int argc, char **argv)
 		return check(&options);
 	case ACTION_DETACH:
 		return detach(&options);
+	case ACTION_SELF_TEST:
+		return self_test();
 	case ACTION_RUN:
 		break;
 	}

@@ -3,6 +3,7 @@
 
 #include "control/show.h"
 #include "dataplane/inspect.h"
+#include "os/stderr.h"
 
 struct count {
 	const char *layer;
@@ -24,6 +25,20 @@ static void add_count(struct answer *answer, const struct iface *iface, struct c
 	record_text(&record, "layer", count.layer);
 	record_text(&record, "description", count.description);
 	answer_add(answer, &record);
+}
+
+/* These belong to no interface, and the core knows nothing of them. */
+static void add_process_counters(struct answer *answer)
+{
+	const struct dataplane *dataplane = answer->subject->dataplane;
+
+	add_count(answer, NULL,
+		  (struct count){"agent", "pins_lost", "times that pins were found removed",
+				 dataplane ? dataplane_pin_losses(dataplane) : 0});
+	add_count(answer, NULL,
+		  (struct count){"agent", "log_dropped",
+				 "log lines dropped because the log was not being read",
+				 stderr_dropped_lines()});
 }
 
 /* The totals if iface is NULL. */
@@ -54,6 +69,8 @@ static void add_counters(struct answer *answer, const struct iface *iface)
 	for (enum counter i = 0; i < COUNTER_COUNT; i++)
 		add_count(answer, iface,
 			  (struct count){"agent", counter_name(i), counter_help(i), agent[i]});
+	if (!iface)
+		add_process_counters(answer);
 }
 
 /* No interface has the index 0, which stands for the totals. */

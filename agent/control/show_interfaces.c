@@ -102,11 +102,14 @@ static void add_path(struct record *record, const struct subject *subject,
 	record_text(record, "path", status.path);
 	record_text(record, "path_reason", status.reason);
 	record_boolean(record, "xdp_output", status.xdp_output);
+	record_text(record, "xdp_output_reason", status.xdp_output_reason);
 	if (subject->tunnel)
 		tunnel_peer_note(subject->tunnel, iface->link.ifindex, &peer_note);
 
 	const char *note = iface_is_peer(iface) ? peer_note.text : status.reason;
-	record_text(record, "note", iface->problem ? iface->problem : note);
+	const char *problem = iface->problem ? iface->problem : status.problem;
+	record_text(record, "problem", problem);
+	record_text(record, "note", problem && *problem ? problem : note);
 }
 
 static const char *state_name(const struct iface *iface)
@@ -123,7 +126,6 @@ static void add_interface(struct answer *answer, const struct iface *iface)
 	record_text(&record, "interface", iface->link.name);
 	record_number(&record, "ifindex", iface->link.ifindex);
 	record_text(&record, "state", state_name(iface));
-	record_text(&record, "problem", iface->problem);
 	record_address(&record, "peer", &iface->link.remote);
 	record_number(&record, "mtu", iface->link.mtu);
 	record_text(&record, "pim",

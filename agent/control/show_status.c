@@ -38,6 +38,7 @@ static void add_dataplane(struct record *record, const struct dataplane *datapla
 	record_number(record, "xdp_output_sets", status.xdp_output_sets);
 	record_text(record, "tc_attach", status.tc_attach);
 	record_text(record, "pin_dir", status.pin_dir);
+	record_text(record, "pin_problem", dataplane ? dataplane_pin_problem(dataplane) : NULL);
 }
 
 static void add_sources(struct record *record, const struct pfm *pfm)
@@ -115,6 +116,7 @@ static const struct column status_columns[] = {
 	{"Overlay problem", .key = "overlay_problem"},
 	{"TC attached by", .key = "tc_attach"},
 	{"Pinned in", .key = "pin_dir"},
+	{"Pin problem", .key = "pin_problem"},
 };
 
 const struct table status_table = {status_step, TABLE_COLUMNS(status_columns), .vertical = true};

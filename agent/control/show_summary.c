@@ -74,6 +74,9 @@ static void check_interface(struct answer *answer, const json_t *row)
 			    text(row, "problem"));
 	else if (is(row, "state", "down"))
 		add_problem(answer, "interfaces", "%s is down", text(row, "interface"));
+	else if (!is(row, "problem", "-"))
+		add_problem(answer, "interfaces", "%s: %s", text(row, "interface"),
+			    text(row, "problem"));
 	else if (!is(row, "peer", "-") && !number(row, "neighbors"))
 		add_problem(answer, "interfaces", "%s: %s", text(row, "peer"), text(row, "note"));
 }
@@ -110,8 +113,9 @@ static void check_route(struct answer *answer, const json_t *row)
 /* Each of these means that something was refused which an operator would want. */
 static void check_counter(struct answer *answer, const json_t *row)
 {
-	static const char *const endings[] = {"_limit",    "no_memory",       "_ring_full",
-					      "_wrong_rp", "_without_source", "install_failed"};
+	static const char *const endings[] = {"_limit",     "no_memory",       "_ring_full",
+					      "_wrong_rp",  "_without_source", "install_failed",
+					      "log_dropped"};
 	const char *name = text(row, "name");
 
 	if (!is(row, "interface", "-") || !number(row, "value"))
@@ -135,6 +139,8 @@ static void add_totals(struct answer *answer, const json_t *row)
 			    text(row, "reload_error"));
 	if (!is(row, "overlay_problem", "-"))
 		add_problem(answer, "status", "%s", text(row, "overlay_problem"));
+	if (!is(row, "pin_problem", "-"))
+		add_problem(answer, "status", "%s", text(row, "pin_problem"));
 	if (!is(row, "pfm_problem", "-"))
 		add_problem(answer, "sources", "%s", text(row, "pfm_problem"));
 	if (!number(row, "interfaces"))

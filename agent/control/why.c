@@ -37,6 +37,8 @@ static void add_route(struct answer *answer, const struct why_facts *facts)
 			 facts->summary.route->static_route->in);
 	else if (facts->path.local && !facts->in)
 		add_step(answer, "route", "%s is this router", role);
+	else if (!facts->in && facts->path.unknown)
+		add_step(answer, "route", "not known: the look-up failed");
 	else if (!facts->in)
 		add_step(answer, "route", "none to %s out of a routed interface", role);
 	else if (facts->path.uplink)
@@ -147,6 +149,17 @@ static void add_drops(struct answer *answer, const struct why_facts *facts)
 	}
 }
 
+/* Only the card's host knows whether it is trusted, so this is no verdict. */
+static void add_card(struct answer *answer, const struct why_facts *facts)
+{
+	struct dataplane_link_status status;
+
+	if (facts->in && facts->dataplane && !facts->sample->own.packets &&
+	    dataplane_link_status(facts->dataplane, facts->in->link.ifindex, &status) &&
+	    status.needs_trust)
+		add_step(answer, "card", "%s " DATAPLANE_TRUST_ADVICE, facts->in->link.name);
+}
+
 static void add_verdict(struct answer *answer, const struct why_facts *facts)
 {
 	struct why_verdict verdict = why_conclude(facts);
@@ -173,7 +186,7 @@ static bool step(struct answer *answer)
 		return true;
 	}
 	why_sample_finish(answer->state, answer->subject, sg);
-	why_gather(&facts, answer->subject->router, sg, answer->state);
+	why_gather(&facts, answer->subject, sg, answer->state);
 
 	struct why_names bounded = why_links_bounding(&facts);
 	add_route(answer, &facts);
@@ -189,6 +202,10 @@ static bool step(struct answer *answer)
 	add_step(answer, "assert", "lost on: %s", or_none(&facts.assert_lost));
 	add_entry(answer, &facts);
 	add_drops(answer, &facts);
+	for (size_t i = 0; i < facts.problem_count; i++)
+		add_step(answer, "problem", "%s: %s", facts.problems[i].iface->link.name,
+			 facts.problems[i].text);
+	add_card(answer, &facts);
 	add_verdict(answer, &facts);
 	return false;
 }

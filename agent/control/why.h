@@ -27,12 +27,16 @@ struct why_sample {
 /* Interface names for a sentence. A long list ends in "...". */
 struct why_names {
 	size_t count;
+	bool cut;
 	char text[160];
 };
+
+#define WHY_PROBLEMS_MAX 8
 
 /* Valid until the router runs again. */
 struct why_facts {
 	struct core *core;
+	const struct dataplane *dataplane; /* may be NULL */
 	struct sg sg;
 	const struct why_sample *sample;
 
@@ -63,8 +67,16 @@ struct why_facts {
 	struct why_names on_input, denied, bounded, not_dr, assert_lost, excluded, pruned, other_rp;
 	struct why_names too_small; /* outputs whose MTU dropped copies, maybe of this flow */
 	uint32_t small_mtu;
-	bool channel_down; /* to the upstream router */
-	bool send_denied;  /* by the input's allow-send */
+	struct why_names failed; /* links that could not be enabled */
+	bool channel_down;       /* to the upstream router */
+	bool send_denied;        /* by the input's allow-send */
+
+	/* What the data plane reports of the input and the outputs, and then the failed links. */
+	size_t problem_count;
+	struct why_problem {
+		const struct iface *iface;
+		const char *text;
+	} problems[WHY_PROBLEMS_MAX];
 };
 
 struct why_verdict {
@@ -84,7 +96,7 @@ void why_sample_finish(struct why_sample *sample, const struct subject *subject,
 uint64_t why_sample_count(const struct why_sample *sample, uint32_t ifindex, enum verdict verdict);
 uint64_t why_forwarded(const struct dataplane_route_status *status);
 
-void why_gather(struct why_facts *facts, struct router *router, const struct sg *sg,
+void why_gather(struct why_facts *facts, const struct subject *subject, const struct sg *sg,
 		const struct why_sample *sample);
 /* Where a count of the sample is at least that high. */
 struct why_names why_links_counting(const struct why_facts *facts, enum verdict verdict,

@@ -85,12 +85,13 @@ uint64_t why_forwarded(const struct dataplane_route_status *status)
 
 static void add_name(struct why_names *names, const struct iface *iface)
 {
-	const size_t shown = sizeof(names->text) / (LINK_NAME_SIZE + 2) - 1;
 	size_t used = strlen(names->text);
+	bool fits = used + strlen(iface->link.name) + sizeof(", , ...") <= sizeof(names->text);
 
-	if (names->count <= shown)
+	if (!names->cut)
 		snprintf(names->text + used, sizeof(names->text) - used, "%s%s", used ? ", " : "",
-			 names->count < shown ? iface->link.name : "...");
+			 fits ? iface->link.name : "...");
+	names->cut |= !fits;
 	names->count++;
 }
 
@@ -247,6 +248,17 @@ static bool exceeds_mtu(const struct why_facts *facts, const struct iface *out)
 		(facts->sg.group.family == FAMILY_IPV6 || 2 * fragmented < forwarded));
 }
 
+static void gather_problem(struct why_facts *facts, const struct iface *iface)
+{
+	struct dataplane_link_status status;
+
+	if (facts->dataplane && facts->problem_count < WHY_PROBLEMS_MAX &&
+	    dataplane_link_status(facts->dataplane, iface->link.ifindex, &status) &&
+	    *status.problem)
+		facts->problems[facts->problem_count++] =
+			(struct why_problem){iface, status.problem};
+}
+
 static void gather_outputs(struct why_facts *facts)
 {
 	struct pim_summary summary = pim_summarize(facts->entry);
@@ -258,6 +270,7 @@ static void gather_outputs(struct why_facts *facts)
 		if (!out)
 			continue;
 		add_name(&facts->out, out);
+		gather_problem(facts, out);
 		if (exceeds_mtu(facts, out)) {
 			add_name(&facts->too_small, out);
 			facts->small_mtu = MAX(facts->small_mtu, out->link.mtu);
@@ -265,9 +278,25 @@ static void gather_outputs(struct why_facts *facts)
 	}
 }
 
-void why_gather(struct why_facts *facts, struct router *router, const struct sg *sg,
+/* Nothing is heard on them, so any of them may hide the source or a receiver. */
+static void gather_failed_links(struct why_facts *facts)
+{
+	struct iface *iface;
+
+	RB_FOREACH(iface, iface_tree, &facts->core->ifaces) {
+		if (!iface->config || !iface->problem)
+			continue;
+		if (facts->problem_count < WHY_PROBLEMS_MAX)
+			facts->problems[facts->problem_count++] =
+				(struct why_problem){iface, iface->problem};
+		add_name(&facts->failed, iface);
+	}
+}
+
+void why_gather(struct why_facts *facts, const struct subject *subject, const struct sg *sg,
 		const struct why_sample *sample)
 {
+	struct router *router = subject->router;
 	struct pim *pim = router_pim(router);
 	struct sg wildcard = sg_wildcard(&sg->group);
 	const struct pfm_mapping *mapping =
@@ -275,6 +304,7 @@ void why_gather(struct why_facts *facts, struct router *router, const struct sg 
 
 	*facts = (struct why_facts){
 		.core = pim->core,
+		.dataplane = subject->dataplane,
 		.sg = *sg,
 		.sample = sample,
 		.route = pim_route_find(pim, sg),
@@ -289,6 +319,9 @@ void why_gather(struct why_facts *facts, struct router *router, const struct sg 
 		facts->announcer = mapping->originator->address;
 	gather_upstream(facts, pim);
 	gather_downstream(facts);
+	if (facts->in)
+		gather_problem(facts, facts->in);
 	if (facts->entry)
 		gather_outputs(facts);
+	gather_failed_links(facts);
 }

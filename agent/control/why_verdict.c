@@ -148,6 +148,11 @@ static bool check_input(const struct why_facts *facts, struct why_verdict *verdi
 				"%s is an address of this router, and nothing is forwarded from "
 				"it; check that the application sends.",
 				SOURCE);
+	if (facts->path.unknown || facts->kernel_route.failed)
+		return conclude(verdict, "lookup_failed",
+				"The kernel has not answered the look-up of the route to %s %s, "
+				"which is being repeated; the log says why.",
+				role, ROOT);
 
 	const struct iface *way = core_iface(facts->core, facts->kernel_route.hops[0].ifindex);
 	if (may_be_behind_a_peer(facts, way))
@@ -162,10 +167,17 @@ static bool check_input(const struct why_facts *facts, struct why_verdict *verdi
 			verdict, "input_unusable",
 			"The route to %s %s leads out of %s, which %s, or change the route.", role,
 			ROOT, way->link.name, why_unusable(way));
-	return conclude(verdict, facts->on_shared_tree ? "no_route_to_rp" : "no_route",
-			"There is no unicast route to %s %s, so no interface may accept the flow; "
-			"add a route toward it.",
-			role, ROOT);
+
+	struct error advice = {"add a route toward it"};
+	if (facts->failed.count)
+		error_set(&advice,
+			  "if it is behind a link that has failed (%s), mend that link's problem, "
+			  "and otherwise add a route toward it",
+			  facts->failed.text);
+	return conclude(
+		verdict, facts->on_shared_tree ? "no_route_to_rp" : "no_route",
+		"There is no unicast route to %s %s, so no interface may accept the flow; %s.",
+		role, ROOT, advice.text);
 }
 
 static bool check_refused_wishes(const struct why_facts *facts, struct why_verdict *verdict)
@@ -252,6 +264,12 @@ static bool conclude_unwanted(const struct why_facts *facts, struct why_verdict 
 			"naming another RP; if the log says that was %s, give all routers "
 			"the same mapping.",
 			other_rp.text, GROUP);
+	if (facts->failed.count)
+		return conclude(
+			verdict, "no_receivers",
+			"Nobody has joined it here, and joins are not heard on a link that has "
+			"failed (%s); if the receiver is there, mend that link's problem.",
+			facts->failed.text);
 	return conclude(verdict, "no_receivers",
 			"No host or router has joined it here; start a receiver, or ask the "
 			"receiver's own router.");
@@ -306,6 +324,15 @@ static bool check_wrong_interface(const struct why_facts *facts, struct why_verd
 			facts->summary.route->static_route
 				? "change the static route's `in`"
 				: "point the unicast route to where it comes from");
+}
+
+static bool check_input_problem(const struct why_facts *facts, struct why_verdict *verdict)
+{
+	if (!facts->problem_count || facts->problems[0].iface != facts->in)
+		return false;
+	return conclude(verdict, "input_problem",
+			"Nothing arrives from %s, which has a problem: %s.", INPUT,
+			facts->problems[0].text);
 }
 
 static bool check_source_known(const struct why_facts *facts, struct why_verdict *verdict)
@@ -390,9 +417,10 @@ struct why_verdict why_conclude(const struct why_facts *facts)
 {
 	/* Those after check_input may rely on there being one. */
 	static bool (*const checks[])(const struct why_facts *, struct why_verdict *) = {
-		check_addresses,       check_input_policy, check_flowing,      check_dropped,
-		check_input,           check_outputs,      check_shared_entry, check_room,
-		check_wrong_interface, check_source_known, check_upstream,     conclude_silent,
+		check_addresses,       check_input_policy,  check_flowing,      check_dropped,
+		check_input,           check_outputs,       check_shared_entry, check_room,
+		check_wrong_interface, check_input_problem, check_source_known, check_upstream,
+		conclude_silent,
 	};
 	struct why_verdict verdict = {.outcome = WHY_STOPPED};
 

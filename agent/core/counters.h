@@ -14,6 +14,7 @@
 	X(JOIN_LIMIT, "join_limit", "Joins and Asserts refused by max-joins or limits.joins") \
 	X(HELD_SWEPT, "held_swept", "times that a route from before a restart lost outputs that nobody asked for again") \
 	X(ROUTE_INSTALL_FAILED, "route_install_failed", "routes that the data plane refused") \
+	X(ROUTE_LOOKUP_FAILED, "route_lookup_failed", "look-ups of a unicast route that the kernel did not answer") \
 	X(ENTRY_INSTALL_FAILED, "entry_install_failed", "neighbours, group ranges and own memberships that the data plane refused") \
 	X(CONTROL_CLIENT_LIMIT, "control_client_limit", "times that a client of the control socket or the metrics found no place") \
 	X(QUERY_RECEIVED, "query_received", "IGMP and MLD queries received") \

@@ -17,11 +17,14 @@ struct link {
 	bool carries_vlans; /* it has VLAN devices on top */
 	bool ethernet;
 	uint8_t mac[6];
-	const char *unsupported; /* why no link of its kind can be routed, or NULL */
+	const char *unsupported; /* why its kind or its VRF keeps it from being routed, or NULL */
 	/* The far end, if this is no device but the link to an overlay peer. Else unspecified. */
 	struct addr remote;
 
-	/* The usable addresses (none tentative) with their prefix lengths, primaries first. */
+	/*
+	 * The usable addresses (none tentative) with their prefix lengths, primaries first. A link
+	 * in a VRF has none: outside the VRF they are unreachable, or another router's.
+	 */
 	const struct prefix *addresses;
 	size_t address_count;
 };

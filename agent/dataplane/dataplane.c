@@ -2,7 +2,6 @@
 
 #include <bpf/bpf.h>
 #include <errno.h>
-#include <net/if.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/epoll.h>
@@ -10,6 +9,8 @@
 #include <xdp/libxdp.h>
 
 #include "base/memory.h"
+#include "dataplane/leftovers.h"
+#include "dataplane/removal.h"
 #include "dataplane/state.h"
 
 static bool watch(const struct dataplane *dataplane, int fd)
@@ -29,11 +30,11 @@ static bool watch_all(struct dataplane *dataplane)
 			return false;
 	}
 	return watch(dataplane, dataplane->worker.fd) &&
+	       watch(dataplane, queues_fd(&dataplane->queues)) &&
 	       watch(dataplane, xdp_features_fd(&dataplane->features));
 }
 
-/* libxdp keeps its dispatchers on a bpffs, and without one would refuse to attach at all. */
-static void skip_dispatcher_without_bpffs(void)
+void dataplane_skip_dispatcher_without_bpffs(void)
 {
 	const char *chosen = secure_getenv(XDP_BPFFS_ENVVAR);
 
@@ -64,17 +65,22 @@ static bool start(struct dataplane *dataplane, const struct dataplane_options *o
 {
 	const char *pin_dir = options->pin_dir ? options->pin_dir : DATAPLANE_DEFAULT_PIN_DIR;
 
-	skip_dispatcher_without_bpffs();
+	dataplane_skip_dispatcher_without_bpffs();
 	dataplane->programs.tunnel = options->tunnel;
-	if (!programs_prepare(error) || !pins_open(&dataplane->pins, pin_dir, error) ||
-	    !netlink_open(&dataplane->netlink, error))
+	if (!programs_prepare(error) || !pins_open(&dataplane->pins, pin_dir, error))
 		return false;
+	/* At once: a start that fails without knowing of a predecessor would clear its pins. */
 	predecessor_open(&dataplane->predecessor, &dataplane->pins);
-	if (!programs_load(&dataplane->programs, options->limits, error) ||
+	if (!netlink_open(&dataplane->netlink, error) || !queues_open(dataplane, error) ||
+	    !programs_load(&dataplane->programs, options->limits, error) ||
 	    (!dataplane->predecessor.present && !publish(dataplane, error)))
 		return false;
 
+	if (dataplane->pins.in_use && !dataplane->predecessor.present)
+		relay_remove(&dataplane->netlink, &dataplane->pins);
 	supervision_start(dataplane);
+	precedence_start(dataplane);
+	pin_watch_start(dataplane, &options->listener);
 	xdp_features_open(dataplane);
 	if (!output_sets_init(&dataplane->sets, programs_output_capacity(options->limits)) ||
 	    !dataplane_set_register_rates(dataplane, options->limits) ||
@@ -117,12 +123,14 @@ bool dataplane_take_over(struct dataplane *dataplane, struct error *error)
 	/* First, because the new maps will not say that we were ever there. */
 	while (predecessor_next_link(&dataplane->predecessor, &ifindex)) {
 		if (!routed_links_find(dataplane, ifindex))
-			hooks_remove_stale(&dataplane->pins, ifindex);
+			removal_unhook(&dataplane->pins, ifindex);
 	}
 	if (!publish(dataplane, error))
 		return false;
 	routed_links_take_over(dataplane);
 	relay_take_over(dataplane);
+	if (leftovers_next(&dataplane->pins, 0))
+		predecessor_end_lease(&dataplane->predecessor);
 	pins_keep_hook(&dataplane->pins, HOOK_PIN_JUMPS, jumps_id(dataplane));
 	pins_keep_hook(&dataplane->pins, HOOK_PIN_XDP,
 		       programs_id_of(programs->lone_xdp ? programs_lone_xdp_fd(programs)
@@ -136,11 +144,14 @@ static void release(struct dataplane *dataplane)
 	timer_stop(&dataplane->lease.timer);
 	timer_stop(&dataplane->supervision.timer);
 	rtnl_cancel(&dataplane->supervision.rtnl);
+	precedence_stop(&dataplane->precedence);
+	timer_stop(&dataplane->pin_watch.timer);
 	relay_stop(&dataplane->relay);
 	predecessor_close(&dataplane->predecessor);
 	rcu_worker_stop(&dataplane->worker);
 	devmaps_destroy(&dataplane->devmaps);
 	output_sets_destroy(&dataplane->sets);
+	queues_close(&dataplane->queues);
 	xdp_features_close(&dataplane->features);
 	rings_close(&dataplane->rings);
 	programs_unload(&dataplane->programs);
@@ -171,46 +182,6 @@ void dataplane_hand_over(struct dataplane *dataplane)
 	release(dataplane);
 }
 
-static bool unhook_all_interfaces(const struct pins *pins, struct error *error)
-{
-	struct if_nameindex *names = if_nameindex();
-
-	if (!names)
-		return error_set(error, "cannot list the interfaces: %s", strerror(errno));
-	for (const struct if_nameindex *name = names; name->if_index; name++)
-		hooks_remove_stale(pins, name->if_index);
-	if_freenameindex(names);
-	return true;
-}
-
-bool dataplane_detach(const char *pin_dir, dataplane_farewell *farewell, void *context,
-		      struct error *error)
-{
-	struct predecessor old = {0};
-	uint32_t ifindex;
-	struct pins pins = {0};
-	struct netlink netlink = {0};
-
-	if (!programs_prepare(error) ||
-	    !pins_open(&pins, pin_dir ? pin_dir : DATAPLANE_DEFAULT_PIN_DIR, error))
-		return false;
-	predecessor_open(&old, &pins);
-	while (predecessor_next_link(&old, &ifindex)) {
-		if (farewell && predecessor_sent_hellos(&old, ifindex))
-			farewell(context, ifindex);
-		hooks_remove_stale(&pins, ifindex);
-	}
-	predecessor_close(&old);
-	if (netlink_open(&netlink, error))
-		relay_remove(&netlink, &pins);
-	netlink_close(&netlink);
-	pins_clear(&pins);
-	/* Without pins, nothing says where the agent had been. */
-	bool done = pins.in_use || unhook_all_interfaces(&pins, error);
-	pins_close(&pins);
-	return done;
-}
-
 int dataplane_fd(const struct dataplane *dataplane)
 {
 	return dataplane->epoll_fd;
@@ -221,6 +192,7 @@ void dataplane_poll(struct dataplane *dataplane)
 	rings_poll(&dataplane->rings);
 	rcu_worker_poll(&dataplane->worker);
 	xdp_features_poll(dataplane);
+	queues_poll(dataplane);
 }
 
 static bool set_member(int map_fd, const void *key, const void *value, bool present)

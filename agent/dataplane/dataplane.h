@@ -29,6 +29,8 @@ struct dataplane_listener {
 	void (*own_report)(void *context, uint32_t ifindex, struct reader packet);
 	/* A datagram that a program could not deliver to an output. May be NULL. */
 	void (*slow_path)(void *context, const struct register_record *record);
+	/* Lost pins are back, but not what others kept in their directory. May be NULL. */
+	void (*pins_restored)(void *context);
 };
 
 struct dataplane_options {
@@ -40,12 +42,24 @@ struct dataplane_options {
 	struct dataplane_listener listener;
 };
 
+/*
+ * libxdp keeps its dispatchers on a bpffs, and without one would refuse to attach at all. This
+ * holds for the rest of the process. dataplane_open calls it too.
+ */
+void dataplane_skip_dispatcher_without_bpffs(void);
+
 /* NULL, naming the missing privilege or kernel feature and its remedy, if it cannot run. */
 struct dataplane *dataplane_open(const struct dataplane_options *options, struct error *error);
 /* Detaches and unpins everything, but for a predecessor's data plane that it has not taken over. */
 void dataplane_close(struct dataplane *dataplane);
 /* Closes it, and leaves it forwarding for the next agent. It must be pinned. */
 void dataplane_hand_over(struct dataplane *dataplane);
+
+/* Pins again whatever has been unpinned, as it also does unasked. False if it is not all pinned. */
+bool dataplane_secure_pins(struct dataplane *dataplane);
+/* How often pins were found missing, and why they still are, or "". */
+uint64_t dataplane_pin_losses(const struct dataplane *dataplane);
+const char *dataplane_pin_problem(const struct dataplane *dataplane);
 
 /* Who is told what an earlier agent knew. */
 struct dataplane_heir {
@@ -62,15 +76,11 @@ struct dataplane_heir {
 void dataplane_adopt_neighbors(struct dataplane *dataplane, const struct dataplane_heir *heir);
 void dataplane_adopt_routes(struct dataplane *dataplane, const struct dataplane_heir *heir);
 bool dataplane_take_over(struct dataplane *dataplane, struct error *error);
+/* For an agent that will give up the right to do it later. The old TC programs carry on alone. */
+void dataplane_remove_old_xdp(struct dataplane *dataplane);
 /* Forwarding lapses when the clock has not run for that long. Until the first call it never does.
  */
 void dataplane_set_grace(struct dataplane *dataplane, time_ms grace_ms);
-
-/* Is told of each link on which the agent was a PIM neighbour. */
-typedef void dataplane_farewell(void *context, uint32_t ifindex);
-/* Removes what an agent that is no longer running left attached and pinned. */
-bool dataplane_detach(const char *pin_dir, dataplane_farewell *farewell, void *context,
-		      struct error *error);
 
 /* Readable while dataplane_poll has work. One call does a bounded amount of it. */
 int dataplane_fd(const struct dataplane *dataplane);
@@ -78,6 +88,12 @@ void dataplane_poll(struct dataplane *dataplane);
 
 /* Whether the data plane made the link for itself. Such a link is never to be routed. */
 bool dataplane_owns_link(const struct link *link);
+
+/*
+ * The caller made this enabled link, and knows that it can transmit XDP frames. That counts only
+ * before Linux 6.3: a later kernel tells for itself.
+ */
+void dataplane_link_vouch_for_xdp(struct dataplane *dataplane, uint32_t ifindex);
 
 /* These have the meaning of their namesakes in struct host. */
 bool dataplane_link_enable(struct dataplane *dataplane, const struct link *link,

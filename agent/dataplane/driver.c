@@ -1,19 +1,33 @@
 #include "dataplane/driver.h"
 
 #include <errno.h>
-#include <inttypes.h>
 #include <string.h>
 
 #include "dataplane/state.h"
-#include "os/device.h"
+#include "os/ethtool.h"
 #include "os/offloads.h"
+#include "os/process.h"
 
 #define TRAIN_OFFLOADS (OFFLOAD_GRO | OFFLOAD_UDP_GRO_FORWARDING)
 
-static int any_socket(const struct routed_link *routed)
-{
-	return mnl_socket_get_fd(routed->dataplane->netlink.socket);
-}
+struct driver_traits {
+	const char *name;
+	/* Its statistics of XDP frames that found no room, which the device's count leaves out. */
+	const char *ring_drops;
+	/* It sends XDP frames on the channel that has the CPU's number, or drops them. */
+	bool channel_per_cpu;
+	/* Its request for all-multicast succeeds, and does nothing, unless the host trusts it. */
+	bool virtual_function;
+};
+
+static const struct driver_traits known_drivers[] = {
+	{"virtio_net", .ring_drops = "tx_?(queue_*_)xdp_tx_drops"},
+	{"vmxnet3", .ring_drops = "*xdp xmit err"},
+	{"mlx5_core", .ring_drops = "tx_xdp_@(full|err)", .channel_per_cpu = true},
+	{"i40e", .channel_per_cpu = true},
+	{"iavf", .virtual_function = true},
+	{"ixgbevf", .virtual_function = true},
+};
 
 /* A list keeps each datagram's own IP header, out of a program's reach. */
 static bool makes_lists(unsigned offloads)
@@ -26,9 +40,9 @@ static void read_offloads(struct routed_link *routed)
 	struct driver_watch *watch = &routed->driver;
 	unsigned before = watch->offloads;
 
-	offloads_get(any_socket(routed), routed->ifindex, &watch->offloads);
+	offloads_get(routed_link_socket(routed), routed->ifindex, &watch->offloads);
 	routed->entry->forms_trains =
-		watch->trains != TRAINS_OFF && watch->offloads == TRAIN_OFFLOADS;
+		watch->trains != TRAINS_OFF && (watch->offloads & ~OFFLOAD_LRO) == TRAIN_OFFLOADS;
 	if (makes_lists(watch->offloads) && !makes_lists(before))
 		log_warning(
 			"%s has rx-gro-list on, so TC lowers the TTL of only the first datagram "
@@ -36,35 +50,66 @@ static void read_offloads(struct routed_link *routed)
 			routed->name);
 }
 
-static uint64_t copies_sent(const struct routed_link *routed)
+static const struct driver_traits *find_traits(const struct routed_link *routed)
 {
-	struct dataplane_counters counters = {0};
+	char name[DRIVER_NAME_SIZE];
 
-	routed_links_add_counters(routed->dataplane, routed->entry, &counters);
-	return counters.verdicts[VERDICT_SENT_XDP] + counters.verdicts[VERDICT_SENT_TC] +
-	       counters.verdicts[VERDICT_OUTPUT_FAILED];
+	ethtool_driver(routed_link_socket(routed), routed->ifindex, name);
+	for (size_t i = 0; i < ARRAY_SIZE(known_drivers); i++) {
+		if (strcmp(name, known_drivers[i].name) == 0)
+			return &known_drivers[i];
+	}
+	return NULL;
 }
 
-/* Copies that are sent while the driver is being asked belong to this check and to the next. */
-static void count_drops(struct routed_link *routed)
+static void identify(struct routed_link *routed)
+{
+	routed->driver.traits = find_traits(routed);
+	if (driver_needs_trust(routed))
+		log_info("%s " DATAPLANE_TRUST_ADVICE, routed->name);
+}
+
+bool driver_is(const struct routed_link *routed, const char *name)
+{
+	return routed->driver.traits && strcmp(routed->driver.traits->name, name) == 0;
+}
+
+bool driver_needs_trust(const struct routed_link *routed)
+{
+	return routed->driver.traits && routed->driver.traits->virtual_function;
+}
+
+bool driver_count_ring_drops(const struct routed_link *routed, uint64_t *dropped)
+{
+	const struct driver_traits *traits = routed->driver.traits;
+
+	return traits && traits->ring_drops &&
+	       ethtool_sum_statistics(routed_link_socket(routed), routed->ifindex,
+				      traits->ring_drops, dropped);
+}
+
+/* True if the count of CPUs without a channel has changed. */
+static bool read_channels(struct routed_link *routed)
 {
 	struct driver_watch *watch = &routed->driver;
-	uint64_t sent = copies_sent(routed);
-	uint64_t dropped;
+	uint32_t channels, cpus;
 
-	if (!device_count_dropped(&routed->dataplane->netlink, routed->ifindex, &dropped))
-		return;
-	if (watch->counted && dropped > watch->dropped && copies_sent(routed) != watch->sent) {
-		routed->entry->verdicts.link_dropped += dropped - watch->dropped;
-		log_warning("%s dropped %" PRIu64 " packets that it was given to send; %s",
-			    routed->name, dropped - watch->dropped,
-			    routed->hardware
-				    ? "the link or its transmit ring is too small for the load"
-				    : "if bursts do that, raise net.core.netdev_max_backlog");
-	}
-	watch->counted = true;
-	watch->dropped = dropped;
-	watch->sent = sent;
+	if (!watch->traits || !watch->traits->channel_per_cpu)
+		return false;
+	ethtool_sending_channels(routed_link_socket(routed), routed->ifindex, &channels);
+	cpus = process_cpu_numbers();
+	if (channels >= cpus)
+		channels = cpus = 0;
+	if (channels == watch->channels && cpus == watch->cpus)
+		return false;
+	watch->channels = channels;
+	watch->cpus = cpus;
+	if (cpus && routed->mode != DATAPLANE_TC)
+		log_info("%s gets its copies from TC: for XDP, %s needs a channel for each of %u "
+			 "CPUs, "
+			 "and has %u",
+			 routed->name, watch->traits->name, cpus, channels);
+	return true;
 }
 
 void driver_configure(struct routed_link *routed, enum trains_mode trains)
@@ -74,16 +119,19 @@ void driver_configure(struct routed_link *routed, enum trains_mode trains)
 
 	if (routed->ifindex & PEER_IFINDEX_BIT)
 		return;
+	if (routed->hardware && !watch->traits)
+		identify(routed);
+	read_channels(routed);
 	watch->trains = trains;
-	bool refused = turn_on && !offloads_set(any_socket(routed), routed->ifindex, TRAIN_OFFLOADS,
-						OFFLOAD_GRO_LIST);
+	bool refused = turn_on && !offloads_set(routed_link_socket(routed), routed->ifindex,
+						TRAIN_OFFLOADS, OFFLOAD_GRO_LIST);
 	const char *reason = refused ? strerror(errno) : "its driver does not allow it";
 	read_offloads(routed);
 	if (turn_on && !routed->entry->forms_trains)
 		log_warning(
 			"%s: cannot turn on GRO and rx-udp-gro-forwarding for packet-trains: %s",
 			routed->name, reason);
-	count_drops(routed);
+	link_drops_check(routed);
 }
 
 void driver_check(struct routed_link *routed)
@@ -91,5 +139,7 @@ void driver_check(struct routed_link *routed)
 	if (routed->ifindex & PEER_IFINDEX_BIT)
 		return;
 	read_offloads(routed);
-	count_drops(routed);
+	if (read_channels(routed))
+		xdp_choice_review_output(routed);
+	link_drops_check(routed);
 }

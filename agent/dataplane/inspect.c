@@ -63,12 +63,16 @@ bool dataplane_link_status(const struct dataplane *dataplane, uint32_t ifindex,
 {
 	const struct routed_link *routed = routed_links_find(dataplane, ifindex);
 
-	*out = (struct dataplane_link_status){.path = "", .reason = ""};
+	*out = (struct dataplane_link_status){
+		.path = "", .reason = "", .problem = "", .xdp_output_reason = ""};
 	if (!routed)
 		return false;
-	out->path = routed->xdp ? "xdp" : "tc";
-	out->reason = routed->tc_reason;
-	out->xdp_output = routed->xdp_mtu != 0;
+	out->path = routed->xdp.attached ? "xdp" : "tc";
+	out->reason = routed->xdp.reason;
+	out->problem = routed->tc.problem[0] ? routed->tc.problem : routed->xdp.problem;
+	out->xdp_output = routed->xdp.output_mtu != 0;
+	out->xdp_output_reason = routed->xdp.output_reason;
+	out->needs_trust = driver_needs_trust(routed);
 	return true;
 }
 

@@ -14,11 +14,19 @@ struct dataplane_status {
 	size_t xdp_output_sets;
 };
 
+/* Follows the name of a link that `needs_trust`. */
+#define DATAPLANE_TRUST_ADVICE                                                          \
+	"is an SR-IOV virtual function, which hears no groups unless its host has run " \
+	"`ip link set PF vf N trust on`"
+
 /* The text is valid until the next call that changes the data plane. */
 struct dataplane_link_status {
-	const char *path;   /* "xdp" or "tc": the first of our programs that arrivals meet */
-	const char *reason; /* why it is not XDP; empty if it is. May hold a driver's words. */
-	bool xdp_output;    /* routes that leave here can ride XDP */
+	const char *path;    /* "xdp" or "tc": the first of our programs that arrivals meet */
+	const char *reason;  /* why it is not XDP; empty if it is. May hold a driver's words. */
+	const char *problem; /* why packets are being lost at its hooks; else empty */
+	bool xdp_output;     /* routes that leave here can ride XDP */
+	const char *xdp_output_reason; /* why not; else empty */
+	bool needs_trust; /* an SR-IOV virtual function: its host may keep groups from it */
 };
 
 struct dataplane_counters {

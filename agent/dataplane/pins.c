@@ -15,10 +15,13 @@
 
 #include "base/log.h"
 #include "dataplane/layout.h"
+#include "dataplane/pin_ledger.h"
 
 /* New maps are pinned in the first, which one rename makes the second. From there they move up. */
 #define STAGING "staging"
 #define COMMITTED "committed"
+/* A hook is pinned under this name, and then renamed over the one that it replaces. */
+#define STAGED_HOOK "staged_hook"
 
 static const char *const hook_folders[] = {
 	[HOOK_PIN_INGRESS] = "tcx_ingress",
@@ -55,8 +58,11 @@ bool pins_is_on_bpffs(const char *path)
 	return (uint32_t)filesystem.f_type == BPF_FS_MAGIC;
 }
 
-static bool make_directories(char *path)
+static bool make_directories(const char *wanted)
 {
+	char path[PATH_MAX];
+
+	snprintf(path, sizeof(path), "%s", wanted);
 	for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
 		*slash = '\0';
 		mkdir(path, 0700); /* a failure that matters shows in the last step */
@@ -65,9 +71,18 @@ static bool make_directories(char *path)
 	return mkdir(path, 0700) == 0 || errno == EEXIST;
 }
 
+bool pins_folder_is_ours(const struct pins *pins)
+{
+	struct stat locked, named;
+
+	return pins->in_use && fstat(pins->lock_fd, &locked) == 0 &&
+	       stat(pins->path, &named) == 0 && locked.st_dev == named.st_dev &&
+	       locked.st_ino == named.st_ino;
+}
+
 int pins_get(const struct pins *pins, const char *name)
 {
-	return pins->in_use ? bpf_obj_get(pin_path(pins, name).text) : -1;
+	return pins_folder_is_ours(pins) ? bpf_obj_get(pin_path(pins, name).text) : -1;
 }
 
 /* Moves a folder's pins up or removes them, but for one name. The folder goes if it is empty. */
@@ -116,6 +131,19 @@ static void finish_publishing(const struct pins *pins)
 	}
 	empty_folder(pins, COMMITTED, true, "");
 	empty_folder(pins, STAGING, false, "");
+	unlinkat(pins->lock_fd, STAGED_HOOK, 0);
+}
+
+/* The locked directory. Or -1, and EWOULDBLOCK in errno if another process has the lock. */
+static int lock_folder(const char *path)
+{
+	int fd = make_directories(path) ? open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
+
+	if (fd < 0 || flock(fd, LOCK_EX | LOCK_NB) == 0)
+		return fd;
+	close(fd);
+	errno = EWOULDBLOCK;
+	return -1;
 }
 
 bool pins_open(struct pins *pins, const char *path, struct error *error)
@@ -126,23 +154,48 @@ bool pins_open(struct pins *pins, const char *path, struct error *error)
 	if (!pins_is_on_bpffs(path))
 		return true;
 
-	int fd = make_directories(pins->path) ? open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
+	int fd = lock_folder(path);
+	if (fd < 0 && errno == EWOULDBLOCK)
+		return error_set(error,
+				 "another xpimd is running on the pins in %s; stop it, or choose "
+				 "another directory with --pin-dir",
+				 path);
 	if (fd < 0)
 		return error_set(error,
 				 "cannot make the pin directory %s: %s; choose another with "
 				 "--pin-dir (a bpffs allows no dots in names)",
 				 path, strerror(errno));
-	if (flock(fd, LOCK_EX | LOCK_NB)) {
+	pins->ledger = pin_ledger_new();
+	if (!pins->ledger) {
 		close(fd);
-		return error_set(error,
-				 "another xpimd is running on the pins in %s; stop it, or choose "
-				 "another directory with --pin-dir",
-				 path);
+		return error_set(error, "out of memory");
 	}
 	pins->in_use = true;
 	pins->lock_fd = fd;
 	finish_publishing(pins);
 	return true;
+}
+
+int pins_lock_new_folder(const struct pins *pins, struct error *error)
+{
+	if (!pins_is_on_bpffs(pins->path)) {
+		error_set(error, "%s is no longer on a bpffs; mount one there again", pins->path);
+		return -1;
+	}
+
+	int fd = lock_folder(pins->path);
+	if (fd < 0 && errno == EWOULDBLOCK)
+		error_set(error, "another xpimd has taken %s; stop it", pins->path);
+	else if (fd < 0)
+		error_set(error, "cannot make %s again: %s", pins->path, strerror(errno));
+	return fd;
+}
+
+void pins_change_folder(struct pins *pins, int lock_fd)
+{
+	close(pins->lock_fd);
+	pins->lock_fd = lock_fd;
+	finish_publishing(pins);
 }
 
 static bool stage(const struct pins *pins, const char *name, int fd)
@@ -183,7 +236,7 @@ bool pins_publish(const struct pins *pins, struct bpf_object *object, struct err
 
 void pins_clear(const struct pins *pins)
 {
-	if (!pins->in_use)
+	if (!pins_folder_is_ours(pins))
 		return;
 	for (size_t i = 0; i < ARRAY_SIZE(hook_folders); i++)
 		empty_folder(pins, hook_folders[i], false, "");
@@ -194,43 +247,115 @@ void pins_close(struct pins *pins)
 {
 	if (!pins->in_use)
 		return;
-	rmdir(pins->path);
+	if (pins_folder_is_ours(pins))
+		rmdir(pins->path);
 	close(pins->lock_fd);
+	pin_ledger_free(pins->ledger);
 	pins->in_use = false;
 }
 
-static struct pin_path hook_path(const struct pins *pins, enum hook_pin kind, uint32_t number)
-{
-	char name[32];
+/* Within the directory. */
+struct hook_name {
+	char text[32];
+};
 
-	snprintf(name, sizeof(name), "%s/%u", hook_folders[kind], number);
-	return pin_path(pins, name);
+static struct hook_name hook_name(enum hook_pin kind, uint32_t number)
+{
+	struct hook_name name;
+
+	snprintf(name.text, sizeof(name.text), "%s/%u", hook_folders[kind], number);
+	return name;
 }
 
 int pins_get_hook(const struct pins *pins, enum hook_pin kind, uint32_t number)
 {
-	return pins->in_use ? bpf_obj_get(hook_path(pins, kind, number).text) : -1;
+	const struct pin_record *record =
+		pins->in_use ? pin_ledger_find(pins->ledger, kind, number) : NULL;
+
+	return record ? fcntl(record->fd, F_DUPFD_CLOEXEC, 1)
+		      : pins_get(pins, hook_name(kind, number).text);
+}
+
+static bool pin_hook(const struct pins *pins, enum hook_pin kind, uint32_t number, int fd)
+{
+	mkdirat(pins->lock_fd, hook_folders[kind], 0700);
+	unlinkat(pins->lock_fd, STAGED_HOOK, 0);
+	return bpf_obj_pin(fd, pin_path(pins, STAGED_HOOK).text) == 0 &&
+	       renameat(pins->lock_fd, STAGED_HOOK, pins->lock_fd, hook_name(kind, number).text) ==
+		       0;
 }
 
 bool pins_set_hook(const struct pins *pins, enum hook_pin kind, uint32_t number, int fd)
 {
 	if (!pins->in_use)
 		return true;
-	mkdirat(pins->lock_fd, hook_folders[kind], 0700);
-	return bpf_obj_pin(fd, hook_path(pins, kind, number).text) == 0;
+
+	pin_ledger_set(pins->ledger, kind, number, fd);
+	errno = ENOENT;
+	if (pins_folder_is_ours(pins) && pin_hook(pins, kind, number, fd))
+		return true;
+
+	int failure = errno;
+	/* A pin of the old object would pass for this one's. */
+	unlinkat(pins->lock_fd, hook_name(kind, number).text, 0);
+	errno = failure;
+	return false;
 }
 
 void pins_remove_hook(const struct pins *pins, enum hook_pin kind, uint32_t number)
 {
-	if (pins->in_use)
-		unlink(hook_path(pins, kind, number).text);
+	if (!pins->in_use)
+		return;
+	pin_ledger_remove(pins->ledger, kind, number);
+	unlinkat(pins->lock_fd, hook_name(kind, number).text, 0);
 }
 
 void pins_keep_hook(const struct pins *pins, enum hook_pin kind, uint32_t number)
 {
 	char name[16];
 
+	if (!pins->in_use)
+		return;
+	for (struct pin_record *record = pin_ledger_next(pins->ledger, NULL), *next; record;
+	     record = next) {
+		next = pin_ledger_next(pins->ledger, record);
+		if (record->kind == kind && record->number != number)
+			pin_ledger_remove(pins->ledger, kind, record->number);
+	}
 	snprintf(name, sizeof(name), "%u", number);
-	if (pins->in_use)
+	if (pins_folder_is_ours(pins))
 		empty_folder(pins, hook_folders[kind], false, name);
+}
+
+static bool exists(const struct pins *pins, const char *name)
+{
+	return faccessat(pins->lock_fd, name, F_OK, 0) == 0;
+}
+
+bool pins_are_intact(const struct pins *pins, struct bpf_object *object)
+{
+	struct bpf_map *map;
+
+	if (!pins_folder_is_ours(pins) || !exists(pins, LAYOUT_PIN))
+		return false;
+	bpf_object__for_each_map(map, object) {
+		if (!bpf_map__is_internal(map) && !exists(pins, bpf_map__name(map)))
+			return false;
+	}
+	for (struct pin_record *record = NULL; (record = pin_ledger_next(pins->ledger, record));) {
+		if (!exists(pins, hook_name(record->kind, record->number).text))
+			return false;
+	}
+	return true;
+}
+
+/* The hooks come first: a successor that finds the maps expects to find them too. */
+bool pins_restore(const struct pins *pins, struct bpf_object *object, struct error *error)
+{
+	for (struct pin_record *record = NULL; (record = pin_ledger_next(pins->ledger, record));) {
+		if (!pin_hook(pins, record->kind, record->number, record->fd))
+			return error_set(error, "cannot pin in %s: %s", pins->path,
+					 strerror(errno));
+	}
+	return pins_publish(pins, object, error);
 }

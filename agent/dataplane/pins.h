@@ -6,10 +6,13 @@
 
 #include "base/error.h"
 
+struct pin_ledger;
+
 struct pins {
 	bool in_use; /* false if the directory lies on no bpffs */
 	int lock_fd;
 	char path[PATH_MAX];
+	struct pin_ledger *ledger;
 };
 
 bool pins_is_on_bpffs(const char *path);
@@ -23,6 +26,19 @@ void pins_clear(const struct pins *pins);
 /* Removes the directory if it is empty. */
 void pins_close(struct pins *pins);
 
+/*
+ * Whether the path still leads to the directory that we have locked. While it does not, whatever
+ * lies there may be another agent's, and is neither read nor changed.
+ */
+bool pins_folder_is_ours(const struct pins *pins);
+/* Makes and locks the directory anew: a descriptor for pins_change_folder, or a negative number. */
+int pins_lock_new_folder(const struct pins *pins, struct error *error);
+void pins_change_folder(struct pins *pins, int lock_fd);
+/* Whether the object's maps, and every hook that has been set, are still pinned. */
+bool pins_are_intact(const struct pins *pins, struct bpf_object *object);
+/* Pins all of those again. */
+bool pins_restore(const struct pins *pins, struct bpf_object *object, struct error *error);
+
 /* A descriptor, or a negative number. */
 int pins_get(const struct pins *pins, const char *name);
 
@@ -35,7 +51,10 @@ enum hook_pin {
 	HOOK_PIN_JUMPS,
 };
 
-/* Without a bpffs there is nothing to get, and setting succeeds. On failure errno says why. */
+/*
+ * Setting replaces in one step. Without a bpffs there is nothing to get, and setting succeeds. On
+ * failure errno says why, and pins_are_intact is false until the pin has been restored or removed.
+ */
 int pins_get_hook(const struct pins *pins, enum hook_pin kind, uint32_t number);
 bool pins_set_hook(const struct pins *pins, enum hook_pin kind, uint32_t number, int fd);
 void pins_remove_hook(const struct pins *pins, enum hook_pin kind, uint32_t number);

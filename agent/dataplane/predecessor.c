@@ -19,6 +19,7 @@ void predecessor_open(struct predecessor *old, const struct pins *pins)
 	pinned_map_open(&old->slots, pins, &old->layout, "interface_slots");
 	pinned_map_open(&old->interfaces, pins, &old->layout, "interfaces");
 	pinned_map_open(&old->verdicts, pins, &old->layout, "data_verdicts");
+	pinned_map_open(&old->lease, pins, &old->layout, "lease");
 	old->present = old->slots.key && old->slots.info.key_size == sizeof(uint32_t);
 }
 
@@ -27,8 +28,20 @@ void predecessor_close(struct predecessor *old)
 	pinned_map_close(&old->slots);
 	pinned_map_close(&old->interfaces);
 	pinned_map_close(&old->verdicts);
+	pinned_map_close(&old->lease);
 	layout_free(&old->layout);
 	old->present = false;
+}
+
+void predecessor_end_lease(struct predecessor *old)
+{
+	struct field lapsed = pinned_value_field(&old->lease, "lapsed");
+	uint32_t zero = 0;
+
+	if (lapsed.bits && pinned_map_find(&old->lease, zero)) {
+		old->lease.value[lapsed.first_bit / 8] = 1;
+		bpf_map_update_elem(old->lease.fd, &zero, old->lease.value, BPF_ANY);
+	}
 }
 
 /* Links. */

@@ -1,5 +1,5 @@
 /*
- * The data plane that an earlier agent left running. It is only read: its contents go into new
+ * The data plane that an earlier agent left running. Its contents go into new
  * maps, each interface is then moved to the new programs in one step, and only then is it dropped.
  * So there is one way to start, whatever has changed in between, and the old rings are never read.
  *
@@ -19,10 +19,13 @@ struct predecessor {
 	struct pinned_map slots;
 	struct pinned_map interfaces;
 	struct pinned_map verdicts;
+	struct pinned_map lease;
 };
 
 void predecessor_open(struct predecessor *old, const struct pins *pins);
 void predecessor_close(struct predecessor *old);
+/* As if its grace had run out, so that a program which stays attached forwards nothing. */
+void predecessor_end_lease(struct predecessor *old);
 
 bool predecessor_has_link(struct predecessor *old, uint32_t ifindex);
 /* Visits its links. After false the walk starts anew. */

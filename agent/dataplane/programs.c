@@ -8,7 +8,8 @@
 #include <xdp/libxdp.h>
 
 #include "base/memory.h"
-#include "dataplane/hooks.h"
+#include "dataplane/refusal.h"
+#include "dataplane/tc_hook.h"
 #include "os/privileges.h"
 #include "os/process.h"
 
@@ -17,9 +18,26 @@
 /* So many routes share their sets. An empty map of twice this size would take 2 MiB more. */
 #define OUTPUT_CHUNKS_AMPLE 131072
 
+static LIST_HEAD(, programs) with_xdp;
+
 /* libbpf has no other way to hand over the kernel's words. */
-static char kernel_message[160];
+static char kernel_message[REFUSAL_LINE_SIZE + 80];
 static bool kernel_message_is_new;
+
+/* libxdp tries programs of its own to learn what the kernel can do, and expects refusals. */
+static void note_refusal(const char *text)
+{
+	struct refusal refusal;
+
+	if (!refusal_read(&refusal, text) || !strstr(refusal.program, "xpimd_"))
+		return;
+	log_error("the kernel's verifier refused the program %s. Its last lines:", refusal.program);
+	for (size_t i = 0; i < refusal.line_count; i++)
+		log_error("  %s", refusal.lines[i]);
+	snprintf(kernel_message, sizeof(kernel_message), "the kernel's verifier refused %s: %s",
+		 refusal.program, refusal.lines[refusal.line_count - 1]);
+	kernel_message_is_new = true;
+}
 
 static int log_library(const char *format, va_list arguments)
 {
@@ -29,6 +47,7 @@ static int log_library(const char *format, va_list arguments)
 
 	if (vasprintf(&text, format, arguments) < 0)
 		return 0;
+	note_refusal(text);
 	for (char *line = strtok_r(text, "\n", &rest); line; line = strtok_r(NULL, "\n", &rest)) {
 		const char *message = strstr(line, marker);
 
@@ -68,6 +87,13 @@ const char *programs_take_kernel_message(void)
 	return is_new ? kernel_message : "";
 }
 
+const char *programs_failure_text(int number)
+{
+	const char *message = programs_take_kernel_message();
+
+	return *message ? message : strerror(number);
+}
+
 bool programs_prepare(struct error *error)
 {
 	libbpf_set_print(log_libbpf);
@@ -81,7 +107,14 @@ static bool explain_load_failure(int number, struct error *error)
 	const char *remedy =
 		"xpimd needs Linux 6.1 or later with CONFIG_BPF_SYSCALL and "
 		"CONFIG_BPF_JIT; at log level debug the kernel's own account is logged";
+	const char *refusal = programs_take_kernel_message();
 
+	if (*refusal)
+		return error_set(error,
+				 "cannot load the BPF programs: %s; %s. With all its capabilities, "
+				 "on Linux 6.1 or later, that is a fault in xpimd: report it with "
+				 "the lines above and `uname -r`",
+				 strerror(number), refusal);
 	if (number == EPERM)
 		remedy = "in a container, use the host's user namespace and a seccomp profile "
 			 "that allows bpf()";
@@ -143,6 +176,10 @@ static bool share_maps(const struct programs *programs, struct xdp_bpf *object)
 
 int programs_lone_xdp_fd(struct programs *programs)
 {
+	int fd = xdp_program__fd(programs->xdp);
+
+	if (!programs->lone_xdp && programs_info_of(fd).type == BPF_PROG_TYPE_XDP)
+		return fd; /* libxdp has found no dispatcher possible */
 	if (!programs->lone_xdp) {
 		struct xdp_bpf *object = xdp_bpf__open();
 
@@ -157,12 +194,59 @@ int programs_lone_xdp_fd(struct programs *programs)
 	return bpf_program__fd(programs->lone_xdp->progs.xpimd_xdp);
 }
 
-uint32_t programs_id_of(int program_fd)
+struct bpf_prog_info programs_info_of(int program_fd)
 {
 	struct bpf_prog_info info = {0};
 	uint32_t size = sizeof(info);
 
-	return bpf_obj_get_info_by_fd(program_fd, &info, &size) ? 0 : info.id;
+	if (program_fd < 0 || bpf_obj_get_info_by_fd(program_fd, &info, &size))
+		return (struct bpf_prog_info){0};
+	return info;
+}
+
+uint32_t programs_id_of(int program_fd)
+{
+	return programs_info_of(program_fd).id;
+}
+
+size_t programs_maps_of(int program_fd, uint32_t *ids, uint32_t room)
+{
+	struct bpf_prog_info info = {.nr_map_ids = room, .map_ids = (uintptr_t)ids};
+	uint32_t size = sizeof(info);
+
+	return bpf_obj_get_info_by_fd(program_fd, &info, &size) ? 0 : MIN(info.nr_map_ids, room);
+}
+
+int programs_load_passing(enum bpf_prog_type type, const char *name,
+			  struct bpf_prog_load_opts *options)
+{
+	const struct bpf_insn pass[] = {{.code = BPF_ALU64 | BPF_MOV | BPF_K, .imm = XDP_PASS},
+					{.code = BPF_JMP | BPF_EXIT}};
+
+	return bpf_prog_load(type, name, "Dual BSD/GPL", pass, ARRAY_SIZE(pass), options);
+}
+
+int programs_find_xdp(const struct programs *programs, uint32_t id)
+{
+	int lone_fd =
+		programs->lone_xdp ? bpf_program__fd(programs->lone_xdp->progs.xpimd_xdp) : -1;
+
+	if (!id)
+		return -1;
+	if (id == xdp_program__id(programs->xdp))
+		return xdp_program__fd(programs->xdp);
+	return id == programs_id_of(lone_fd) ? lone_fd : -1;
+}
+
+bool programs_xdp_is_loaded_here(uint32_t id)
+{
+	const struct programs *programs;
+
+	LIST_FOREACH(programs, &with_xdp, entry) {
+		if (programs_find_xdp(programs, id) >= 0)
+			return true;
+	}
+	return false;
 }
 
 static bool open_xdp(struct programs *programs)
@@ -171,11 +255,14 @@ static bool open_xdp(struct programs *programs)
 	if (!share_maps(programs, programs->xdp_object))
 		return false;
 
-	struct xdp_program *program = xdp_program__from_bpf_obj(programs->xdp_object->obj, "xdp");
+	struct xdp_program *program =
+		xdp_program__from_bpf_obj(programs->xdp_object->obj, "xdp.frags");
 	if (libxdp_get_error(program))
 		return false;
 	programs->xdp = program;
-	return true;
+	LIST_INSERT_HEAD(&with_xdp, programs, entry);
+	/* libxdp does not read this from the section's name, and needs it for the dispatcher. */
+	return xdp_program__set_xdp_frags_support(program, true) == 0;
 }
 
 static size_t array_bytes(const struct bpf_map *map)
@@ -199,10 +286,11 @@ bool programs_load(struct programs *programs, const struct limits_config *limits
 	if (cpus <= 0)
 		return error_set(error,
 				 "cannot read /sys/devices/system/cpu/possible: mount sysfs");
+	programs_take_kernel_message();
 	if (!load_router(programs, limits) || !open_xdp(programs))
 		return explain_load_failure(errno, error);
 
-	programs->tcx = hooks_have_tcx(programs);
+	programs->tcx = tc_hook_has_tcx(programs);
 	programs->cpus = (size_t)cpus;
 	programs->per_cpu_values =
 		memory_resize(NULL, programs->cpus,
@@ -221,6 +309,8 @@ void programs_unload(struct programs *programs)
 	if (programs->set_summaries)
 		munmap(programs->set_summaries, array_bytes(programs->router->maps.set_summaries));
 	memory_free(programs->per_cpu_values);
+	if (programs->xdp)
+		LIST_REMOVE(programs, entry);
 	xdp_program__close(programs->xdp);
 	xdp_bpf__destroy(programs->xdp_object);
 	xdp_bpf__destroy(programs->lone_xdp);

@@ -1,13 +1,19 @@
 /* Loads the BPF objects that are built into the binary. */
 #pragma once
 
+#include <bpf/bpf.h>
+
+#include "base/containers.h"
 #include "config/config.h"
 #include "os/skeleton.h"
 #include "router.skel.h"
 #include "xdp.skel.h"
 #include "xpimd/maps.h"
 
+#define HOOK_REASON_SIZE 200
+
 struct programs {
+	LIST_ENTRY(programs) entry;
 	struct router_bpf *router; /* owns the maps */
 	/* Loaded by libxdp when it is first attached, to suit the dispatcher or its absence. */
 	struct xdp_bpf *xdp_object;
@@ -34,8 +40,18 @@ void programs_unload(struct programs *programs);
 
 /* The XDP program in the form that holds a hook alone: a descriptor, or a negative error number. */
 int programs_lone_xdp_fd(struct programs *programs);
-/* 0 for a bad descriptor. */
+/* The descriptor of the form of the XDP program that has that ID, or -1. */
+int programs_find_xdp(const struct programs *programs, uint32_t id);
+/* Whether it is the XDP program of any data plane in this process. */
+bool programs_xdp_is_loaded_here(uint32_t id);
+
+/* Of any program. These give zeros for a bad descriptor. */
+struct bpf_prog_info programs_info_of(int program_fd);
 uint32_t programs_id_of(int program_fd);
+size_t programs_maps_of(int program_fd, uint32_t *ids, uint32_t room);
+/* A program that returns XDP_PASS: a descriptor, or a negative error number. */
+int programs_load_passing(enum bpf_prog_type type, const char *name,
+			  struct bpf_prog_load_opts *options);
 
 /* How many output sets, and chunks of them, there is room for. */
 uint32_t programs_output_capacity(const struct limits_config *limits);
@@ -44,5 +60,8 @@ uint32_t programs_output_capacity(const struct limits_config *limits);
 void programs_add_counters(const struct programs *programs, const struct bpf_map *map, uint32_t key,
 			   void *sums);
 
-/* The kernel's last complaint over netlink since the previous call, or "". */
+/* The kernel's last complaint, over netlink or from the verifier, since the previous call, or "".
+ */
 const char *programs_take_kernel_message(void);
+/* That complaint, or else the text of the error number. */
+const char *programs_failure_text(int number);

@@ -9,10 +9,13 @@
 #include <linux/if_ether.h>
 #include <linux/veth.h>
 
+#include "base/memory.h"
 #include "dataplane/state.h"
 #include "os/device.h"
+#include "os/ifindexes.h"
 #include "os/offloads.h"
 
+#define NAME_PREFIX "xpimd-"
 #define CHECK_MS 500
 #define RETRY_MS SECONDS(60)
 #define QUEUES_MAX 256
@@ -33,8 +36,9 @@ static struct names names_for(const struct pins *pins)
 
 	if (pins->in_use)
 		fstat(pins->lock_fd, &folder);
-	snprintf(names.entrance, sizeof(names.entrance), "xpimd-%xa", (uint32_t)folder.st_ino);
-	snprintf(names.exit, sizeof(names.exit), "xpimd-%xb", (uint32_t)folder.st_ino);
+	snprintf(names.entrance, sizeof(names.entrance), NAME_PREFIX "%xa",
+		 (uint32_t)folder.st_ino);
+	snprintf(names.exit, sizeof(names.exit), NAME_PREFIX "%xb", (uint32_t)folder.st_ino);
 	return names;
 }
 
@@ -91,7 +95,9 @@ static uint32_t set_up(struct dataplane *dataplane)
 		return 0;
 	device_forgo_link_local(netlink, entrance);
 	device_forgo_link_local(netlink, exit);
-	errno = -hooks_attach_own_device(dataplane->programs.router->progs.xpimd_relay, exit);
+	if (dataplane->pins.in_use)
+		device_set_alias(netlink, entrance, dataplane->pins.path);
+	errno = -tc_hook_attach_own_device(dataplane->programs.router->progs.xpimd_relay, exit);
 	dataplane->relay.exit = exit;
 	bool ready = !errno && device_raise(netlink, exit) && device_raise(netlink, entrance) &&
 		     offloads_set(mnl_socket_get_fd(netlink->socket), exit, OFFLOAD_GRO, 0) &&
@@ -108,7 +114,7 @@ static bool is_intact(struct dataplane *dataplane)
 	return device_is_running(&dataplane->netlink, relay->ifindex) &&
 	       offloads_get(mnl_socket_get_fd(dataplane->netlink.socket), relay->exit, &offloads) &&
 	       offloads & OFFLOAD_GRO &&
-	       hooks_own_device_runs(dataplane->programs.router->progs.xpimd_relay, relay->exit);
+	       tc_hook_own_device_runs(dataplane->programs.router->progs.xpimd_relay, relay->exit);
 }
 
 static void count_drops(struct dataplane *dataplane)
@@ -190,13 +196,33 @@ void relay_take_over(struct dataplane *dataplane)
 	uint32_t exit = if_nametoindex(names_for(&dataplane->pins).exit);
 
 	if (exit)
-		hooks_attach_own_device(dataplane->programs.router->progs.xpimd_relay, exit);
+		tc_hook_attach_own_device(dataplane->programs.router->progs.xpimd_relay, exit);
+}
+
+/* A relay's name dies with its pin directory, so its alias gives that directory's path. */
+static void remove_orphans(struct netlink *netlink, const struct pins *pins)
+{
+	size_t count = 0;
+	uint32_t *ifindexes = ifindexes_list(&count);
+	char name[IF_NAMESIZE];
+
+	for (size_t i = 0; ifindexes && i < count; i++) {
+		if (if_indextoname(ifindexes[i], name) &&
+		    strncmp(name, NAME_PREFIX, strlen(NAME_PREFIX)) == 0 &&
+		    device_has_alias(netlink, ifindexes[i], pins->path))
+			device_remove(netlink, ifindexes[i]);
+	}
+	memory_free(ifindexes);
 }
 
 void relay_remove(struct netlink *netlink, const struct pins *pins)
 {
 	uint32_t ifindex = if_nametoindex(names_for(pins).entrance);
 
-	if (ifindex && netlink->socket)
+	if (!netlink->socket)
+		return;
+	if (ifindex)
 		device_remove(netlink, ifindex);
+	if (pins->in_use)
+		remove_orphans(netlink, pins);
 }

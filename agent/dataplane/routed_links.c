@@ -3,7 +3,6 @@
 #include <bpf/bpf.h>
 #include <errno.h>
 #include <net/if.h>
-#include <stdio.h>
 #include <string.h>
 
 #include "base/memory.h"
@@ -50,112 +49,27 @@ struct routed_link *routed_links_find(const struct dataplane *dataplane, uint32_
 	return routed && routed->entry ? routed : NULL;
 }
 
-/* Outputs. */
+struct routed_link *routed_links_next(const struct dataplane *dataplane, struct routed_link *routed)
+{
+	struct routed_link_tree *tree = (struct routed_link_tree *)&dataplane->links.tree;
+
+	do
+		routed = routed ? RB_NEXT(routed_link_tree, tree, routed)
+				: RB_MIN(routed_link_tree, tree);
+	while (routed && !routed->entry);
+	return routed;
+}
+
+int routed_link_socket(const struct routed_link *routed)
+{
+	return mnl_socket_get_fd(routed->dataplane->netlink.socket);
+}
 
 uint32_t routed_links_xdp_mtu(const struct dataplane *dataplane, uint32_t ifindex)
 {
 	const struct routed_link *routed = routed_links_find(dataplane, ifindex);
 
-	return routed && dataplane->links.xdp_count ? routed->xdp_mtu : 0;
-}
-
-/*
- * Frames that an output cannot take vanish without an error. Where the kernel does not tell, only
- * the operator's word counts, and only for hardware that runs our program.
- */
-static bool takes_xdp_frames(const struct routed_link *routed)
-{
-	if (!routed->ethernet || routed->mode == DATAPLANE_TC)
-		return false;
-	if (routed->dataplane->features.requests)
-		return routed->transmits_xdp;
-	return routed->mode == DATAPLANE_XDP && routed->hardware && routed->xdp;
-}
-
-static void review_output(struct routed_link *routed)
-{
-	uint32_t mtu = routed->entry && takes_xdp_frames(routed) ? routed->entry->mtu : 0;
-
-	if (mtu == routed->xdp_mtu)
-		return;
-	/* The relay goes by the flag, so no devmap that disagrees with it may be in use. */
-	if (!mtu != !routed->xdp_mtu)
-		output_sets_suspend(routed->dataplane, routed->ifindex);
-	if (routed->entry)
-		routed->entry->takes_xdp = mtu != 0;
-	routed->xdp_mtu = mtu;
-	output_sets_review(routed->dataplane, routed->ifindex);
-}
-
-void routed_links_set_transmits_xdp(struct dataplane *dataplane, uint32_t ifindex, bool transmits)
-{
-	struct routed_link *routed = routed_links_find(dataplane, ifindex);
-
-	if (routed) {
-		routed->transmits_xdp = transmits;
-		review_output(routed);
-	}
-}
-
-/* Ingress. */
-
-/* While XDP runs nowhere, no set needs a devmap. */
-static void set_xdp(struct routed_link *routed, bool attached)
-{
-	struct dataplane *dataplane = routed->dataplane;
-	size_t before = dataplane->links.xdp_count;
-
-	routed->xdp = attached;
-	dataplane->links.xdp_count = attached ? before + 1 : before - 1;
-	if (before && dataplane->links.xdp_count)
-		return;
-	if (attached)
-		devmaps_stock(dataplane);
-	xdp_features_watch(dataplane);
-	output_sets_review(dataplane, 0);
-}
-
-static void stop_xdp(struct routed_link *routed)
-{
-	if (!routed->xdp)
-		return;
-	hooks_detach_xdp(&routed->dataplane->programs, &routed->dataplane->pins, routed->ifindex);
-	set_xdp(routed, false);
-}
-
-/* NULL if XDP is worth trying. */
-static const char *reason_to_stay_on_tc(const struct routed_link *routed)
-{
-	if (routed->ifindex & PEER_IFINDEX_BIT)
-		return "the overlay runs on TC";
-	if (routed->mode == DATAPLANE_TC)
-		return "dataplane is set to tc";
-	if (!routed->ethernet)
-		return "the link has no Ethernet header";
-	/* Most devices take the tag off first, and XDP would take a VLAN's frames for the link's.
-	 */
-	if (routed->mode == DATAPLANE_AUTO && routed->carries_vlans)
-		return "auto means TC on a link that carries VLANs";
-	if (routed->mode == DATAPLANE_AUTO && !routed->hardware)
-		return "auto means TC on a virtual link";
-	return NULL;
-}
-
-static void choose_ingress(struct routed_link *routed)
-{
-	const char *reason = reason_to_stay_on_tc(routed);
-
-	snprintf(routed->tc_reason, sizeof(routed->tc_reason), "%s", reason ? reason : "");
-	if (reason) {
-		stop_xdp(routed);
-	} else if (!routed->xdp) {
-		if (hooks_attach_xdp(&routed->dataplane->programs, &routed->dataplane->pins,
-				     routed->ifindex, routed->tc_reason))
-			set_xdp(routed, true);
-		else
-			log_at(routed->mode == DATAPLANE_XDP ? LOG_LEVEL_WARNING : LOG_LEVEL_INFO,
-			       "%s: using TC, not XDP: %s", routed->name, routed->tc_reason);
-	}
+	return routed && dataplane->links.xdp_count ? routed->xdp.output_mtu : 0;
 }
 
 /* The programs' table. */
@@ -233,6 +147,8 @@ static bool add_entry(struct routed_link *routed, const struct link *link,
 	__atomic_store_n(&entry->ifindex, link->ifindex, __ATOMIC_RELEASE);
 	routed->entry = entry;
 	routed->driver = (struct driver_watch){0};
+	routed->queue = (struct link_queue){0};
+	routed->drops = (struct link_drops){0};
 	dataplane->links.count++;
 	return true;
 }
@@ -245,7 +161,7 @@ static void remove_entry(struct routed_link *routed)
 	if (!entry)
 		return;
 	routed->entry = NULL;
-	review_output(routed);
+	xdp_choice_review_output(routed);
 	bpf_map_delete_elem(MAP_FD(dataplane, interface_slots), &routed->ifindex);
 	__atomic_store_n(&entry->ifindex, 0, __ATOMIC_RELEASE);
 	policy_clear(dataplane, routed->ifindex);
@@ -283,7 +199,7 @@ bool dataplane_link_must_wait(struct dataplane *dataplane, uint32_t ifindex)
 	       !predecessor_has_link(&dataplane->predecessor, ifindex);
 }
 
-static bool attach_tc(struct routed_link *routed, struct error *error)
+bool routed_link_attach_tc(struct routed_link *routed, struct error *error)
 {
 	struct dataplane *dataplane = routed->dataplane;
 	struct link link = {.ifindex = routed->ifindex, .ethernet = routed->ethernet};
@@ -291,7 +207,7 @@ static bool attach_tc(struct routed_link *routed, struct error *error)
 	memcpy(link.name, routed->name, sizeof(link.name));
 	dataplane->links.attaches += !(routed->ifindex & PEER_IFINDEX_BIT);
 	timer_lower(dataplane->clock, &dataplane->links.pause_timer, 1);
-	return hooks_attach_tc(&dataplane->programs, &dataplane->pins, &link, &routed->tc, error);
+	return tc_hook_attach(&dataplane->programs, &dataplane->pins, &link, &routed->tc, error);
 }
 
 void routed_links_take_over(struct dataplane *dataplane)
@@ -299,21 +215,20 @@ void routed_links_take_over(struct dataplane *dataplane)
 	struct routed_link *routed;
 	struct error error;
 
+	queues_survey(dataplane);
 	RB_FOREACH(routed, routed_link_tree, &dataplane->links.tree) {
 		if (!routed->inherited)
 			continue;
 		routed->inherited = false;
-		if (!attach_tc(routed, &error))
+		if (!routed_link_attach_tc(routed, &error))
 			log_warning("%s; trying again", error.text);
-		choose_ingress(routed);
-		if (!routed->xdp)
-			hooks_detach_xdp(&dataplane->programs, &dataplane->pins, routed->ifindex);
-		review_output(routed);
+		xdp_choice_review(routed);
+		if (!routed->xdp.attached)
+			xdp_choice_detach(routed);
 	}
 }
 
-/* False if the link itself has gone, which the agent is about to hear. */
-static bool note_loss(struct routed_link *routed, const char *hook)
+bool routed_link_note_loss(struct routed_link *routed, const char *hook)
 {
 	char name[IF_NAMESIZE];
 
@@ -322,25 +237,6 @@ static bool note_loss(struct routed_link *routed, const char *hook)
 	__sync_fetch_and_add(&routed->entry->verdicts.hook_lost, 1);
 	log_warning("%s: the %s program was removed; attaching it again", routed->name, hook);
 	return true;
-}
-
-void routed_link_repair(struct routed_link *routed)
-{
-	struct error error;
-
-	if (routed->inherited)
-		return;
-	driver_check(routed);
-	if (hooks_tc_is_lost(routed->ifindex, &routed->tc) && note_loss(routed, "TC") &&
-	    !attach_tc(routed, &error))
-		log_warning("%s; trying again", error.text);
-	if (routed->xdp &&
-	    hooks_xdp_is_lost(&routed->dataplane->programs, routed->ifindex, &routed->xdp_seen) &&
-	    note_loss(routed, "XDP")) {
-		set_xdp(routed, false);
-		choose_ingress(routed);
-		review_output(routed);
-	}
 }
 
 /* A link's life. */
@@ -361,8 +257,8 @@ static void destroy_link(struct routed_link *routed)
 	remove_entry(routed);
 	set_leaving(routed, false);
 	if (!routed->inherited)
-		hooks_detach_tc(&routed->dataplane->pins, routed->ifindex, &routed->tc);
-	stop_xdp(routed);
+		tc_hook_detach(&routed->dataplane->pins, routed->ifindex, &routed->tc);
+	xdp_choice_forget(routed, routed->inherited);
 	timer_stop(&routed->linger_timer);
 	RB_REMOVE(routed_link_tree, &routed->dataplane->links.tree, routed);
 	memory_free(routed);
@@ -379,7 +275,7 @@ static void dismiss_link(struct routed_link *routed)
 		return;
 	dataplane->links.detached = true;
 	if (timer_is_running(&routed->linger_timer))
-		hooks_detach_tc(&dataplane->pins, routed->ifindex, &routed->tc);
+		tc_hook_detach(&dataplane->pins, routed->ifindex, &routed->tc);
 	else
 		destroy_link(routed);
 }
@@ -389,20 +285,31 @@ static void on_linger_end(struct timer *timer)
 	dismiss_link(CONTAINER_OF(timer, struct routed_link, linger_timer));
 }
 
-static struct routed_link *create_link(struct dataplane *dataplane, uint32_t ifindex)
+static void identify(struct routed_link *routed, const struct link *link)
 {
+	memcpy(routed->name, link->name, sizeof(routed->name));
+	routed->ethernet = link->ethernet || link->loopback;
+	routed->hardware = !link->kind[0] && !link->loopback;
+}
+
+static struct routed_link *create_link(struct dataplane *dataplane, const struct link *link)
+{
+	uint32_t ifindex = link->ifindex;
 	struct routed_link *routed = memory_alloc(sizeof(*routed));
 
 	if (!routed)
 		return NULL;
 	routed->dataplane = dataplane;
 	routed->ifindex = ifindex;
+	identify(routed, link);
 	timer_init(&routed->linger_timer, on_linger_end);
 	RB_INSERT(routed_link_tree, &dataplane->links.tree, routed);
 	routed->inherited = predecessor_has_link(&dataplane->predecessor, ifindex);
 	/* An agent that ran without pins left no record of where it had been. */
-	if (!routed->inherited)
-		hooks_remove_stale(&dataplane->pins, ifindex);
+	if (!routed->inherited) {
+		tc_hook_remove_stale(&dataplane->pins, ifindex);
+		xdp_choice_detach(routed);
+	}
 	return routed;
 }
 
@@ -414,19 +321,18 @@ bool dataplane_link_enable(struct dataplane *dataplane, const struct link *link,
 	if (link->unsupported)
 		return error_set(error, "%s", link->unsupported);
 	if (!routed)
-		routed = create_link(dataplane, link->ifindex);
+		routed = create_link(dataplane, link);
 	if (!routed)
 		return error_set(error, "no memory for %s", link->name);
 
 	/* It is back before its turn came, and may be another device by now. */
 	if (routed->leaving) {
 		set_leaving(routed, false);
-		hooks_detach_tc(&dataplane->pins, routed->ifindex, &routed->tc);
-		if (!routed->hardware)
-			stop_xdp(routed);
+		tc_hook_detach(&dataplane->pins, routed->ifindex, &routed->tc);
+		if (!routed->hardware && routed->xdp.attached)
+			xdp_choice_detach(routed);
 	}
-	memcpy(routed->name, link->name, sizeof(routed->name));
-	routed->ethernet = link->ethernet || link->loopback;
+	identify(routed, link);
 
 	/* A driver that refused XDP may take it at another MTU. */
 	bool reconsider = !routed->entry || routed->mode != config->dataplane ||
@@ -436,7 +342,7 @@ bool dataplane_link_enable(struct dataplane *dataplane, const struct link *link,
 	if (routed->entry) {
 		write_settings(routed->entry, link, config);
 	} else if (!add_entry(routed, link, config, error) ||
-		   (!routed->inherited && !attach_tc(routed, error))) {
+		   (!routed->inherited && !routed_link_attach_tc(routed, error))) {
 		destroy_link(routed);
 		return false;
 	}
@@ -448,13 +354,12 @@ bool dataplane_link_enable(struct dataplane *dataplane, const struct link *link,
 	}
 	timer_stop(&routed->linger_timer);
 	routed->mode = config->dataplane;
-	routed->hardware = !link->kind[0] && !link->loopback;
 	driver_configure(routed, config->packet_trains);
-	if (reconsider && !routed->inherited)
-		choose_ingress(routed);
-	if (link->ethernet)
-		xdp_features_query(dataplane, link->ifindex);
-	review_output(routed);
+	/* Cards are few, and may be given a qdisc unannounced. Other links wait for the next
+	 * survey. */
+	if (routed->hardware && !routed->queue.known && routed->mode == DATAPLANE_AUTO)
+		queues_survey(dataplane);
+	xdp_choice_link_changed(routed, reconsider);
 	return true;
 }
 
@@ -465,7 +370,7 @@ void dataplane_link_disable(struct dataplane *dataplane, uint32_t ifindex)
 	if (!routed)
 		return;
 	remove_entry(routed);
-	if (routed->xdp && routed->hardware)
+	if (routed->xdp.attached && routed->hardware)
 		timer_start(dataplane->clock, &routed->linger_timer, XDP_LINGER_MS);
 	if (ifindex & PEER_IFINDEX_BIT)
 		destroy_link(routed);
@@ -479,10 +384,9 @@ void routed_links_clear(struct dataplane *dataplane, bool abandon)
 		struct routed_link *routed = RB_ROOT(&dataplane->links.tree);
 
 		if (abandon && routed->entry) {
-			hooks_abandon_tc(&routed->tc);
+			tc_hook_abandon(&routed->tc);
 			routed->inherited = true; /* by the next agent */
 			routed->entry = NULL;
-			routed->xdp = false;
 		}
 		destroy_link(routed);
 	}

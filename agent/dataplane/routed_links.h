@@ -1,10 +1,14 @@
-/* The interfaces that the programs are attached to, and which path each one takes. */
+/* The interfaces that the programs are attached to, and their entries in the maps. */
 #pragma once
 
 #include "base/containers.h"
 #include "dataplane/driver.h"
-#include "dataplane/hooks.h"
 #include "dataplane/inspect.h"
+#include "dataplane/link_drops.h"
+#include "dataplane/queues.h"
+#include "dataplane/tc_hook.h"
+#include "dataplane/xdp_choice.h"
+#include "dataplane/xdp_hook.h"
 
 struct routed_link {
 	RB_ENTRY(routed_link) node;
@@ -23,12 +27,10 @@ struct routed_link {
 	bool carries_vlans;
 
 	struct tc_hook tc;
-	bool xdp;
-	uint32_t xdp_seen;
-	char tc_reason[HOOK_REASON_SIZE];
-	bool transmits_xdp;
-	uint32_t xdp_mtu; /* 0 unless XDP may send here */
+	struct xdp_choice xdp;
 	struct driver_watch driver;
+	struct link_queue queue;
+	struct link_drops drops;
 	uint64_t logged_drops; /* by the policers and the rings */
 };
 
@@ -36,6 +38,7 @@ struct routed_links {
 	RB_HEAD(routed_link_tree, routed_link) tree;
 	size_t count;
 	size_t xdp_count;
+	struct xdp_waiting xdp_waiting;
 	struct dataplane_counters departed;
 
 	/* Since the event loop last had a turn. */
@@ -51,14 +54,23 @@ void routed_links_init(struct routed_links *links);
 void routed_links_clear(struct dataplane *dataplane, bool abandon);
 /* Moves the inherited links to our programs. */
 void routed_links_take_over(struct dataplane *dataplane);
-/* Attaches again whatever has been removed. */
-void routed_link_repair(struct routed_link *routed);
+/* Also to put the programs back. */
+bool routed_link_attach_tc(struct routed_link *routed, struct error *error);
+/* Counts and logs it. False if the link itself has gone, which the agent is about to hear. */
+bool routed_link_note_loss(struct routed_link *routed, const char *hook);
 
 /* NULL unless the link is enabled. */
 struct routed_link *routed_links_find(const struct dataplane *dataplane, uint32_t ifindex);
+/* The enabled link after that one, or with NULL the first. */
+struct routed_link *routed_links_next(const struct dataplane *dataplane,
+				      struct routed_link *routed);
+#define FOREACH_ROUTED_LINK(routed, dataplane)                                           \
+	for (struct routed_link * (routed) = routed_links_next(dataplane, NULL); routed; \
+	     (routed) = routed_links_next(dataplane, routed))
+/* A socket in the link's namespace, for ethtool's requests. */
+int routed_link_socket(const struct routed_link *routed);
 /* The longest IP packet that XDP may send out of an interface: 0 if it may send none. */
 uint32_t routed_links_xdp_mtu(const struct dataplane *dataplane, uint32_t ifindex);
-void routed_links_set_transmits_xdp(struct dataplane *dataplane, uint32_t ifindex, bool transmits);
 
 void routed_links_add_counters(const struct dataplane *dataplane, const struct interface *entry,
 			       struct dataplane_counters *sums);

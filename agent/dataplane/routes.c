@@ -114,8 +114,8 @@ static bool rides_xdp(const struct dataplane *dataplane, const struct route_entr
 	struct route_path path = entry->path;
 	const struct routed_link *in = routed_links_find(dataplane, path.in);
 
-	if (!in || !in->xdp || path.report || path.encapsulate || path.screened || path.local ||
-	    path.output_set >= SET_SUMMARIES)
+	if (!in || !in->xdp.attached || path.report || path.encapsulate || path.screened ||
+	    path.local || path.output_set >= SET_SUMMARIES)
 		return false;
 
 	const struct set_summary *set = &dataplane->programs.set_summaries[path.output_set];

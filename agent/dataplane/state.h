@@ -6,7 +6,9 @@
 #include "dataplane/lease.h"
 #include "dataplane/local_members.h"
 #include "dataplane/output_sets.h"
+#include "dataplane/pin_watch.h"
 #include "dataplane/pins.h"
+#include "dataplane/precedence.h"
 #include "dataplane/predecessor.h"
 #include "dataplane/programs.h"
 #include "dataplane/rcu_worker.h"
@@ -23,13 +25,16 @@ struct dataplane {
 	struct netlink netlink;
 
 	struct pins pins;
+	struct pin_watch pin_watch;
 	struct predecessor predecessor;
 	struct lease_keeper lease;
 	struct supervision supervision;
+	struct precedence precedence;
 	struct programs programs;
 	struct rings rings;
 	struct rcu_worker worker;
 	struct xdp_features features;
+	struct queues queues;
 	struct routed_links links;
 	struct output_sets sets;
 	struct devmap_pool devmaps;

@@ -32,6 +32,17 @@ static void log_drops(struct routed_link *routed)
 	routed->logged_drops = drops;
 }
 
+void supervision_repair(struct routed_link *routed)
+{
+	struct error error;
+
+	driver_check(routed);
+	if (tc_hook_is_lost(routed->ifindex, &routed->tc) && routed_link_note_loss(routed, "TC") &&
+	    !routed_link_attach_tc(routed, &error))
+		log_warning("%s; trying again", error.text);
+	xdp_choice_repair(routed);
+}
+
 static void check_links(struct rtnl_waiter *waiter)
 {
 	struct dataplane *dataplane = CONTAINER_OF(waiter, struct dataplane, supervision.rtnl);
@@ -49,7 +60,8 @@ static void check_links(struct rtnl_waiter *waiter)
 		*slot = (*slot + 1) % programs->interface_slots;
 		if (!routed)
 			continue;
-		routed_link_repair(routed);
+		if (!routed->inherited)
+			supervision_repair(routed);
 		log_drops(routed);
 		checked++;
 		if (process_monotonic_us() / 1000 >= end_ms)

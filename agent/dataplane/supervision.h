@@ -5,6 +5,7 @@
 #include "os/rtnl_gate.h"
 
 struct dataplane;
+struct routed_link;
 
 struct supervision {
 	struct timer timer;
@@ -13,3 +14,5 @@ struct supervision {
 };
 
 void supervision_start(struct dataplane *dataplane);
+/* One link's turn: attaches again whatever has been removed. */
+void supervision_repair(struct routed_link *routed);

@@ -9,7 +9,7 @@
 bool dataplane_tunnel_attach(struct dataplane *dataplane, uint32_t device, struct error *error)
 {
 	int result =
-		hooks_attach_own_device(dataplane->programs.router->progs.xpimd_tunnel, device);
+		tc_hook_attach_own_device(dataplane->programs.router->progs.xpimd_tunnel, device);
 
 	return !result || error_set(error,
 				    "cannot attach the overlay's TC program: %s; the kernel needs "

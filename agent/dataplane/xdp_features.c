@@ -11,7 +11,6 @@
 #define NETDEV_GET 1
 #define NETDEV_IFINDEX 1
 #define NETDEV_XDP_FEATURES 3
-#define NETDEV_FEATURE_TRANSMIT (1U << 2)
 
 #define REFRESH_PERIOD_MS SECONDS(1)
 #define NOTICES_PER_POLL 64
@@ -86,19 +85,35 @@ static int on_family(const struct nlmsghdr *message, void *context)
 	return MNL_CB_OK;
 }
 
-static int on_device(const struct nlmsghdr *message, void *context)
+static unsigned read_abilities(const struct nlmsghdr *message, uint32_t *ifindex)
 {
 	const struct nlattr *attribute;
-	uint32_t ifindex = 0;
 	uint64_t bits = 0;
 
 	mnl_attr_for_each(attribute, message, sizeof(struct genlmsghdr)) {
 		if (mnl_attr_get_type(attribute) == NETDEV_IFINDEX)
-			ifindex = mnl_attr_get_u32(attribute);
+			*ifindex = mnl_attr_get_u32(attribute);
 		else if (mnl_attr_get_type(attribute) == NETDEV_XDP_FEATURES)
 			bits = mnl_attr_get_u64(attribute);
 	}
-	routed_links_set_transmits_xdp(context, ifindex, bits & NETDEV_FEATURE_TRANSMIT);
+	return bits &
+	       (XDP_CAN_RUN | XDP_CAN_REDIRECT | XDP_CAN_TRANSMIT | XDP_CAN_RECEIVE_FRAGMENTS);
+}
+
+static int on_device(const struct nlmsghdr *message, void *context)
+{
+	uint32_t ifindex = 0;
+	unsigned abilities = read_abilities(message, &ifindex);
+
+	xdp_choice_set_abilities(context, ifindex, abilities);
+	return MNL_CB_OK;
+}
+
+static int on_answer(const struct nlmsghdr *message, void *context)
+{
+	uint32_t ifindex;
+
+	*(unsigned *)context = read_abilities(message, &ifindex);
 	return MNL_CB_OK;
 }
 
@@ -127,11 +142,29 @@ static bool subscribe(struct xdp_features *features)
 				      &features->notice_group, sizeof(features->notice_group));
 }
 
+/* An ifindex of 0 asks about all. */
+static void query(struct xdp_features *features, uint32_t ifindex, mnl_cb_t handler, void *context)
+{
+	union buffer buffer;
+
+	if (!features->requests)
+		return;
+	struct nlmsghdr *request = start_request(&buffer, features->family, NETDEV_GET,
+						 ifindex ? NLM_F_ACK : NLM_F_DUMP);
+	if (ifindex)
+		mnl_attr_put_u32(request, NETDEV_IFINDEX, ifindex);
+	if (exchange(features->requests, &buffer, handler, context))
+		return;
+	/* What is left of a broken answer must not be taken for the next one. */
+	while (mnl_socket_recvfrom(features->requests, &buffer, sizeof(buffer)) > 0)
+		continue;
+}
+
 static void refresh(struct rtnl_waiter *waiter)
 {
 	struct dataplane *dataplane = CONTAINER_OF(waiter, struct dataplane, features.rtnl);
 
-	xdp_features_query(dataplane, 0);
+	query(&dataplane->features, 0, on_device, dataplane);
 	xdp_features_watch(dataplane);
 }
 
@@ -174,22 +207,9 @@ void xdp_features_watch(struct dataplane *dataplane)
 			    REFRESH_PERIOD_MS);
 }
 
-void xdp_features_query(struct dataplane *dataplane, uint32_t ifindex)
+void xdp_features_get(struct dataplane *dataplane, uint32_t ifindex, unsigned *abilities)
 {
-	struct xdp_features *features = &dataplane->features;
-	union buffer buffer;
-
-	if (!features->requests)
-		return;
-	struct nlmsghdr *request = start_request(&buffer, features->family, NETDEV_GET,
-						 ifindex ? NLM_F_ACK : NLM_F_DUMP);
-	if (ifindex)
-		mnl_attr_put_u32(request, NETDEV_IFINDEX, ifindex);
-	if (exchange(features->requests, &buffer, on_device, dataplane))
-		return;
-	/* What is left of a broken answer must not be taken for the next one. */
-	while (mnl_socket_recvfrom(features->requests, &buffer, sizeof(buffer)) > 0)
-		continue;
+	query(&dataplane->features, ifindex, on_answer, abilities);
 }
 
 void xdp_features_poll(struct dataplane *dataplane)

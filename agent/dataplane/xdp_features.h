@@ -1,6 +1,7 @@
 /*
- * Which interfaces can transmit XDP frames, as the `netdev` family of generic netlink tells from
- * Linux 6.3 on. It changes without any link event: a veth can only while its peer runs NAPI.
+ * What each interface can do with XDP frames, as the `netdev` family of generic netlink tells from
+ * Linux 6.3 on. It changes without any link event: a veth transmits them only while its peer runs
+ * NAPI.
  */
 #pragma once
 
@@ -8,6 +9,14 @@
 #include "os/rtnl_gate.h"
 
 struct dataplane;
+
+/* The kernel's own bits. */
+enum xdp_ability {
+	XDP_CAN_RUN = 1 << 0,
+	XDP_CAN_REDIRECT = 1 << 1,
+	XDP_CAN_TRANSMIT = 1 << 2,
+	XDP_CAN_RECEIVE_FRAGMENTS = 1 << 5,
+};
 
 struct xdp_features {
 	struct mnl_socket *requests; /* NULL if the kernel does not tell */
@@ -24,8 +33,9 @@ void xdp_features_close(struct xdp_features *features);
 /* -1 if the kernel does not tell. */
 int xdp_features_fd(const struct xdp_features *features);
 
-/* Answers go to routed_links_set_transmits_xdp. An ifindex of 0 asks about all. */
-void xdp_features_query(struct dataplane *dataplane, uint32_t ifindex);
+/* Leaves `abilities` alone if the kernel does not tell. */
+void xdp_features_get(struct dataplane *dataplane, uint32_t ifindex, unsigned *abilities);
+/* Changes go to xdp_choice_set_abilities. */
 void xdp_features_poll(struct dataplane *dataplane);
 /* Asks about all every second, for as long as XDP is attached anywhere. */
 void xdp_features_watch(struct dataplane *dataplane);

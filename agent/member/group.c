@@ -126,7 +126,7 @@ static void stop_request(struct member_source *source)
 
 void member_source_run(struct member_source *source, time_ms lifetime_ms)
 {
-	timer_start(member_clock(source->group->owner), &source->timer, lifetime_ms);
+	timer_start_patient(member_clock(source->group->owner), &source->timer, lifetime_ms);
 	set_state(source, SOURCE_RUNNING);
 	settle_source(source);
 }
@@ -136,7 +136,7 @@ void member_source_request(struct member_source *source)
 	const struct member_iface *owner = source->group->owner;
 	time_ms lifetime_ms = member_membership_interval_ms(owner);
 
-	timer_start(member_clock(owner), &source->request, lifetime_ms);
+	timer_start_patient(member_clock(owner), &source->request, lifetime_ms);
 	member_source_run(source, lifetime_ms);
 }
 
@@ -145,9 +145,9 @@ void member_source_lower(struct member_source *source, time_ms lifetime_ms)
 	struct clock *clock = member_clock(source->group->owner);
 
 	if (timer_is_running(&source->request))
-		timer_lower(clock, &source->request, lifetime_ms);
+		timer_lower_patient(clock, &source->request, lifetime_ms);
 	if (timer_is_running(&source->timer)) {
-		timer_lower(clock, &source->timer, lifetime_ms);
+		timer_lower_patient(clock, &source->timer, lifetime_ms);
 		set_state(source, SOURCE_QUERIED);
 	}
 }
@@ -238,8 +238,8 @@ void member_group_exclude(struct member_group *group)
 	struct member_source *source;
 	struct member_source *next;
 
-	timer_start(member_clock(group->owner), &group->timer,
-		    member_membership_interval_ms(group->owner));
+	timer_start_patient(member_clock(group->owner), &group->timer,
+			    member_membership_interval_ms(group->owner));
 	if (excluded_before)
 		return;
 	announce_mode(group);

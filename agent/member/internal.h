@@ -10,6 +10,9 @@
  *   group.c     groups and sources: their lifetime, their timers, and telling the listener
  *   tracking.c  which host wants what, for fast leave
  *   status.c    walking the state, and describing it
+ *
+ * The timers of groups, sources and claims are patient ones: none runs out while a report that came
+ * in time is still waiting to be read.
  */
 #pragma once
 

@@ -18,7 +18,7 @@ void member_specific_ask_group(struct member_group *group)
 {
 	struct member_iface *owner = group->owner;
 
-	timer_lower(member_clock(owner), &group->timer, last_member_time_ms(owner));
+	timer_lower_patient(member_clock(owner), &group->timer, last_member_time_ms(owner));
 	group->queries_left = owner->config.last_member_query_count;
 }
 
@@ -96,14 +96,42 @@ void member_specific_send(struct member_group *group)
 	}
 
 	if (group->queries_left || !LIST_EMPTY(&group->retransmissions))
-		timer_start(member_clock(owner), &group->retransmit,
-			    owner->config.last_member_query_interval_ms);
+		timer_start_patient(member_clock(owner), &group->retransmit,
+				    owner->config.last_member_query_interval_ms);
+}
+
+static void postpone(const struct member_iface *owner, struct timer *timer, time_ms late_ms)
+{
+	if (timer_is_running(timer) && !outlasts_queries(owner, timer)) {
+		time_ms delay_ms = timer->deadline_ms + late_ms - member_now_ms(owner);
+
+		timer_start_patient(member_clock(owner), timer,
+				    MIN(delay_ms, last_member_time_ms(owner)));
+	}
+}
+
+/* A query that goes out late must not leave the hosts less time than it promises them. */
+static void postpone_queried(struct member_group *group, time_ms late_ms)
+{
+	struct member_source *source;
+
+	if (group->queries_left)
+		postpone(group->owner, &group->timer, late_ms);
+	LIST_FOREACH(source, &group->retransmissions, in_retransmission) {
+		postpone(group->owner, &source->request, late_ms);
+		postpone(group->owner, &source->timer, late_ms);
+	}
 }
 
 /* A router that loses the election meanwhile still finishes what it began (RFC 2236 §3). */
 void member_specific_retransmit(struct timer *timer)
 {
-	member_specific_send(CONTAINER_OF(timer, struct member_group, retransmit));
+	struct member_group *group = CONTAINER_OF(timer, struct member_group, retransmit);
+	time_ms late_ms = member_now_ms(group->owner) - timer->deadline_ms;
+
+	if (late_ms)
+		postpone_queried(group, late_ms);
+	member_specific_send(group);
 }
 
 void member_specific_hear(struct member_iface *member_iface, const struct gmp_message *query)
@@ -124,7 +152,7 @@ void member_specific_hear(struct member_iface *member_iface, const struct gmp_me
 		lifetime_ms = last_member_time_ms(member_iface);
 
 	if (!query->sources.left && member_group_excludes(group))
-		timer_lower(member_clock(member_iface), &group->timer, lifetime_ms);
+		timer_lower_patient(member_clock(member_iface), &group->timer, lifetime_ms);
 	for (struct reader sources = query->sources; sources.left;) {
 		struct addr address = reader_addr(&sources, member_iface->family);
 		struct member_source *source = member_source_find(group, &address);

@@ -143,8 +143,8 @@ static void renew_claim(struct member_group *group, const struct addr *host,
 	if (!claim)
 		claim = add_claim(group, host, source);
 	if (claim)
-		timer_start(member_clock(group->owner), &claim->timer,
-			    member_membership_interval_ms(group->owner));
+		timer_start_patient(member_clock(group->owner), &claim->timer,
+				    member_membership_interval_ms(group->owner));
 	else
 		lapse_group(group);
 }

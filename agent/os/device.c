@@ -1,10 +1,13 @@
 #include "os/device.h"
 
+#include <errno.h>
 #include <net/if.h>
 #include <string.h>
 
 #include <linux/if.h>
 #include <linux/if_link.h>
+
+#include "os/socket.h"
 
 struct ifinfomsg *device_request(union netlink_request *request, uint16_t type, uint16_t flags,
 				 uint32_t ifindex)
@@ -48,6 +51,40 @@ bool device_raise(struct netlink *netlink, uint32_t ifindex)
 	return netlink_ask(netlink, &request);
 }
 
+bool device_add_address(struct netlink *netlink, uint32_t ifindex, const struct prefix *address)
+{
+	enum family family = address->addr.family;
+	union netlink_request request;
+	struct ifaddrmsg *header = netlink_request_init(
+		&request, RTM_NEWADDR, NLM_F_CREATE | NLM_F_EXCL | NLM_F_ACK, sizeof(*header));
+
+	*header = (struct ifaddrmsg){.ifa_family = socket_domain(family),
+				     .ifa_prefixlen = address->length,
+				     .ifa_flags = family == FAMILY_IPV6 ? IFA_F_NODAD : 0,
+				     .ifa_index = ifindex};
+	mnl_attr_put(&request.header, IFA_LOCAL, family_size(family), address->addr.bytes);
+	return netlink_ask(netlink, &request);
+}
+
+bool device_set_mtu(struct netlink *netlink, uint32_t ifindex, uint32_t mtu)
+{
+	union netlink_request request;
+
+	device_request(&request, RTM_SETLINK, NLM_F_ACK, ifindex);
+	mnl_attr_put_u32(&request.header, IFLA_MTU, mtu);
+	return netlink_ask(netlink, &request);
+}
+
+bool device_set_alias(struct netlink *netlink, uint32_t ifindex, const char *alias)
+{
+	union netlink_request request;
+
+	device_request(&request, RTM_SETLINK, NLM_F_ACK, ifindex);
+	errno = ENAMETOOLONG;
+	return mnl_attr_put_strz_check(&request.header, sizeof(request), IFLA_IFALIAS, alias) &&
+	       netlink_ask(netlink, &request);
+}
+
 void device_remove(struct netlink *netlink, uint32_t ifindex)
 {
 	union netlink_request request;
@@ -56,16 +93,48 @@ void device_remove(struct netlink *netlink, uint32_t ifindex)
 	netlink_ask(netlink, &request);
 }
 
-bool device_is_running(struct netlink *netlink, uint32_t ifindex)
+/* Files the link's attributes in table[0] to table[max]. NULL if the kernel does not answer. */
+static const struct ifinfomsg *describe(struct netlink *netlink, uint32_t ifindex,
+					const struct nlattr **table, uint16_t max)
 {
 	union netlink_request request;
-	const struct nlattr *attributes[1];
 
 	device_request(&request, RTM_GETLINK, 0, ifindex);
 	const struct nlmsghdr *answer = netlink_ask(netlink, &request);
-	const struct ifinfomsg *header =
-		answer ? netlink_parse(answer, sizeof(*header), attributes, 0) : NULL;
+	return answer ? netlink_parse(answer, sizeof(struct ifinfomsg), table, max) : NULL;
+}
+
+bool device_is_running(struct netlink *netlink, uint32_t ifindex)
+{
+	const struct nlattr *attributes[1];
+	const struct ifinfomsg *header = describe(netlink, ifindex, attributes, 0);
+
 	return header && header->ifi_flags & IFF_UP && header->ifi_flags & IFF_LOWER_UP;
+}
+
+bool device_is_operational(struct netlink *netlink, uint32_t ifindex)
+{
+	const struct nlattr *attributes[IFLA_OPERSTATE + 1];
+
+	return describe(netlink, ifindex, attributes, IFLA_OPERSTATE) &&
+	       attributes[IFLA_OPERSTATE] &&
+	       mnl_attr_get_u8(attributes[IFLA_OPERSTATE]) == IF_OPER_UP;
+}
+
+bool device_has_alias(struct netlink *netlink, uint32_t ifindex, const char *alias)
+{
+	const struct nlattr *attributes[IFLA_IFALIAS + 1];
+
+	return describe(netlink, ifindex, attributes, IFLA_IFALIAS) &&
+	       strcmp(netlink_string(attributes[IFLA_IFALIAS]), alias) == 0;
+}
+
+uint32_t device_mtu(struct netlink *netlink, uint32_t ifindex)
+{
+	const struct nlattr *attributes[IFLA_MTU + 1];
+
+	return describe(netlink, ifindex, attributes, IFLA_MTU) ? netlink_u32(attributes[IFLA_MTU])
+								: 0;
 }
 
 bool device_count_dropped(struct netlink *netlink, uint32_t ifindex, uint64_t *out)

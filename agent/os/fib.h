@@ -29,7 +29,8 @@ void fib_watch(struct fib *fib, const struct addr *address);
 
 /*
  * The route that the kernel would use, with its usable hops ordered by ifindex, then gateway. With
- * an ifindex, the one that it would use for a socket bound to that link.
+ * an ifindex, the one that it would use for a socket bound to that link. If the look-up has
+ * failed, errno says why.
  */
 void fib_lookup(struct netlink *netlink, const struct addr *to, uint32_t ifindex,
 		struct unicast_route *out);

@@ -1,5 +1,6 @@
 #include "os/fib.h"
 
+#include <errno.h>
 #include <stdlib.h>
 
 #include <linux/nexthop.h>
@@ -7,7 +8,39 @@
 #include "os/rtnl.h"
 #include "os/socket.h"
 
-static bool get_route(struct netlink *netlink, const struct addr *to, uint32_t ifindex,
+struct lookup {
+	struct netlink *netlink;
+	int failure; /* the error number of a question that got no answer, or 0 */
+};
+
+/* The kernel also uses error numbers to say that there is no way. */
+static bool is_answer(int number)
+{
+	switch (number) {
+	case ENETUNREACH:  /* no route, or `throw` */
+	case EHOSTUNREACH: /* `unreachable` */
+	case EINVAL:       /* `blackhole` */
+	case EACCES:       /* `prohibit` */
+	case ENODEV:       /* the link has gone */
+	case ENOENT:       /* the nexthop object has gone */
+	case EOPNOTSUPP:   /* the kernel runs without the family */
+	case EAFNOSUPPORT:
+		return true;
+	default:
+		return false;
+	}
+}
+
+static const struct nlmsghdr *ask(struct lookup *lookup, union netlink_request *request)
+{
+	const struct nlmsghdr *answer = netlink_ask(lookup->netlink, request);
+
+	if (!answer && !is_answer(errno))
+		lookup->failure = errno;
+	return answer;
+}
+
+static bool get_route(struct lookup *lookup, const struct addr *to, uint32_t ifindex,
 		      struct rtnl_route *out)
 {
 	union netlink_request request;
@@ -21,11 +54,11 @@ static bool get_route(struct netlink *netlink, const struct addr *to, uint32_t i
 	if (ifindex)
 		mnl_attr_put_u32(&request.header, RTA_OIF, ifindex);
 
-	const struct nlmsghdr *answer = netlink_ask(netlink, &request);
+	const struct nlmsghdr *answer = ask(lookup, &request);
 	return answer && rtnl_decode_route(answer, out);
 }
 
-static bool get_nexthop(struct netlink *netlink, uint32_t id, enum family family,
+static bool get_nexthop(struct lookup *lookup, uint32_t id, enum family family,
 			struct rtnl_nexthop *out)
 {
 	union netlink_request request;
@@ -33,24 +66,24 @@ static bool get_nexthop(struct netlink *netlink, uint32_t id, enum family family
 	netlink_request_init(&request, RTM_GETNEXTHOP, 0, sizeof(struct nhmsg));
 	mnl_attr_put_u32(&request.header, NHA_ID, id);
 
-	const struct nlmsghdr *answer = netlink_ask(netlink, &request);
+	const struct nlmsghdr *answer = ask(lookup, &request);
 	return answer && rtnl_decode_nexthop(answer, family, out);
 }
 
 /* Groups do not nest. */
-static void resolve_nexthop(struct netlink *netlink, uint32_t id, enum family family,
+static void resolve_nexthop(struct lookup *lookup, uint32_t id, enum family family,
 			    struct unicast_route *out)
 {
 	struct rtnl_nexthop object, member;
 
-	if (!get_nexthop(netlink, id, family, &object))
+	if (!get_nexthop(lookup, id, family, &object))
 		return;
 	if (object.usable) {
 		out->hops[out->hop_count++] = object.hop;
 		return;
 	}
 	for (size_t i = 0; i < object.member_count; i++) {
-		if (get_nexthop(netlink, object.members[i], family, &member) && member.usable)
+		if (get_nexthop(lookup, object.members[i], family, &member) && member.usable)
 			out->hops[out->hop_count++] = member.hop;
 	}
 }
@@ -63,19 +96,31 @@ static int compare_hops(const void *first, const void *second)
 					: addr_compare(&a->gateway, &b->gateway);
 }
 
-void fib_lookup(struct netlink *netlink, const struct addr *to, uint32_t ifindex,
-		struct unicast_route *out)
+static void find_hops(struct lookup *lookup, const struct addr *to, uint32_t ifindex,
+		      struct unicast_route *out)
 {
 	struct rtnl_route route;
 
-	if (!get_route(netlink, to, ifindex, &route) || route.type != RTN_UNICAST) {
+	if (!get_route(lookup, to, ifindex, &route) || route.type != RTN_UNICAST) {
 		*out = (struct unicast_route){0};
 		return;
 	}
 	*out = route.usable;
 	/* With nexthop_compat_mode off, the kernel names the object and leaves out its hops. */
 	if (!out->hop_count && route.nexthop_id)
-		resolve_nexthop(netlink, route.nexthop_id, to->family, out);
+		resolve_nexthop(lookup, route.nexthop_id, to->family, out);
 	/* IPv6 lists a route's hops in an order that depends on the address asked for. */
 	qsort(out->hops, out->hop_count, sizeof(*out->hops), compare_hops);
+}
+
+void fib_lookup(struct netlink *netlink, const struct addr *to, uint32_t ifindex,
+		struct unicast_route *out)
+{
+	struct lookup lookup = {.netlink = netlink};
+
+	find_hops(&lookup, to, ifindex, out);
+	if (lookup.failure) {
+		*out = (struct unicast_route){.failed = true};
+		errno = lookup.failure;
+	}
 }

@@ -9,6 +9,7 @@
 
 #include "base/containers.h"
 #include "base/memory.h"
+#include "os/ifindexes.h"
 #include "os/monitor.h"
 #include "os/rtnl.h"
 
@@ -24,6 +25,7 @@ struct mirrored_link {
 	bool changed;
 	uint32_t generation;
 	struct link link;
+	bool in_vrf;
 	uint32_t trunk;            /* 0 unless it is among the VLAN devices */
 	struct address *addresses; /* in the order in which they were first seen */
 	size_t address_count;
@@ -111,7 +113,7 @@ static size_t list_addresses(const struct mirrored_link *entry, bool secondary, 
 	for (size_t i = 0; i < entry->address_count; i++) {
 		const struct rtnl_address *address = &entry->addresses[i].value;
 
-		if (address->usable && address->secondary == secondary)
+		if (address->usable && address->secondary == secondary && !entry->in_vrf)
 			out[count++] = own_prefix(address);
 	}
 	return count;
@@ -147,10 +149,15 @@ static void destroy(struct links *links, struct mirrored_link *entry)
 	memory_free(entry);
 }
 
-static void remove_link(struct links *links, struct mirrored_link *entry)
+static void report_removal(struct links *links, const struct mirrored_link *entry)
 {
 	if (links->listener.remove)
 		links->listener.remove(links->listener.context, entry->link.ifindex);
+}
+
+static void remove_link(struct links *links, struct mirrored_link *entry)
+{
+	report_removal(links, entry);
 	destroy(links, entry);
 }
 
@@ -167,10 +174,14 @@ static void update_link(struct links *links, struct mirrored_link *entry,
 		}
 		entry->link.ifindex = link->ifindex;
 		RB_INSERT(link_tree, &links->tree, entry);
+	} else if (entry->in_vrf != decoded->in_vrf) {
+		/* It has moved to another network, where nothing that was learned on it holds. */
+		report_removal(links, entry);
 	}
 
 	bool went_down = entry->link.up && !link->up;
 	entry->link = *link;
+	entry->in_vrf = decoded->in_vrf;
 	set_trunk(links, entry, decoded->trunk);
 	entry->generation = links->monitor.generation;
 	set_changed(links, entry, true);
@@ -268,11 +279,35 @@ static void sweep_addresses(struct links *links, struct mirrored_link *entry)
 	}
 }
 
+/*
+ * The kernel sizes a dump's datagrams when it begins. If a link outgrows them meanwhile, by gaining
+ * alternative names, Linux 6.12 ends the dump at that link and reports success.
+ */
+static bool dump_was_whole(struct links *links)
+{
+	size_t count;
+	uint32_t *ifindexes = ifindexes_list(&count);
+	bool whole = ifindexes != NULL;
+
+	for (size_t i = 0; whole && i < count; i++) {
+		const struct mirrored_link *entry = find(links, ifindexes[i]);
+
+		whole = entry && entry->generation == links->monitor.generation;
+	}
+	memory_free(ifindexes);
+	return whole;
+}
+
 static void on_sweep(struct monitor *monitor)
 {
 	struct links *links = CONTAINER_OF(monitor, struct links, monitor);
 	struct mirrored_link *entry, *next;
 
+	if (!dump_was_whole(links)) {
+		monitor->round_spoiled = true; /* so that a start asks again at once */
+		monitor_resync(monitor);
+		return;
+	}
 	RB_FOREACH_SAFE(entry, link_tree, &links->tree, next) {
 		if (entry->generation == monitor->generation)
 			sweep_addresses(links, entry);

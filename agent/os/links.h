@@ -10,6 +10,7 @@ struct links_listener {
 	void *context;
 	/* A link is new or may have changed. The pointer is good for this call only. */
 	void (*update)(void *context, const struct link *link);
+	/* Also comes before the update about a link that has entered or left the VRFs. */
 	void (*remove)(void *context, uint32_t ifindex);
 };
 

@@ -12,6 +12,10 @@
 #define US_PER_SECOND 1000000
 /* How long timers may run before descriptors are looked at again. */
 #define TIMER_SLICE_US 1000
+/* The work after which input that was waiting counts as read, though more keeps coming. */
+#define BACKLOG_US 500000
+/* A step that takes longer was probably stalled, and the excess does not count as work. */
+#define LONGEST_STEP_US 10000
 /* Keeps the conversion to microseconds from overflowing. */
 #define LONGEST_WAIT_MS SECONDS(3600)
 
@@ -49,6 +53,7 @@ bool loop_open(struct loop *loop, struct error *error)
 {
 	*loop = (struct loop){0};
 	clock_init(&loop->clock, process_monotonic_us() / US_PER_MS);
+	loop->clock.input_read_ms = loop->busy_since_ms = loop->clock.now_ms;
 	event_set_log_callback(log_libevent);
 	loop->base = new_base();
 	loop->alarm = loop->base ? evtimer_new(loop->base, on_alarm, NULL) : NULL;
@@ -92,11 +97,41 @@ static void run_timers(struct loop *loop)
 	}
 }
 
+/*
+ * Handlers read only a slice of what waits, so only a step without input proves that all was read.
+ * The proof holds for the step's beginning: the process may have been stalled at any point since.
+ */
+static void note_idle_step(struct loop *loop, int64_t began_us)
+{
+	loop->clock.input_read_ms = loop->busy_since_ms = began_us / US_PER_MS;
+	loop->busy_us = 0;
+}
+
+/* A flood leaves no step idle, and must not hold the patient timers back for ever. */
+static void note_busy_step(struct loop *loop, int64_t began_us)
+{
+	int64_t now_us = process_monotonic_us();
+
+	loop->busy_us += MIN(now_us - began_us, LONGEST_STEP_US);
+	if (loop->busy_us < BACKLOG_US)
+		return;
+	loop->clock.input_read_ms = loop->busy_since_ms;
+	loop->busy_since_ms = now_us / US_PER_MS;
+	loop->busy_us = 0;
+}
+
 bool loop_step(struct loop *loop, struct error *error)
 {
+	int64_t began_us = process_monotonic_us();
+
+	loop->had_input = false;
 	if (!set_alarm(loop) || event_base_loop(loop->base, EVLOOP_ONCE) < 0)
 		return error_set(error, "the event loop failed: %s", strerror(errno));
+	if (!loop->had_input)
+		note_idle_step(loop, began_us);
 	run_timers(loop);
+	if (loop->had_input)
+		note_busy_step(loop, began_us);
 	return true;
 }
 
@@ -120,6 +155,7 @@ static void on_event(evutil_socket_t fd, short what, void *context)
 
 	(void)fd;
 	(void)what;
+	watch->loop->had_input = true;
 	loop_update_clock(watch->loop);
 	watch->handler(watch);
 }

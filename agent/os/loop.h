@@ -14,6 +14,11 @@ struct loop {
 	struct event *alarm;
 	struct rtnl_gate *gate; /* NULL unless rtnl_gate_open was called */
 	bool stopping;
+
+	/* These tell how far the input has been read, for the clock's patient timers. */
+	bool had_input;        /* in this step */
+	time_ms busy_since_ms; /* when the count below began */
+	int64_t busy_us;       /* spent in steps that all had input */
 };
 
 struct watch;

@@ -81,6 +81,9 @@ static bool request_dump(struct monitor *monitor, const struct monitor_dump *dum
 	struct rtgenmsg *header =
 		netlink_request_init(&request, dump->type, NLM_F_DUMP, dump->header_size);
 	header->rtgen_family = dump->family;
+	/* Only when it is given some mask does the kernel make room for its largest link. */
+	if (dump->type == RTM_GETLINK)
+		mnl_attr_put_u32(&request.header, IFLA_EXT_MASK, RTEXT_FILTER_SKIP_STATS);
 	return mnl_socket_sendto(monitor->socket, &request, request.header.nlmsg_len) >= 0;
 }
 
@@ -106,16 +109,12 @@ static void end_round(struct monitor *monitor)
 		monitor->subject->sweep(monitor);
 }
 
-/* NLMSG_DONE and NLMSG_ERROR both begin with an error number. */
 static bool end_dump(struct monitor *monitor, const struct nlmsghdr *message)
 {
 	const struct monitor_subject *subject = monitor->subject;
-	const int *status = mnl_nlmsg_get_payload(message);
 
-	if (mnl_nlmsg_get_payload_len(message) >= sizeof(*status) && *status < 0) {
-		errno = -*status;
+	if (!netlink_dump_succeeded(message))
 		return false;
-	}
 	if (monitor->dump + 1 < subject->dumps + subject->dump_count)
 		return request_dump(monitor, monitor->dump + 1);
 	end_round(monitor);

@@ -61,6 +61,17 @@ const struct nlmsghdr *netlink_ask(struct netlink *netlink, union netlink_reques
 	return verdict->error ? NULL : answer;
 }
 
+/* NLMSG_DONE and NLMSG_ERROR both begin with an error number. */
+bool netlink_dump_succeeded(const struct nlmsghdr *last)
+{
+	const int *status = mnl_nlmsg_get_payload(last);
+
+	if (mnl_nlmsg_get_payload_len(last) < sizeof(*status) || *status >= 0)
+		return true;
+	errno = -*status;
+	return false;
+}
+
 void netlink_index(const void *start, size_t size, const struct nlattr **table, uint16_t max)
 {
 	const char *end = (const char *)start + size;

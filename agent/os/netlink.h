@@ -7,8 +7,11 @@
 #include "base/addr.h"
 #include "base/error.h"
 
-/* The kernel fills at most 32 KiB a datagram, unless one message alone is larger. */
-#define NETLINK_BUFFER_SIZE 65536
+/*
+ * The kernel fills at most 32 KiB a datagram, unless one message alone is larger. A link's has up
+ * to 64 KiB of alternative names beside its other attributes.
+ */
+#define NETLINK_BUFFER_SIZE (80 << 10)
 
 /* Room for a fixed header and a few small attributes. */
 union netlink_request {
@@ -35,6 +38,8 @@ void *netlink_request_init(union netlink_request *request, uint16_t type, uint16
 /* The answer or acknowledgement, valid until the next question. NULL, with errno set, if refused.
  */
 const struct nlmsghdr *netlink_ask(struct netlink *netlink, union netlink_request *request);
+/* Takes the message that ends a dump. Sets errno if it reports a failure. */
+bool netlink_dump_succeeded(const struct nlmsghdr *last);
 
 /* Files a run of attributes by type in table[0] to table[max]. Those absent are NULL. */
 void netlink_index(const void *start, size_t size, const struct nlattr **table, uint16_t max);

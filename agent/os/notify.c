@@ -1,3 +1,8 @@
+/*
+ * All services share the manager's queue, which fills while the manager is busy, as in a
+ * daemon-reload. A lost READY=1 would fail our start, and waiting for room would stop the
+ * protocols, so a notice that finds no room is kept and sent later.
+ */
 #include "os/notify.h"
 
 #include <errno.h>
@@ -10,25 +15,46 @@
 #include "base/text.h"
 #include "os/process.h"
 
-#define STATUS_SIZE 1024
+#define STATUS_SIZE (NOTICE_SIZE - 32)
 #define FEEDS_PER_TIMEOUT 3
+#define RETRY_MS 50
 
-/* A manager whose queue is full gets a moment: a lost READY=1 would fail the start. */
-static const struct timeval send_patience = {.tv_usec = 200000};
-
-static void send_message(const struct notifier *notifier, const char *message)
+static void send_waiting(struct notifier *notifier)
 {
-	if (notifier->address_size &&
-	    sendto(notifier->fd, message, strlen(message), MSG_NOSIGNAL,
-		   (const struct sockaddr *)&notifier->address, notifier->address_size) < 0)
-		log_warning("cannot notify the service manager: %s", strerror(errno));
+	for (size_t kind = 0; kind < NOTICE_COUNT; kind++) {
+		char *message = notifier->waiting[kind];
+
+		if (*message && sendto(notifier->fd, message, strlen(message), MSG_NOSIGNAL,
+				       (const struct sockaddr *)&notifier->address,
+				       notifier->address_size) < 0) {
+			if (errno == EAGAIN) {
+				timer_lower(notifier->clock, &notifier->retry_timer, RETRY_MS);
+				return;
+			}
+			log_warning("cannot notify the service manager: %s", strerror(errno));
+		}
+		*message = '\0';
+	}
+}
+
+static void on_retry_due(struct timer *timer)
+{
+	send_waiting(CONTAINER_OF(timer, struct notifier, retry_timer));
+}
+
+static void send_notice(struct notifier *notifier, enum notice kind, const char *message)
+{
+	if (!notifier->address_size)
+		return;
+	snprintf(notifier->waiting[kind], NOTICE_SIZE, "%s", message);
+	send_waiting(notifier);
 }
 
 static void feed_watchdog(struct timer *timer)
 {
 	struct notifier *notifier = CONTAINER_OF(timer, struct notifier, watchdog_timer);
 
-	send_message(notifier, "WATCHDOG=1");
+	send_notice(notifier, NOTICE_WATCHDOG, "WATCHDOG=1");
 	timer_start(notifier->clock, timer, notifier->watchdog_period_ms);
 }
 
@@ -58,12 +84,12 @@ void notifier_open(struct notifier *notifier, struct clock *clock)
 			    path);
 		return;
 	}
-	notifier->fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+	notifier->fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 	if (notifier->fd < 0) {
 		log_warning("cannot notify the service manager: %s", strerror(errno));
 		return;
 	}
-	setsockopt(notifier->fd, SOL_SOCKET, SO_SNDTIMEO, &send_patience, sizeof(send_patience));
+	timer_init(&notifier->retry_timer, on_retry_due);
 	memcpy(notifier->address.sun_path, path, length + 1);
 	if (*path == '@')
 		notifier->address.sun_path[0] = '\0';
@@ -73,6 +99,7 @@ void notifier_open(struct notifier *notifier, struct clock *clock)
 
 void notifier_close(struct notifier *notifier)
 {
+	timer_stop(&notifier->retry_timer);
 	timer_stop(&notifier->watchdog_timer);
 	if (notifier->address_size)
 		close(notifier->fd);
@@ -82,11 +109,11 @@ void notifier_close(struct notifier *notifier)
 /* Escaped, since a new line in the status would begin another assignment. */
 void notify_ready(struct notifier *notifier, const char *status)
 {
-	char escaped[STATUS_SIZE], message[STATUS_SIZE + 32];
+	char escaped[STATUS_SIZE], message[NOTICE_SIZE];
 
 	text_escape(escaped, sizeof(escaped), status);
 	snprintf(message, sizeof(message), "READY=1\nSTATUS=%s", escaped);
-	send_message(notifier, message);
+	send_notice(notifier, NOTICE_READY, message);
 }
 
 void notify_reloading(struct notifier *notifier)
@@ -95,10 +122,10 @@ void notify_reloading(struct notifier *notifier)
 
 	snprintf(message, sizeof(message), "RELOADING=1\nMONOTONIC_USEC=%lld",
 		 (long long)process_monotonic_us());
-	send_message(notifier, message);
+	send_notice(notifier, NOTICE_RELOADING, message);
 }
 
 void notify_stopping(struct notifier *notifier)
 {
-	send_message(notifier, "STOPPING=1");
+	send_notice(notifier, NOTICE_STOPPING, "STOPPING=1");
 }

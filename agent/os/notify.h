@@ -7,12 +7,25 @@
 
 #include "base/timer.h"
 
+#define NOTICE_SIZE 1024
+
+/* In the order in which they are sent, if several are waiting. */
+enum notice {
+	NOTICE_RELOADING,
+	NOTICE_READY,
+	NOTICE_WATCHDOG,
+	NOTICE_STOPPING,
+};
+#define NOTICE_COUNT 4
+
 /* All zeros is closed. */
 struct notifier {
 	int fd;
 	struct sockaddr_un address;
 	socklen_t address_size; /* 0 while there is no socket */
 	struct clock *clock;
+	char waiting[NOTICE_COUNT][NOTICE_SIZE]; /* the latest of each kind; empty once sent */
+	struct timer retry_timer;
 	struct timer watchdog_timer;
 	time_ms watchdog_period_ms;
 };

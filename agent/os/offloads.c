@@ -1,21 +1,19 @@
 #include "os/offloads.h"
 
 #include <errno.h>
-#include <net/if.h>
 #include <string.h>
-#include <sys/ioctl.h>
 
 #include <linux/ethtool.h>
-#include <linux/sockios.h>
 
 #include "base/util.h"
+#include "os/ethtool.h"
 
 /* The kernel has 64 features at most; this leaves room for more. */
 #define FEATURES_MAX 256
 #define BLOCKS_MAX (FEATURES_MAX / 32)
 
 /* In the order of the bits of enum offload. */
-static const char *const names[] = {"rx-gro", "rx-udp-gro-forwarding", "rx-gro-list"};
+static const char *const names[] = {"rx-gro", "rx-udp-gro-forwarding", "rx-gro-list", "rx-lro"};
 
 /* Where the running kernel keeps each of them, which is the same for every device. */
 static uint32_t positions[ARRAY_SIZE(names)];
@@ -27,16 +25,6 @@ static uint32_t block_count;
 		char room[sizeof(head_type) + (bytes)]; \
 	}
 
-static bool ask(int fd, uint32_t ifindex, void *command)
-{
-	struct ifreq request = {.ifr_ifindex = (int)ifindex};
-
-	if (ioctl(fd, SIOCGIFNAME, &request) < 0)
-		return false;
-	request.ifr_data = command;
-	return ioctl(fd, SIOCETHTOOL, &request) >= 0;
-}
-
 static bool find_positions(int fd, uint32_t ifindex)
 {
 	WITH_ROOM(struct ethtool_sset_info, sizeof(uint32_t)) set = {.room = {0}};
@@ -47,14 +35,14 @@ static bool find_positions(int fd, uint32_t ifindex)
 		return true;
 	set.head.cmd = ETHTOOL_GSSET_INFO;
 	set.head.sset_mask = 1U << ETH_SS_FEATURES;
-	if (!ask(fd, ifindex, &set))
+	if (!ethtool_ask(fd, ifindex, &set))
 		return false;
 
 	uint32_t count = set.head.data[0];
 	strings.head.cmd = ETHTOOL_GSTRINGS;
 	strings.head.string_set = ETH_SS_FEATURES;
 	errno = EOPNOTSUPP;
-	if (count > FEATURES_MAX || !ask(fd, ifindex, &strings))
+	if (count > FEATURES_MAX || !ethtool_ask(fd, ifindex, &strings))
 		return false;
 	for (uint32_t position = 0; position < count; position++) {
 		const char *name = (char *)strings.head.data + position * ETH_GSTRING_LEN;
@@ -81,7 +69,7 @@ bool offloads_get(int fd, uint32_t ifindex, unsigned *on)
 		return false;
 	state.head.cmd = ETHTOOL_GFEATURES;
 	state.head.size = block_count;
-	if (!ask(fd, ifindex, &state))
+	if (!ethtool_ask(fd, ifindex, &state))
 		return false;
 	for (size_t i = 0; i < ARRAY_SIZE(names); i++)
 		*on |= (state.head.features[positions[i] / 32].active >> positions[i] % 32 & 1)
@@ -104,5 +92,18 @@ bool offloads_set(int fd, uint32_t ifindex, unsigned on, unsigned off)
 		block->valid |= ((on | off) >> i & 1) << positions[i] % 32;
 		block->requested |= (on >> i & 1) << positions[i] % 32;
 	}
-	return ask(fd, ifindex, &wish);
+	return ethtool_ask(fd, ifindex, &wish);
+}
+
+bool offloads_restore(int fd, uint32_t ifindex)
+{
+	/* Any wish, even an empty one, has the kernel go through all earlier ones. */
+	return offloads_set(fd, ifindex, 0, 0);
+}
+
+bool offloads_forgo_checksums(int fd, uint32_t ifindex)
+{
+	struct ethtool_value wish = {.cmd = ETHTOOL_STXCSUM, .data = 0};
+
+	return ethtool_ask(fd, ifindex, &wish);
 }

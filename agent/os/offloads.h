@@ -1,4 +1,4 @@
-/* The receive offloads of a device that bear on packet trains, as `ethtool --offload` has them. */
+/* The offloads of a device that bear on XDP and packet trains, as `ethtool --offload` has them. */
 #pragma once
 
 #include <stdbool.h>
@@ -8,9 +8,14 @@ enum offload {
 	OFFLOAD_GRO = 1 << 0,
 	OFFLOAD_UDP_GRO_FORWARDING = 1 << 1,
 	OFFLOAD_GRO_LIST = 1 << 2,
+	OFFLOAD_LRO = 1 << 3,
 };
 
-/* `fd` is any socket in the device's namespace. Both set errno on failure. */
+/* `fd` is any socket in the device's namespace. All set errno on failure. */
 bool offloads_get(int fd, uint32_t ifindex, unsigned *on);
 /* The driver may overrule a wish without an error. */
 bool offloads_set(int fd, uint32_t ifindex, unsigned on, unsigned off);
+/* Turns on again what a driver turned off for XDP. vmxnet3 leaves LRO off by itself. */
+bool offloads_restore(int fd, uint32_t ifindex);
+/* Has the stack finish the checksums of what the device sends. */
+bool offloads_forgo_checksums(int fd, uint32_t ifindex);

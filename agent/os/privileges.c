@@ -83,11 +83,14 @@ static bool keep_only(uint64_t wanted)
 	return done;
 }
 
-/* The last of these reads a configuration or a key that belongs to another user. */
+/*
+ * The last two are for reloads: a configuration or a key that belongs to another user, and a port
+ * below 1024.
+ */
 bool privileges_drop(bool xdp, struct error *error)
 {
 	uint64_t wanted = BIT(CAP_BPF) | BIT(CAP_PERFMON) | BIT(CAP_NET_ADMIN) | BIT(CAP_NET_RAW) |
-			  BIT(CAP_DAC_READ_SEARCH);
+			  BIT(CAP_DAC_READ_SEARCH) | BIT(CAP_NET_BIND_SERVICE);
 
 	return keep_only(wanted | (xdp ? BIT(CAP_SYS_ADMIN) : 0)) ||
 	       error_set(error, "cannot drop capabilities: %s; allow the capset and prctl calls",

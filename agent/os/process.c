@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <signal.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <sys/random.h>
 #include <sys/resource.h>
 #include <time.h>
@@ -16,6 +17,21 @@ void process_raise_file_limit(void)
 		limit.rlim_cur = limit.rlim_max;
 		setrlimit(RLIMIT_NOFILE, &limit);
 	}
+}
+
+/* The file lists them in order, as in "0-3,8-11". */
+uint32_t process_cpu_numbers(void)
+{
+	FILE *list = fopen("/sys/devices/system/cpu/online", "re");
+	uint32_t count = UINT32_MAX;
+	char digits[10];
+
+	if (!list)
+		return count;
+	while (fscanf(list, "%9[0-9]%*[-,]", digits) == 1)
+		count = (uint32_t)strtoul(digits, NULL, 10) + 1;
+	fclose(list);
+	return count;
 }
 
 uint64_t process_random_seed(void)
@@ -49,11 +65,6 @@ struct time_text process_time_of_day(void)
 	size_t length = strftime(out.text, sizeof(out.text), "%FT%T", gmtime_r(&now.tv_sec, &utc));
 	snprintf(out.text + length, sizeof(out.text) - length, ".%03ldZ", now.tv_nsec / 1000000);
 	return out;
-}
-
-void process_log_to_stderr(enum log_level level, const char *line)
-{
-	fprintf(stderr, "%s %s: %s\n", process_time_of_day().text, log_level_names[level], line);
 }
 
 bool process_start_thread(pthread_t *thread, const char *name, void *(*run)(void *), void *context)

@@ -140,6 +140,17 @@ void reception_take_over(struct reception *reception)
 		allmulti_release_all(reception->netlink, reception->pin_dir, is_enabled, reception);
 }
 
+void reception_claim_again(struct reception *reception)
+{
+	struct reception_link *entry;
+
+	RB_FOREACH(entry, reception_tree, &reception->links) {
+		if (entry->allmulti_is_ours &&
+		    !allmulti_is_claimed(reception->pin_dir, entry->ifindex))
+			allmulti_claim(reception->netlink, reception->pin_dir, entry->ifindex);
+	}
+}
+
 void reception_abandon(struct reception *reception)
 {
 	while (!RB_EMPTY(&reception->links)) {

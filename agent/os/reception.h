@@ -27,5 +27,7 @@ bool reception_enable(struct reception *reception, const struct link *link, unsi
 void reception_disable(struct reception *reception, uint32_t ifindex);
 /* Gives back what an earlier agent claimed on links that are not enabled now. */
 void reception_take_over(struct reception *reception);
+/* Records the claims on all-multicast again, after the pin directory has lost them. */
+void reception_claim_again(struct reception *reception);
 /* Forgets the links that are still enabled, which stay all-multicast. */
 void reception_abandon(struct reception *reception);

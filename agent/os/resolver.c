@@ -130,16 +130,14 @@ static void on_timer(struct timer *timer)
 		return;
 	}
 
-	int status = lookup->status;
 	struct lookup_answer answer = {lookup->addresses, lookup->count,
-				       status ? ares_strerror(status) : NULL,
-				       status == ARES_ENODATA || status == ARES_ENOTFOUND};
+				       lookup->status ? ares_strerror(lookup->status) : NULL};
 	lookup->handler(lookup->context, &answer);
 	lookup_cancel(lookup);
 }
 
-struct lookup *lookup_start(struct loop *loop, const char *name, enum family family,
-			    lookup_handler *handler, void *context)
+struct lookup *lookup_start(struct loop *loop, const char *name, lookup_handler *handler,
+			    void *context)
 {
 	struct lookup *lookup = memory_alloc(sizeof(*lookup));
 
@@ -152,8 +150,11 @@ struct lookup *lookup_start(struct loop *loop, const char *name, enum family fam
 				       .tries = TRIES,
 				       .sock_state_cb = on_socket_state,
 				       .sock_state_cb_data = lookup};
-	struct ares_addrinfo_hints hints = {.ai_flags = ARES_AI_NOSORT,
-					    .ai_family = socket_domain(family)};
+	/*
+	 * Asked for one family, c-ares passes over a name that has only the other, and goes on down
+	 * the search list to names that are someone else's.
+	 */
+	struct ares_addrinfo_hints hints = {.ai_flags = ARES_AI_NOSORT, .ai_family = AF_UNSPEC};
 	lookup->status =
 		ares_init_options(&lookup->channel, &options,
 				  ARES_OPT_TIMEOUTMS | ARES_OPT_TRIES | ARES_OPT_SOCK_STATE_CB);

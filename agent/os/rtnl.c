@@ -13,7 +13,8 @@
 #define LINK_UP_FLAGS (IFF_UP | IFF_RUNNING | IFF_LOWER_UP)
 #define HOP_UNUSABLE_FLAGS (RTNH_F_DEAD | RTNH_F_LINKDOWN)
 
-static void decode_kinds(const struct nlattr *const *attributes, struct link *link)
+/* Returns whether the link is a VRF, or in one. */
+static bool decode_kinds(const struct nlattr *const *attributes, struct link *link)
 {
 	const struct nlattr *nest = attributes[IFLA_LINKINFO];
 	const struct nlattr *info[IFLA_INFO_MAX + 1] = {0};
@@ -22,9 +23,18 @@ static void decode_kinds(const struct nlattr *const *attributes, struct link *li
 		netlink_index(mnl_attr_get_payload(nest), mnl_attr_get_payload_len(nest), info,
 			      IFLA_INFO_MAX);
 	snprintf(link->kind, sizeof(link->kind), "%s", netlink_string(info[IFLA_INFO_KIND]));
-	/* A VRF is a master too, but its members route for themselves. */
-	link->enslaved = netlink_u32(attributes[IFLA_MASTER]) &&
-			 strcmp(netlink_string(info[IFLA_INFO_SLAVE_KIND]), "vrf") != 0;
+
+	bool vrf_member = strcmp(netlink_string(info[IFLA_INFO_SLAVE_KIND]), "vrf") == 0;
+	link->enslaved = netlink_u32(attributes[IFLA_MASTER]) && !vrf_member;
+	return vrf_member || strcmp(link->kind, "vrf") == 0;
+}
+
+/* The programs redirect between any two routed links, so data would cross from VRF to VRF. */
+static const char *why_no_vrf(const char *kind)
+{
+	return strcmp(kind, "vrf") == 0
+		       ? "it is a VRF, and only links outside any VRF can be routed"
+		       : "it is in a VRF, and only links outside any VRF can be routed";
 }
 
 /* A tunnel gives its remote end as its broadcast address. */
@@ -88,8 +98,10 @@ bool rtnl_decode_link(const struct nlmsghdr *message, struct rtnl_link *out)
 	};
 
 	snprintf(link.name, sizeof(link.name), "%s", netlink_string(attributes[IFLA_IFNAME]));
-	decode_kinds(attributes, &link);
-	link.unsupported = why_unsupported(header->ifi_type, link.kind, attributes[IFLA_BROADCAST]);
+	bool in_vrf = decode_kinds(attributes, &link);
+	link.unsupported =
+		in_vrf ? why_no_vrf(link.kind)
+		       : why_unsupported(header->ifi_type, link.kind, attributes[IFLA_BROADCAST]);
 	if ((header->ifi_type == ARPHRD_ETHER || header->ifi_type == ARPHRD_LOOPBACK) && mac &&
 	    mnl_attr_get_payload_len(mac) == sizeof(link.mac)) {
 		link.ethernet = true;
@@ -97,7 +109,7 @@ bool rtnl_decode_link(const struct nlmsghdr *message, struct rtnl_link *out)
 	}
 	bool own_vlan = strcmp(link.kind, "vlan") == 0 && !attributes[IFLA_LINK_NETNSID];
 	*out = (struct rtnl_link){link, header->ifi_flags,
-				  own_vlan ? netlink_u32(attributes[IFLA_LINK]) : 0};
+				  own_vlan ? netlink_u32(attributes[IFLA_LINK]) : 0, in_vrf};
 	return true;
 }
 

@@ -8,6 +8,7 @@ struct rtnl_link {
 	struct link link; /* without addresses */
 	uint32_t flags;   /* IFF_* */
 	uint32_t trunk;   /* what a VLAN device rides on, if that is in our namespace; else 0 */
+	bool in_vrf;      /* or it is the VRF's own device */
 };
 
 struct rtnl_address {

@@ -1,37 +1,13 @@
 #include "os/stream_sctp.h"
 
 #include <errno.h>
-#include <netinet/ip.h>
-#include <netinet/ip6.h>
 #include <string.h>
 
 #include "os/socket.h"
 
-/* After the C library's socket types, which they need. */
-#include <linux/filter.h>
-#include <linux/sctp.h>
+#include <linux/sctp.h> /* after the C library's socket types, which it needs */
 
-/* SCTP accepts IP_MINTTL and then ignores it, but it does run a socket's filter on each packet. */
-bool stream_sctp_check_ttl(int fd, uint8_t min_ttl)
-{
-	struct sock_filter code[] = {
-		BPF_STMT(BPF_LD | BPF_B | BPF_ABS, IP_BYTE(0)),
-		BPF_STMT(BPF_ALU | BPF_RSH | BPF_K, 4),
-		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, IPVERSION, 0, 2),
-		BPF_STMT(BPF_LD | BPF_B | BPF_ABS, IP_BYTE(offsetof(struct ip, ip_ttl))),
-		BPF_STMT(BPF_JMP | BPF_JA, 1),
-		BPF_STMT(BPF_LD | BPF_B | BPF_ABS, IP_BYTE(offsetof(struct ip6_hdr, ip6_hlim))),
-		BPF_JUMP(BPF_JMP | BPF_JGE | BPF_K, min_ttl, 0, 1),
-		BPF_STMT(BPF_RET | BPF_K, UINT32_MAX),
-		BPF_STMT(BPF_RET | BPF_K, 0),
-	};
-	const struct sock_fprog filter = {ARRAY_SIZE(code), code};
-
-	return !min_ttl ||
-	       setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &filter, sizeof(filter)) == 0;
-}
-
-bool stream_sctp_prepare(int fd, uint8_t min_ttl)
+bool stream_sctp_prepare(int fd)
 {
 	const struct sctp_initmsg lanes = {
 		.sinit_num_ostreams = STREAM_LANES,
@@ -42,8 +18,7 @@ bool stream_sctp_prepare(int fd, uint8_t min_ttl)
 	return setsockopt(fd, IPPROTO_SCTP, SCTP_INITMSG, &lanes, sizeof(lanes)) == 0 &&
 	       setsockopt(fd, IPPROTO_SCTP, SCTP_EVENT, &changes, sizeof(changes)) == 0 &&
 	       socket_set_int(fd, IPPROTO_SCTP, SCTP_NODELAY, 1) &&
-	       socket_set_int(fd, IPPROTO_SCTP, SCTP_RECVRCVINFO, 1) &&
-	       stream_sctp_check_ttl(fd, min_ttl);
+	       socket_set_int(fd, IPPROTO_SCTP, SCTP_RECVRCVINFO, 1);
 }
 
 /* The kernel asks for no authentication at all from a peer that did not offer any. */
@@ -56,14 +31,19 @@ static bool peer_authenticates(int fd)
 	       supported.assoc_value;
 }
 
+/*
+ * Once an association has ended, the kernel answers the question about its peer with our own
+ * setting. So that question comes first, and the status then proves that the peer was meant.
+ */
 unsigned stream_sctp_admit(int fd, bool authenticated, struct error *error)
 {
+	bool acceptable = !authenticated || peer_authenticates(fd);
 	struct sctp_status status = {0};
 	socklen_t size = sizeof(status);
 
 	if (getsockopt(fd, IPPROTO_SCTP, SCTP_STATUS, &status, &size) < 0)
 		return error_set(error, "the peer ended it at once");
-	if (authenticated && !peer_authenticates(fd))
+	if (!acceptable)
 		return error_set(error, "the peer does not authenticate its SCTP chunks");
 	return status.sstat_outstrms;
 }

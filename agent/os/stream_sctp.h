@@ -6,9 +6,7 @@
 #include "core/stream.h"
 
 /* Before the socket listens or connects. */
-bool stream_sctp_prepare(int fd, uint8_t min_ttl);
-/* GTSM. An accepted socket does not inherit it from its listener. */
-bool stream_sctp_check_ttl(int fd, uint8_t min_ttl);
+bool stream_sctp_prepare(int fd);
 /* Once the association is up: how many lanes the peer takes, or 0 if it must not be used. */
 unsigned stream_sctp_admit(int fd, bool authenticated, struct error *error);
 

@@ -2,12 +2,15 @@
 
 #include <errno.h>
 #include <netinet/ip.h>
+#include <netinet/ip6.h>
 #include <netinet/tcp.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "os/stream_auth.h"
 #include "os/stream_sctp.h"
+
+#include <linux/filter.h> /* after the C library's socket types, which it needs */
 
 #define SENT_TTL 255 /* RFC 6559 §4.1 */
 /*
@@ -51,8 +54,32 @@ static bool set_network_options(int fd, const struct stream_local *local)
 }
 
 /*
+ * GTSM. SCTP ignores IP_MINTTL, and TCP does not apply it to the segment that ends a handshake,
+ * which may carry data. Both run a socket's filter on each packet.
+ */
+static bool filter_by_ttl(int fd, uint8_t min_ttl)
+{
+	struct sock_filter code[] = {
+		BPF_STMT(BPF_LD | BPF_B | BPF_ABS, IP_BYTE(0)),
+		BPF_STMT(BPF_ALU | BPF_RSH | BPF_K, 4),
+		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, IPVERSION, 0, 2),
+		BPF_STMT(BPF_LD | BPF_B | BPF_ABS, IP_BYTE(offsetof(struct ip, ip_ttl))),
+		BPF_STMT(BPF_JMP | BPF_JA, 1),
+		BPF_STMT(BPF_LD | BPF_B | BPF_ABS, IP_BYTE(offsetof(struct ip6_hdr, ip6_hlim))),
+		BPF_JUMP(BPF_JMP | BPF_JGE | BPF_K, min_ttl, 0, 1),
+		BPF_STMT(BPF_RET | BPF_K, UINT32_MAX),
+		BPF_STMT(BPF_RET | BPF_K, 0),
+	};
+	const struct sock_fprog filter = {ARRAY_SIZE(code), code};
+
+	return !min_ttl ||
+	       setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &filter, sizeof(filter)) == 0;
+}
+
+/*
  * A lone Join has no later segment to reveal its loss (RFC 6559 §9), so its first retransmissions
- * come at even intervals instead of doubling ones.
+ * come at even intervals instead of doubling ones. The least TTL is set beside the filter so that
+ * the kernel counts what it drops, as TCPMinTTLDrop.
  */
 static bool set_tcp_options(int fd, enum family family, uint8_t min_ttl)
 {
@@ -68,10 +95,10 @@ static bool set_options(int fd, const struct stream_local *local, uint8_t min_tt
 {
 	socket_set_send_buffer(fd, BUFFER_BYTES);
 	socket_set_receive_buffer(fd, BUFFER_BYTES);
-	return (set_network_options(fd, local) &&
+	return (set_network_options(fd, local) && filter_by_ttl(fd, min_ttl) &&
 		(local->transport == TRANSPORT_TCP
 			 ? set_tcp_options(fd, local->address.family, min_ttl)
-			 : stream_sctp_prepare(fd, min_ttl))) ||
+			 : stream_sctp_prepare(fd))) ||
 	       error_set(error, "cannot set up a socket: %s", strerror(errno));
 }
 
@@ -118,8 +145,7 @@ int stream_socket_open(const struct stream_local *local, uint16_t port,
 
 bool stream_socket_inherit(int fd, enum transport transport, uint8_t min_ttl)
 {
-	return transport == TRANSPORT_TCP ||
-	       (stream_sctp_check_ttl(fd, min_ttl) && set_ipv4_class(fd));
+	return transport == TRANSPORT_TCP || (filter_by_ttl(fd, min_ttl) && set_ipv4_class(fd));
 }
 
 void stream_socket_abort(int fd)

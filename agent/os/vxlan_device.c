@@ -1,12 +1,12 @@
 #include <errno.h>
-#include <ifaddrs.h>
 #include <net/if.h>
 #include <string.h>
 
 #include <linux/if_link.h>
-#include <linux/if_packet.h>
 
+#include "base/memory.h"
 #include "os/device.h"
+#include "os/ifindexes.h"
 #include "os/socket.h"
 #include "os/vxlan.h"
 
@@ -104,17 +104,12 @@ bool vxlan_device_raise(struct netlink *netlink, uint32_t ifindex, uint16_t port
 
 void vxlan_devices_remove(struct netlink *netlink)
 {
-	struct ifaddrs *all;
+	size_t count;
+	uint32_t *ifindexes = ifindexes_list(&count);
 
-	if (getifaddrs(&all))
-		return;
-	for (const struct ifaddrs *each = all; each; each = each->ifa_next) {
-		const struct sockaddr_ll *link = (const void *)each->ifa_addr;
-
-		if (link && link->sll_family == AF_PACKET &&
-		    memcmp(link->sll_addr, device_mac, sizeof(device_mac)) == 0 &&
-		    port_if_ours(netlink, (uint32_t)link->sll_ifindex))
-			device_remove(netlink, (uint32_t)link->sll_ifindex);
+	for (size_t i = 0; i < count; i++) {
+		if (port_if_ours(netlink, ifindexes[i]))
+			device_remove(netlink, ifindexes[i]);
 	}
-	freeifaddrs(all);
+	memory_free(ifindexes);
 }

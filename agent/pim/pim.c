@@ -52,6 +52,7 @@ void pim_free(struct pim *pim)
 	timer_stop(&pim->settler.timer);
 	timer_stop(&pim->settler.retry_timer);
 	timer_stop(&pim->rpfs.timer);
+	timer_stop(&pim->rpfs.retry_timer);
 	memory_free(pim->outputs);
 	memory_free(pim);
 }

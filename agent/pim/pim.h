@@ -42,10 +42,14 @@ struct pim_settler {
 	enum pim_settle_scope sweep_scope, next_scope;
 };
 
+TAILQ_HEAD(pim_rpf_queue, pim_rpf);
+
 /* Owned by rpf.c. */
 struct pim_rpf_table {
 	struct pim_rpf_tree tree; /* by address */
-	TAILQ_HEAD(, pim_rpf) stale;
+	struct pim_rpf_queue stale;
+	struct pim_rpf_queue failed; /* stale again when retry_timer expires */
+	struct timer retry_timer;
 	bool all_stale;
 	struct pim_rpf *sweep_next;  /* from here on, all are stale */
 	struct pim_route *mark_next; /* from here on, a changed path's routes are not dirty yet */

@@ -8,6 +8,9 @@
 /* Each is a round trip to the kernel. */
 #define LOOKUPS_PER_SLICE 256
 #define MOST_UNDER_PREFIX 16384
+#define RETRY_MS SECONDS(1)
+/* A message that is checked against the path cannot wait for the retry. */
+#define ATTEMPTS_AT_ONCE 2
 
 static int rpf_compare(const struct pim_rpf *a, const struct pim_rpf *b)
 {
@@ -100,13 +103,27 @@ static bool is_better(const struct candidate *a, const struct candidate *b)
 						: a->hash > b->hash;
 }
 
-/* Of the best route, or of the best one through an interface. */
-static void consider_hops(struct core *core, const struct addr *address, uint32_t ifindex,
+static bool look_up(struct core *core, const struct addr *address, uint32_t ifindex,
+		    struct unicast_route *route)
+{
+	for (int attempt = 0; attempt < ATTEMPTS_AT_ONCE; attempt++) {
+		*route = (struct unicast_route){0};
+		core->host->unicast_lookup(core->host, address, ifindex, route);
+		if (!route->failed)
+			return true;
+		core->counters[COUNTER_ROUTE_LOOKUP_FAILED]++;
+	}
+	return false;
+}
+
+/* Of the best route, or of the best one through an interface. False if the look-up failed. */
+static bool consider_hops(struct core *core, const struct addr *address, uint32_t ifindex,
 			  struct candidate *best)
 {
-	struct unicast_route route = {0};
+	struct unicast_route route;
 
-	core->host->unicast_lookup(core->host, address, ifindex, &route);
+	if (!look_up(core, address, ifindex, &route))
+		return false;
 	for (size_t i = 0; i < route.hop_count; i++) {
 		struct iface *iface = core_iface(core, route.hops[i].ifindex);
 
@@ -123,6 +140,7 @@ static void consider_hops(struct core *core, const struct addr *address, uint32_
 		    (!ifindex || candidate.liveness > PIM_LIVENESS_FAILED))
 			*best = candidate;
 	}
+	return true;
 }
 
 /* Unless something watches its peers, nothing speaks against a Light link. */
@@ -153,15 +171,17 @@ struct pim_path pim_rpf_resolve_by_routes(struct pim *pim, const struct addr *ad
 	struct candidate best = {0};
 	struct iface *iface;
 
-	consider_hops(pim->core, address, 0, &best);
+	if (!consider_hops(pim->core, address, 0, &best))
+		return (struct pim_path){.unknown = true};
 	best.path.local = !best.path.ifindex && core_has_address(pim->core, address);
 	if (!is_in_doubt(pim, &best, address->family))
 		return best.path;
 
 	struct candidate backup = {0};
 	RB_FOREACH(iface, iface_tree, &pim->core->ifaces) {
-		if (may_stand_in(iface->pim[address->family], &best))
-			consider_hops(pim->core, address, iface->link.ifindex, &backup);
+		if (may_stand_in(iface->pim[address->family], &best) &&
+		    !consider_hops(pim->core, address, iface->link.ifindex, &backup))
+			return (struct pim_path){.unknown = true};
 	}
 	return backup.liveness > best.liveness ? backup.path : best.path;
 }
@@ -170,7 +190,8 @@ struct pim_path pim_rpf_resolve(struct pim *pim, const struct addr *address)
 {
 	struct pim_path path = pim_rpf_resolve_by_routes(pim, address);
 
-	PIM_NOTIFY(pim, improve_path, address, &path);
+	if (!path.unknown)
+		PIM_NOTIFY(pim, improve_path, address, &path);
 	return path;
 }
 
@@ -186,24 +207,34 @@ static bool path_equal(const struct pim_path *a, const struct pim_path *b)
 {
 	return a->ifindex == b->ifindex && a->connected == b->connected && a->local == b->local &&
 	       a->incarnation == b->incarnation && addr_equal(&a->neighbor, &b->neighbor) &&
-	       a->preference == b->preference && a->metric == b->metric;
+	       a->preference == b->preference && a->metric == b->metric && a->unknown == b->unknown;
 }
 
-static void set_stale(struct pim_rpf_table *table, struct pim_rpf *rpf, bool stale)
+static void set_queue(struct pim_rpf *rpf, struct pim_rpf_queue *queue)
 {
-	if (stale && !rpf->stale)
-		TAILQ_INSERT_TAIL(&table->stale, rpf, stale_link);
-	else if (!stale && rpf->stale)
-		TAILQ_REMOVE(&table->stale, rpf, stale_link);
-	rpf->stale = stale;
+	if (rpf->queue == queue)
+		return;
+	if (rpf->queue)
+		TAILQ_REMOVE(rpf->queue, rpf, queue_link);
+	if (queue)
+		TAILQ_INSERT_TAIL(queue, rpf, queue_link);
+	rpf->queue = queue;
 }
 
+static void retry_if_unknown(struct pim *pim, struct pim_rpf *rpf, const struct pim_path *found)
+{
+	set_queue(rpf, found->unknown ? &pim->rpfs.failed : NULL);
+	if (found->unknown)
+		timer_lower(pim->core->clock, &pim->rpfs.retry_timer, RETRY_MS);
+}
+
+/* A failed look-up says nothing about the routes, so the old path stands. */
 static void refresh(struct pim *pim, struct pim_rpf *rpf)
 {
 	struct pim_path path = pim_rpf_resolve(pim, &rpf->address);
 
-	set_stale(&pim->rpfs, rpf, false);
-	if (path_equal(&path, &rpf->path))
+	retry_if_unknown(pim, rpf, &path);
+	if (path.unknown || path_equal(&path, &rpf->path))
 		return;
 	rpf->path = path;
 	pim->rpfs.mark_next = LIST_FIRST(&rpf->routes);
@@ -247,6 +278,20 @@ static void refresh_slice(struct timer *timer)
 	timer_start(pim->core->clock, timer, PIM_SLICE_PAUSE_MS);
 }
 
+/* A slice at a time, so that a lasting failure does not keep the loop busy. */
+static void on_retry_due(struct timer *timer)
+{
+	struct pim *pim = CONTAINER_OF(timer, struct pim, rpfs.retry_timer);
+	struct pim_rpf_table *table = &pim->rpfs;
+
+	for (int i = 0; i < PIM_SLICE && !TAILQ_EMPTY(&table->failed); i++)
+		set_queue(TAILQ_FIRST(&table->failed), &table->stale);
+	if (!TAILQ_EMPTY(&table->failed))
+		timer_start(pim->core->clock, timer, RETRY_MS / 10);
+	if (!timer_is_running(&table->timer))
+		timer_start(pim->core->clock, &table->timer, 0);
+}
+
 void pim_rpf_changed(struct pim *pim, const struct prefix *prefix)
 {
 	struct pim_rpf_table *table = &pim->rpfs;
@@ -263,7 +308,7 @@ void pim_rpf_changed(struct pim *pim, const struct prefix *prefix)
 				table->all_stale = true;
 				break;
 			}
-			set_stale(table, rpf, true);
+			set_queue(rpf, &table->stale);
 			rpf = RB_NEXT(pim_rpf_tree, NULL, rpf);
 		}
 	}
@@ -283,6 +328,7 @@ bool pim_rpf_attach(struct pim_route *route, const struct addr *address)
 			return false;
 		rpf->address = *address;
 		rpf->path = pim_rpf_resolve(pim, address);
+		retry_if_unknown(pim, rpf, &rpf->path);
 		RB_INSERT(pim_rpf_tree, &pim->rpfs.tree, rpf);
 	}
 	LIST_INSERT_HEAD(&rpf->routes, route, rpf_link);
@@ -303,7 +349,7 @@ void pim_rpf_detach(struct pim_route *route)
 	LIST_REMOVE(route, rpf_link);
 	if (!LIST_EMPTY(&rpf->routes))
 		return;
-	set_stale(table, rpf, false);
+	set_queue(rpf, NULL);
 	if (table->sweep_next == rpf)
 		table->sweep_next = RB_NEXT(pim_rpf_tree, NULL, rpf);
 	RB_REMOVE(pim_rpf_tree, &table->tree, rpf);
@@ -313,5 +359,7 @@ void pim_rpf_detach(struct pim_route *route)
 void pim_rpf_init(struct pim *pim)
 {
 	TAILQ_INIT(&pim->rpfs.stale);
+	TAILQ_INIT(&pim->rpfs.failed);
 	timer_init(&pim->rpfs.timer, refresh_slice);
+	timer_init(&pim->rpfs.retry_timer, on_retry_due);
 }

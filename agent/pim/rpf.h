@@ -12,6 +12,7 @@ struct pim_path {
 	bool connected;       /* DirectlyConnected */
 	bool local;           /* the address is one of ours */
 	bool uplink;          /* it is a proxy interface, whatever the unicast table says */
+	bool unknown;         /* the look-up failed; all else is then zero */
 	struct addr neighbor; /* the PIM router to join, if incarnation is not 0 */
 	uint64_t incarnation;
 	uint32_t preference;
@@ -20,8 +21,8 @@ struct pim_path {
 
 struct pim_rpf {
 	RB_ENTRY(pim_rpf) node;
-	TAILQ_ENTRY(pim_rpf) stale_link;
-	bool stale;
+	TAILQ_ENTRY(pim_rpf) queue_link;
+	struct pim_rpf_queue *queue; /* the one in which it waits for a look-up, or NULL */
 	struct addr address;
 	struct pim_path path;
 	LIST_HEAD(, pim_route) routes;

@@ -5,14 +5,8 @@
 #include "base/log.h"
 #include "base/memory.h"
 
-static void on_answer(void *context, const struct lookup_answer *answer);
-
-static void ask(struct roster_entry *entry, enum family family, bool may_fall_back)
-{
-	entry->family = family;
-	entry->may_fall_back = may_fall_back;
-	entry->lookup = lookup_start(entry->roster->loop, entry->text, family, on_answer, entry);
-}
+/* c-ares reports success if only the query for IPv4 failed, so one such answer proves nothing. */
+#define ANSWERS_TO_LEAVE_IPV4 3
 
 static void fail(struct roster_entry *entry, const char *problem)
 {
@@ -23,41 +17,77 @@ static void fail(struct roster_entry *entry, const char *problem)
 	entry->roster->failed_lookups++;
 }
 
-static void on_answer(void *context, const struct lookup_answer *answer)
+static size_t count_family(const struct lookup_answer *answer, enum family family)
 {
-	struct roster_entry *entry = context;
+	size_t count = 0;
 
-	entry->lookup = NULL;
-	if (answer->denied && entry->may_fall_back) {
-		ask(entry, FAMILY_IPV6, false);
-		return;
-	}
-
-	struct addr *addresses =
-		answer->count ? memory_copy(answer->addresses, answer->count * sizeof(*addresses))
-			      : NULL;
-	if (!addresses) {
-		fail(entry, answer->problem ? answer->problem : "out of memory");
-		return;
-	}
-	if (entry->problem)
-		log_info("%s resolves to %zu addresses", entry->text, answer->count);
-	entry->problem = NULL;
-	memory_free(entry->addresses);
-	entry->addresses = addresses;
-	entry->count = answer->count;
-	entry->roster->answered(entry->roster);
+	for (size_t i = 0; i < answer->count; i++)
+		count += answer->addresses[i].family == family;
+	return count;
 }
 
 /* One family only, or a node with both would be two peers. Every node prefers the same one. */
+static enum family choose_family(struct roster_entry *entry, const struct lookup_answer *answer)
+{
+	const struct addr *local = &entry->roster->local_address;
+
+	if (!addr_is_unspecified(local))
+		return local->family;
+	if (count_family(answer, FAMILY_IPV4)) {
+		entry->answers_without_ipv4 = 0;
+		return FAMILY_IPV4;
+	}
+
+	bool had_ipv4 = entry->count && entry->addresses[0].family == FAMILY_IPV4;
+	return had_ipv4 && ++entry->answers_without_ipv4 < ANSWERS_TO_LEAVE_IPV4 ? FAMILY_IPV4
+										 : FAMILY_IPV6;
+}
+
+/* Returns what is wrong with the answer, or NULL. */
+static const char *take_answer(struct roster_entry *entry, const struct lookup_answer *answer)
+{
+	enum family family = choose_family(entry, answer);
+	size_t count = count_family(answer, family);
+
+	if (!count)
+		return family == FAMILY_IPV4 ? "the answer has no IPv4 address"
+					     : "the answer has no IPv6 address";
+
+	struct addr *addresses = memory_resize(entry->addresses, count, sizeof(*addresses));
+	if (!addresses)
+		return "out of memory";
+	entry->addresses = addresses;
+	entry->count = 0;
+	for (size_t i = 0; i < answer->count; i++) {
+		if (answer->addresses[i].family == family)
+			addresses[entry->count++] = answer->addresses[i];
+	}
+	return NULL;
+}
+
+static void on_answer(void *context, const struct lookup_answer *answer)
+{
+	struct roster_entry *entry = context;
+	const char *problem = answer->count ? take_answer(entry, answer) : answer->problem;
+
+	entry->lookup = NULL;
+	if (problem) {
+		fail(entry, problem);
+		return;
+	}
+	if (entry->problem)
+		log_info("%s resolves to %zu addresses", entry->text, entry->count);
+	entry->problem = NULL;
+	entry->roster->answered(entry->roster);
+}
+
 void roster_refresh(struct roster *roster)
 {
-	bool chosen = !addr_is_unspecified(&roster->local_address);
 	struct roster_entry *entry;
 
 	LIST_FOREACH(entry, &roster->entries, entry) {
 		if (entry->is_name && !entry->lookup)
-			ask(entry, chosen ? roster->local_address.family : FAMILY_IPV4, !chosen);
+			entry->lookup = lookup_start(roster->loop, entry->text, on_answer, entry);
 	}
 }
 
@@ -152,6 +182,25 @@ const struct roster_entry *roster_find_failure(const struct roster *roster)
 
 	LIST_FOREACH(entry, &roster->entries, entry) {
 		if (entry->problem)
+			return entry;
+	}
+	return NULL;
+}
+
+/* No warning: the first node of a cluster sees this, and so does each in a list of all names. */
+void roster_note_only_ourselves(struct roster_entry *entry, bool only_ourselves)
+{
+	if (only_ourselves && !entry->only_ourselves)
+		log_info("%s resolves only to this node", entry->text);
+	entry->only_ourselves = only_ourselves;
+}
+
+const struct roster_entry *roster_find_only_ourselves(const struct roster *roster)
+{
+	const struct roster_entry *entry;
+
+	LIST_FOREACH(entry, &roster->entries, entry) {
+		if (entry->only_ourselves)
 			return entry;
 	}
 	return NULL;

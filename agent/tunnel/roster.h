@@ -13,8 +13,8 @@ struct roster_entry {
 	size_t count; /* 0 until a name's first answer */
 
 	struct lookup *lookup;
-	enum family family; /* being asked for */
-	bool may_fall_back; /* to the other one */
+	unsigned answers_without_ipv4; /* in a row, while `addresses` are IPv4's */
+	bool only_ourselves;           /* as the roster's owner last found */
 	const char *problem;
 	char text[];
 };
@@ -22,7 +22,7 @@ struct roster_entry {
 /* Its owner fills in the first three. */
 struct roster {
 	struct loop *loop;
-	struct addr local_address; /* if specified, names are looked up in its family only */
+	struct addr local_address; /* if specified, only its family is taken from answers */
 	void (*answered)(struct roster *roster);
 
 	LIST_HEAD(, roster_entry) entries;
@@ -41,3 +41,8 @@ bool roster_has_names(const struct roster *roster);
 bool roster_is_complete(const struct roster *roster);
 /* A name whose last look-up failed, or NULL. */
 const struct roster_entry *roster_find_failure(const struct roster *roster);
+
+/* Records whether a name's answer holds no other node, and logs when that begins. */
+void roster_note_only_ourselves(struct roster_entry *entry, bool only_ourselves);
+/* Such a name, or NULL. */
+const struct roster_entry *roster_find_only_ourselves(const struct roster *roster);

@@ -172,29 +172,40 @@ static bool is_own_address(const struct tunnel *tunnel, const struct addr *addre
 	return addr_equal(address, &config_of(tunnel)->local_address);
 }
 
+/* Lists the entry's peers, and puts an address of ours that it has in `listed`. */
+static void read_entry(struct tunnel *tunnel, struct roster_entry *entry,
+		       struct addr listed[FAMILY_COUNT])
+{
+	bool has_peers = false;
+
+	for (size_t i = 0; i < entry->count; i++) {
+		const struct addr *address = &entry->addresses[i];
+
+		if (!addr_is_routable_source(address))
+			continue;
+		if (!is_own_address(tunnel, address)) {
+			list_peer(tunnel, address, entry->is_name);
+			has_peers = true;
+		} else if (addr_is_unspecified(&listed[address->family]) ||
+			   addr_equal(address, &tunnel->own_address[address->family])) {
+			listed[address->family] = *address;
+		}
+	}
+	roster_note_only_ourselves(entry, entry->is_name && entry->count && !has_peers);
+}
+
 /* Our address stays while no other is listed, since a Service loses a node for a while. */
 static void read_roster(struct tunnel *tunnel)
 {
 	const struct addr *configured = &config_of(tunnel)->local_address;
 	struct addr listed[FAMILY_COUNT] = {0};
-	const struct roster_entry *entry;
+	struct roster_entry *entry;
 	struct peer *peer;
 
 	FOREACH_PEER(peer, tunnel)
 	peer->listed = false;
-	LIST_FOREACH(entry, &tunnel->roster.entries, entry) {
-		for (size_t i = 0; i < entry->count; i++) {
-			const struct addr *address = &entry->addresses[i];
-
-			if (!addr_is_routable_source(address))
-				continue;
-			if (!is_own_address(tunnel, address))
-				list_peer(tunnel, address, entry->is_name);
-			else if (addr_is_unspecified(&listed[address->family]) ||
-				 addr_equal(address, &tunnel->own_address[address->family]))
-				listed[address->family] = *address;
-		}
-	}
+	LIST_FOREACH(entry, &tunnel->roster.entries, entry)
+		read_entry(tunnel, entry, listed);
 	FOREACH_FAMILY(family) {
 		if (!addr_is_unspecified(&listed[family]))
 			tunnel->own_address[family] = listed[family];
@@ -437,6 +448,7 @@ void tunnel_forward(struct tunnel *tunnel, uint32_t ifindex, struct reader packe
 void tunnel_status(const struct tunnel *tunnel, struct tunnel_status *out)
 {
 	const struct roster_entry *failure = roster_find_failure(&tunnel->roster);
+	const struct roster_entry *lonely = roster_find_only_ourselves(&tunnel->roster);
 	struct peer *peer;
 
 	*out = (struct tunnel_status){tunnel->count, 0, tunnel->roster.failed_lookups,
@@ -445,6 +457,11 @@ void tunnel_status(const struct tunnel *tunnel, struct tunnel_status *out)
 	out->peers_up += has_neighbor(tunnel, peer);
 	if (failure && !out->problem.text[0])
 		error_set(&out->problem, "cannot look up %s: %s", failure->text, failure->problem);
+	if (lonely && !tunnel->count && !out->problem.text[0])
+		error_set(&out->problem,
+			  "%s resolves only to this node; if there are others, check its DNS "
+			  "records or its lines in /etc/hosts",
+			  lonely->text);
 }
 
 void tunnel_peer_note(const struct tunnel *tunnel, uint32_t ifindex, struct error *note)

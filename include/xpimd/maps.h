@@ -13,7 +13,7 @@
  * Raise it with any change to a key or a value. Another build finds fields by their names
  * (agent/dataplane/predecessor.c), so a field whose meaning changes needs a new one.
  */
-#define LAYOUT_VERSION 1
+#define LAYOUT_VERSION 2
 
 #define ALIGNED(bytes) __attribute__((aligned(bytes)))
 #define CACHE_LINE 64

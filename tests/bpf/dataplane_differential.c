@@ -327,8 +327,7 @@ Test(differential, random_frames_fare_alike_on_xdp_and_tc, .fini = finish)
 	observer_open(&sides[XDP], DATAPLANE_XDP, RIG_PIN_DIR "_xdp");
 	observer_open(&sides[TC], DATAPLANE_TC, RIG_PIN_DIR "_tc");
 	rig.dataplane = sides[XDP].dataplane;
-	rig_require_xdp_outputs();
-	rig_run("ethtool -K h%d gro off", PORT_WITHOUT_NAPI);
+	rig_set_takes_xdp(&sides[XDP].ports[PORT_WITHOUT_NAPI], false);
 	relay_want(rig.dataplane);
 
 	seed = first ? strtoull(first, NULL, 10) : 0;

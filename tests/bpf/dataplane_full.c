@@ -60,7 +60,6 @@ Test(full, every_route_can_have_its_own_outputs_and_xdp_returns_after_them)
 	const uint32_t count = 20000;
 
 	start(DATAPLANE_XDP, count + 1);
-	rig_require_xdp_outputs();
 	for (uint32_t number = 0; number < count; number++) {
 		if (!set_filler(number, 1))
 			cr_assert_fail("route %u was refused", number);
@@ -84,7 +83,6 @@ Test(full, a_set_that_found_no_devmap_gets_one_later)
 	const uint32_t outputs = PORT(1) | PORT(2) | PORT(3) | PORT(4) | PORT(5);
 
 	rig_start(DATAPLANE_XDP, 6);
-	rig_require_xdp_outputs();
 	rig_drain(); /* or news of an output would have the set ask again */
 	size_t free_slots = rig.dataplane->devmaps.free_slot_count;
 	rig.dataplane->devmaps.free_slot_count = 0;

@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "bpf/rig.h"
+#include "dataplane/removal.h"
 
 TestSuite(lifecycle, .fini = rig_stop);
 
@@ -59,32 +60,17 @@ Test(lifecycle, the_path_follows_the_setting)
 	cr_assert_eq(xdp_program_on(0), 0);
 }
 
-Test(lifecycle, hardware_leaves_xdp_while_it_carries_vlans)
-{
-	rig_start(DATAPLANE_AUTO, 0);
-	struct port *port = rig_add_port(0);
-	port->link.kind[0] = '\0';
-	rig_enable(port);
-	cr_assert_neq(xdp_program_on(0), 0);
-
-	port->link.carries_vlans = true;
-	rig_enable(port);
-	cr_assert_eq(xdp_program_on(0), 0);
-	expect_words(status_of(rig_ifindex(0)).reason, "VLANs");
-
-	port->link.carries_vlans = false;
-	rig_enable(port);
-	cr_assert_neq(xdp_program_on(0), 0);
-}
-
 Test(lifecycle, a_refusal_of_xdp_keeps_the_drivers_reason)
 {
 	rig_start(DATAPLANE_XDP, 0);
 	struct port *port = rig_add_port(0);
-	rig_run("ip link set h0 mtu 9000");
+	rig_run("ip link delete r0");
+	rig_run("ip link add r0 index %u up numrxqueues 1 numtxqueues 2 type veth peer name h0 "
+		"numtxqueues 2",
+		rig_ifindex(0));
 	rig_enable(port);
 	cr_assert_str_eq(status_of(rig_ifindex(0)).path, "tc");
-	expect_words(status_of(rig_ifindex(0)).reason, "MTU");
+	expect_words(status_of(rig_ifindex(0)).reason, "queues");
 	cr_assert_eq(xdp_program_on(0), 0);
 }
 
@@ -127,7 +113,7 @@ static void end_turn(void)
 
 Test(lifecycle, xdp_outlasts_a_short_outage_of_hardware)
 {
-	rig_start(DATAPLANE_AUTO, 0);
+	rig_start(DATAPLANE_XDP, 0);
 	struct port *port = rig_add_port(0);
 	port->link.kind[0] = '\0';
 	rig_enable(port);
@@ -213,11 +199,11 @@ Test(lifecycle, an_ingress_qdisc_does_not_stop_forwarding)
 	rig_expect(&flows[0], PORT(1));
 
 	struct routed_link *routed = routed_links_find(rig.dataplane, rig_ifindex(0));
-	routed_link_repair(routed);
+	supervision_repair(routed);
 	cr_assert_eq(rig_count(0, VERDICT_HOOK_LOST), 0);
 
 	rig_run("tc qdisc delete dev r0 ingress");
-	routed_link_repair(routed);
+	supervision_repair(routed);
 	cr_assert_eq(rig_count(0, VERDICT_HOOK_LOST), 1);
 	cr_assert(routed->tc.sides[HOOK_PIN_EGRESS].attached);
 }
@@ -269,7 +255,7 @@ Test(lifecycle, pins_carry_types_and_keep_a_second_agent_out)
 	rig_start(DATAPLANE_TC, 0);
 	cr_assert_null(rig_open(RIG_PIN_DIR, &error));
 	expect_words(error.text, "another xpimd");
-	cr_assert_not(dataplane_detach(RIG_PIN_DIR, NULL, NULL, &error));
+	cr_assert_not(removal_detach(RIG_PIN_DIR, NULL, NULL, &error) == REMOVAL_DONE);
 
 	cr_assert_eq(bpf_obj_get_info_by_fd(bpf_obj_get(RIG_PIN_DIR "/routes4"), &info, &size), 0);
 	struct btf *types = btf__load_from_kernel_by_id(info.btf_id);
@@ -315,7 +301,8 @@ Test(lifecycle, detach_removes_what_a_killed_agent_left)
 	struct error error = {""};
 
 	leave_remains(RIG_PIN_DIR);
-	cr_assert(dataplane_detach(RIG_PIN_DIR, NULL, NULL, &error), "%s", error.text);
+	cr_assert(removal_detach(RIG_PIN_DIR, NULL, NULL, &error) == REMOVAL_DONE, "%s",
+		  error.text);
 	expect_no_remains();
 	cr_assert_neq(access(RIG_PIN_DIR, F_OK), 0);
 }
@@ -325,7 +312,7 @@ Test(lifecycle, detach_needs_no_pins)
 	struct error error = {""};
 
 	leave_remains(NULL);
-	cr_assert(dataplane_detach(NULL, NULL, NULL, &error), "%s", error.text);
+	cr_assert(removal_detach(NULL, NULL, NULL, &error) == REMOVAL_DONE, "%s", error.text);
 	expect_no_remains();
 }
 

@@ -121,6 +121,38 @@ Test(outputs, an_offloaded_checksum_takes_tc_and_a_finished_one_xdp)
 	}
 }
 
+/* On TC it would be overtaken by the datagrams behind it. */
+Test(outputs, a_checksum_that_looks_offloaded_by_chance_stays_with_its_flow)
+{
+	static const size_t sizes[] = {53, 276, 277, 296, 297, 1499, 1500};
+
+	rig_start(DATAPLANE_XDP, 2);
+	FOREACH_FAMILY(family) {
+		struct frame_spec datagram = flows[family];
+
+		rig_route(&datagram, PORT(1));
+		frame_spec_look_offloaded(&datagram);
+		rig_send(0, &datagram);
+		rig_expect(&datagram, PORT(1));
+		cr_assert_eq(rig_route_status(&datagram).tc_packets, 1,
+			     "the flow is not on XDP yet");
+
+		rig_send(0, &flows[family]);
+		rig_expect(&flows[family], PORT(1));
+		for (size_t i = 0; i < ARRAY_SIZE(sizes); i++) {
+			datagram.size = sizes[i];
+			frame_spec_look_offloaded(&datagram);
+			rig_send(0, &datagram);
+			rig_expect(&datagram, PORT(1));
+
+			struct frame unfinished = frame_of(&datagram);
+			unfinished.bytes[unfinished.size - 1]++;
+			cr_assert_eq(rig_run_xdp(0, &unfinished), XDP_PASS);
+		}
+		cr_assert_eq(rig_route_status(&datagram).xdp_packets, 1 + ARRAY_SIZE(sizes));
+	}
+}
+
 Test(outputs, a_tunnel_takes_tc_because_its_inner_checksum_may_be_offloaded)
 {
 	struct frame_spec vxlan = {SOURCE4, GROUP4, .port = 4789};
@@ -149,12 +181,12 @@ Test(outputs, a_route_leaves_xdp_while_a_peer_runs_no_napi)
 	rig_start(DATAPLANE_XDP, 3);
 	rig_route(&flows[0], PORT(1) | PORT(2));
 
-	rig_run("ethtool -K h2 gro off");
+	rig_set_takes_xdp(&rig.ports[2], false);
 	AWAIT(!rig_rides_xdp(&flows[0]));
 	rig_send(0, &flows[0]);
 	rig_expect(&flows[0], PORT(1) | PORT(2));
 
-	rig_run("ethtool -K h2 gro on");
+	rig_set_takes_xdp(&rig.ports[2], true);
 	AWAIT(rig_rides_xdp(&flows[0]));
 	rig_send(0, &flows[0]);
 	rig_expect(&flows[0], PORT(1) | PORT(2));
@@ -168,7 +200,10 @@ Test(outputs, no_veth_is_an_xdp_output_where_the_kernel_does_not_tell)
 
 	rig_start(DATAPLANE_XDP, 0);
 	xdp_features_close(&rig.dataplane->features);
-	rig_enable(rig_add_port(0));
+
+	const struct port *port = rig_add_port(0);
+	struct error error;
+	cr_assert(dataplane_link_enable(rig.dataplane, &port->link, &port->config, &error));
 	cr_assert(dataplane_link_status(rig.dataplane, rig_ifindex(0), &status));
 	cr_assert_str_eq(status.path, "xdp");
 	cr_assert_not(status.xdp_output);
@@ -208,7 +243,6 @@ Test(outputs, tc_carries_a_route_until_its_devmap_is_installed)
 	uint32_t outputs = PORT(6) - PORT(1);
 
 	rig_start(DATAPLANE_XDP, 6);
-	rig_require_xdp_outputs();
 	rig_set_route(&flows[0], outputs);
 	rig_send(0, &flows[0]);
 	rig_expect(&flows[0], outputs);

@@ -22,7 +22,7 @@ static size_t count_relay_devices(void)
 
 static void set_takes_xdp(size_t port, bool takes)
 {
-	rig_run("ethtool -K h%zu gro %s", port, takes ? "on" : "off");
+	rig_set_takes_xdp(&rig.ports[port], takes);
 	AWAIT((routed_links_xdp_mtu(rig.dataplane, rig_ifindex(port)) != 0) == takes);
 }
 
@@ -30,7 +30,6 @@ static void set_takes_xdp(size_t port, bool takes)
 static void start_mixed(void)
 {
 	rig_start(DATAPLANE_XDP, 6);
-	rig_require_xdp_outputs();
 	set_takes_xdp(1, false);
 	set_takes_xdp(4, false);
 	FOREACH_FAMILY(family)
@@ -169,7 +168,7 @@ Test(relay, a_successor_that_has_no_use_for_it_still_replaces_the_program)
 	dataplane_hand_over(rig.dataplane);
 	rig.dataplane = rig_open(RIG_PIN_DIR, &error);
 	cr_assert(rig.dataplane && dataplane_take_over(rig.dataplane, &error), "%s", error.text);
-	cr_assert(hooks_own_device_runs(rig.dataplane->programs.router->progs.xpimd_relay, exit));
+	cr_assert(tc_hook_own_device_runs(rig.dataplane->programs.router->progs.xpimd_relay, exit));
 }
 
 Test(relay, is_not_made_while_no_route_needs_it)

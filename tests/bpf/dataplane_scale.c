@@ -34,6 +34,7 @@ static void add_tap(struct port *tap, uint32_t ifindex)
 			 .mtu = 1500,
 			 .ethernet = true,
 			 .mac = {2, 0, ifindex >> 24, ifindex >> 16, ifindex >> 8, ifindex}},
+		.takes_xdp = true,
 		.fd = open("/dev/net/tun", O_RDWR | O_NONBLOCK | O_CLOEXEC),
 	};
 	cr_assert_eq(ioctl(tap->fd, TUNSETIFINDEX, &ifindex), 0);
@@ -75,7 +76,6 @@ Test(scale, one_route_reaches_1024_outputs_with_any_ifindex)
 	expect_one_copy_each(taps, &flows[0]);
 	cr_assert_eq(rig_route_status(&flows[0]).tc_packets, 1);
 
-	rig_require_xdp_outputs();
 	AWAIT(rig_rides_xdp(&flows[0]));
 	rig_send(0, &flows[0]);
 	expect_one_copy_each(taps, &flows[0]);

@@ -9,10 +9,8 @@ static struct frame_spec route_any_source(const struct frame_spec *flow, bool re
 	struct forwarding forwarding = {rig_ifindex(0), &out, 1, .report = report};
 
 	cr_assert(dataplane_route_set(rig.dataplane, &sg, &forwarding));
-	if (rig.mode == DATAPLANE_XDP && !report) {
-		rig_require_xdp_outputs();
+	if (rig.mode == DATAPLANE_XDP && !report)
 		AWAIT(rig_rides_xdp(&any));
-	}
 	return any;
 }
 

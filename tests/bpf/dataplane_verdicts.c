@@ -81,7 +81,6 @@ Test(verdicts, the_shared_tree_takes_no_unspecified_source)
 						      {.source = "::", .group = GROUP6}};
 
 	rig_start(DATAPLANE_XDP, 2);
-	rig_require_xdp_outputs();
 
 	uint32_t out = rig_ifindex(1);
 	FOREACH_FAMILY(family) {

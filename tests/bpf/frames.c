@@ -121,6 +121,20 @@ struct frame frame_forwarded(const struct frame_spec *datagram, const uint8_t ma
 	return frame;
 }
 
+void frame_spec_look_offloaded(struct frame_spec *datagram)
+{
+	datagram->number = 0;
+
+	bool ipv4 = addr_of(datagram->group).family == FAMILY_IPV4;
+	struct frame frame = frame_of(datagram);
+	const uint8_t *udp = frame.bytes + ETHERNET_SIZE + (ipv4 ? 20 : 40);
+	size_t addresses_size = ipv4 ? 8 : 32;
+	uint32_t pseudo_sum = sum_of(reader_make(udp - addresses_size, addresses_size)) +
+			      IPPROTO_UDP + sum_of(reader_make(udp + 4, 2));
+
+	datagram->number = (sum_of(reader_make(udp + 6, 2)) + complement(pseudo_sum)) % 0xffff;
+}
+
 struct reader frame_bytes(const struct frame *frame)
 {
 	return reader_make(frame->bytes, frame->size);

@@ -30,6 +30,8 @@ struct frame {
 struct frame frame_of(const struct frame_spec *datagram);
 /* What a router must make of it, sending from that address. */
 struct frame frame_forwarded(const struct frame_spec *datagram, const uint8_t mac[6]);
+/* Gives a UDP datagram the number that makes its right checksum the sum of its pseudo-header. */
+void frame_spec_look_offloaded(struct frame_spec *datagram);
 
 struct reader frame_bytes(const struct frame *frame);
 struct reader frame_packet(const struct frame *frame);

@@ -1,11 +1,15 @@
 /* The mirror of links and addresses, against the running kernel. */
+#include <errno.h>
 #include <stdio.h>
 #include <string.h>
 
+#include "base/memory.h"
 #include "bpf/os_fixture.h"
+#include "os/ifindexes.h"
 #include "os/links.h"
 
 #define IFINDEX_LIMIT 4096
+#define MOST_ALTNAMES 496
 
 /* What the listener was last told. */
 static struct seen {
@@ -15,7 +19,6 @@ static struct seen {
 	unsigned int removals;
 	unsigned int downs;
 } seen[IFINDEX_LIMIT];
-static size_t present_count;
 static struct links *links;
 
 static void on_update(void *context, const struct link *link)
@@ -26,7 +29,6 @@ static void on_update(void *context, const struct link *link)
 	struct seen *entry = &seen[link->ifindex];
 	size_t used = 0;
 
-	present_count += !entry->present;
 	entry->present = true;
 	entry->downs += entry->link.up && !link->up;
 	entry->link = *link;
@@ -41,7 +43,6 @@ static void on_update(void *context, const struct link *link)
 static void on_remove(void *context, uint32_t ifindex)
 {
 	(void)context;
-	present_count -= seen[ifindex].present;
 	seen[ifindex].present = false;
 	seen[ifindex].removals++;
 }
@@ -57,6 +58,16 @@ static void finish(void)
 {
 	links_close(links);
 	os_teardown();
+}
+
+/* Besides lo, a new namespace has a device for each tunnel module that is loaded. */
+static size_t count_veths(void)
+{
+	size_t count = 0;
+
+	for (size_t i = 0; i < IFINDEX_LIMIT; i++)
+		count += seen[i].present && strcmp(seen[i].link.kind, "veth") == 0;
+	return count;
 }
 
 static bool has_addresses(uint32_t ifindex, const char *addresses)
@@ -97,7 +108,7 @@ Test(os_links, a_link_is_followed_through_its_life)
 	await(strcmp(seen[10].link.name, "b") == 0 && seen[10].link.mtu == 1280 &&
 	      seen[10].link.mac[5] == 0x0b);
 	os_ip("link delete dev b");
-	await(present_count == 1);
+	await(!count_veths());
 }
 
 Test(os_links, a_flap_or_a_return_within_one_batch_is_not_hidden)
@@ -190,22 +201,86 @@ Test(os_links, changes_lost_in_an_overrun_are_found)
 	await(!seen[12].present);
 }
 
-Test(os_links, a_thousand_links_that_appear_at_once)
+/* With no ifindex given, each takes the lowest that is free. */
+static void add_veths(int pairs)
 {
 	static char batch[500 * 64];
 	size_t used = 0;
 
 	os_sysctl("ipv6/conf/default/disable_ipv6", 1);
-	for (int i = 0; i < 500; i++)
+	for (int i = 0; i < pairs; i++)
 		used += (size_t)snprintf(batch + used, sizeof(batch) - used,
 					 "link add name a%d type veth peer name b%d\n", i, i);
-	start();
 	os_ip("%s", batch);
-	await(present_count == 1001);
+}
+
+Test(os_links, a_thousand_links_that_appear_at_once)
+{
+	start();
+	add_veths(500);
+	await(count_veths() == 1000);
 
 	links_close(links);
 	memset(seen, 0, sizeof(seen));
-	present_count = 0;
 	start();
-	cr_assert_eq(present_count, 1001);
+	cr_assert_eq(count_veths(), 1000);
+}
+
+static void add_altnames(const char *name)
+{
+	static char batch[MOST_ALTNAMES * 192];
+	size_t used = 0;
+
+	for (int i = 0; i < MOST_ALTNAMES; i++)
+		used += (size_t)snprintf(batch + used, sizeof(batch) - used,
+					 "link property add dev %s altname %0127d\n", name, i);
+	os_ip("%s", batch);
+}
+
+Test(os_links, all_ifindexes_are_listed_whatever_the_links_are_called)
+{
+	size_t before, count;
+
+	memory_free(ifindexes_list(&before));
+	add_veths(200); /* more than one datagram holds */
+	add_altnames("a0");
+	os_add_veth("last", 3000);
+
+	uint32_t *ifindexes = ifindexes_list(&count);
+	cr_assert_eq(count, before + 402);
+	cr_assert_eq(ifindexes[0], 1);
+	cr_assert_eq(ifindexes[count - 2], 3000);
+	memory_free(ifindexes);
+
+	memory_fail(1, 1);
+	cr_assert_null(ifindexes_list(&count));
+	cr_assert(errno == ENOMEM && count == 0);
+}
+
+static bool a_dump_is_under_way(void)
+{
+	FILE *sockets = fopen("/proc/thread-self/net/netlink", "r");
+	char line[256], dumping;
+	bool found = false;
+
+	cr_assert_not_null(sockets);
+	while (fgets(line, sizeof(line), sockets))
+		found |=
+			sscanf(line, "%*s %*s %*s %*s %*s %*s %c", &dumping) == 1 && dumping == '1';
+	fclose(sockets);
+	return found;
+}
+
+Test(os_links, a_link_that_outgrows_a_dump_under_way_takes_no_other_with_it)
+{
+	add_veths(100);
+	/* Last in a dump, by number and by hash. Being down, it gains its names unannounced. */
+	os_ip("link add name big index 254 type bridge\nlink add name last index 255 type bridge");
+	start();
+	links_repeat(links);
+	await(a_dump_is_under_way());
+	add_altnames("big");
+	seen[255].present = false;
+	await(seen[255].present || seen[255].removals);
+	cr_assert_eq(seen[254].removals + seen[255].removals, 0);
 }

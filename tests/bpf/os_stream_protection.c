@@ -26,13 +26,27 @@ static void use_md5_key(const char *text)
 	protection.key_file = path;
 }
 
-/* A client that shares nothing with ours. */
-static int plain_connect(int ttl, const char *key)
+static void set_ttl(int fd, int ttl)
 {
 	bool ipv4 = local.address.family == FAMILY_IPV4;
+
+	cr_assert(socket_set_int(fd, ipv4 ? IPPROTO_IP : IPPROTO_IPV6,
+				 ipv4 ? IP_TTL : IPV6_UNICAST_HOPS, ttl));
+}
+
+/* A client that shares nothing with ours. */
+static int plain_socket(int ttl)
+{
+	int fd = socket(socket_domain(local.address.family), SOCK_STREAM | SOCK_NONBLOCK, 0);
+
+	set_ttl(fd, ttl);
+	return fd;
+}
+
+static int start_connecting(int fd, const char *key)
+{
 	union socket_address to;
 	socklen_t size = socket_address_make(&to, &local.address, local.port, 0);
-	int fd = socket(to.any.sa_family, SOCK_STREAM | SOCK_NONBLOCK, 0);
 	struct tcp_md5sig signature = {.tcpm_keylen = (uint16_t)strlen(key)};
 
 	memcpy(&signature.tcpm_addr, &to, size);
@@ -40,19 +54,27 @@ static int plain_connect(int ttl, const char *key)
 	if (*key)
 		cr_assert_eq(setsockopt(fd, IPPROTO_TCP, TCP_MD5SIG, &signature, sizeof(signature)),
 			     0);
-	cr_assert(socket_set_int(fd, ipv4 ? IPPROTO_IP : IPPROTO_IPV6,
-				 ipv4 ? IP_TTL : IPV6_UNICAST_HOPS, ttl));
 	cr_assert_eq(connect(fd, &to.any, size), -1);
 	return fd;
 }
 
-static void assert_unanswered(int fd)
+static int plain_connect(int ttl, const char *key)
+{
+	return start_connecting(plain_socket(ttl), key);
+}
+
+static struct tcp_info info_of(int fd)
 {
 	struct tcp_info info;
 	socklen_t size = sizeof(info);
 
 	cr_assert_eq(getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &size), 0);
-	cr_assert_eq(info.tcpi_state, TCP_SYN_SENT);
+	return info;
+}
+
+static void assert_unanswered(int fd)
+{
+	cr_assert_eq(info_of(fd).tcpi_state, TCP_SYN_SENT);
 	close(fd);
 }
 
@@ -74,6 +96,31 @@ Test(os_stream_protection, gtsm_admits_the_least_ttl_and_no_less)
 		await_accepted();
 		assert_unanswered(far);
 		close(near);
+		stop_listening();
+	}
+}
+
+Test(os_stream_protection, gtsm_holds_for_the_segment_that_ends_the_handshake)
+{
+	protection.min_ttl = 255;
+	FOREACH_FAMILY(family) {
+		local.address = addr_of(loopbacks[family]);
+		must_listen();
+
+		/* With this option a client holds its ACK back, to send it with its first data. */
+		int fd = plain_socket(255);
+		cr_assert(socket_set_int(fd, IPPROTO_TCP, TCP_DEFER_ACCEPT, 1));
+		start_connecting(fd, "");
+		await(info_of(fd).tcpi_state == TCP_ESTABLISHED);
+		set_ttl(fd, 254);
+		cr_assert_eq(send(fd, "", 1, 0), 1);
+		await(info_of(fd).tcpi_total_retrans || (server.stream && server.received));
+		cr_assert(!server.stream || !server.received);
+
+		set_ttl(fd, 255);
+		await(server.stream && server.received);
+		end_close(&server, true);
+		close(fd);
 		stop_listening();
 	}
 }

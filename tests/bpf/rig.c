@@ -168,10 +168,19 @@ struct port *rig_add_port(uint32_t ifindex)
 		"peer name %s index %u",
 		number, port->link.ifindex, number, peer, port->peer_ifindex);
 	rig_run("ip link set %s up", peer);
-	if (rig.mode == DATAPLANE_XDP)
+	port->takes_xdp = rig.mode == DATAPLANE_XDP;
+	if (port->takes_xdp)
 		rig_run("ethtool -K %s gro on", peer);
 	port->fd = rig_open_capture(peer);
 	return port;
+}
+
+/* Before Linux 6.3 nothing tells the data plane which veths take XDP frames. */
+static void speak_for_the_kernel(const struct port *port)
+{
+	if (!rig.dataplane->features.requests)
+		xdp_choice_set_abilities(rig.dataplane, port->link.ifindex,
+					 port->takes_xdp ? XDP_CAN_TRANSMIT : 0);
 }
 
 void rig_enable(const struct port *port)
@@ -180,6 +189,7 @@ void rig_enable(const struct port *port)
 
 	cr_assert(dataplane_link_enable(rig.dataplane, &port->link, &port->config, &error), "%s",
 		  error.text);
+	speak_for_the_kernel(port);
 }
 
 void rig_launch(enum dataplane_mode mode, size_t ports)
@@ -206,10 +216,11 @@ void rig_stop(void)
 	cr_assert_eq(memory_live_blocks(), 0);
 }
 
-void rig_require_xdp_outputs(void)
+void rig_set_takes_xdp(struct port *port, bool takes)
 {
-	if (!rig.dataplane->features.requests)
-		cr_skip_test("this kernel does not tell which interfaces can transmit XDP frames");
+	rig_run("ethtool -K h%s gro %s", port->link.name + 1, takes ? "on" : "off");
+	port->takes_xdp = takes;
+	speak_for_the_kernel(port);
 }
 
 uint32_t rig_ifindex(size_t port)
@@ -252,10 +263,8 @@ bool rig_rides_xdp(const struct frame_spec *flow)
 void rig_route(const struct frame_spec *flow, uint32_t outputs)
 {
 	rig_set_route(flow, outputs);
-	if (rig.mode == DATAPLANE_XDP) {
-		rig_require_xdp_outputs();
+	if (rig.mode == DATAPLANE_XDP)
 		AWAIT(rig_rides_xdp(flow));
-	}
 }
 
 uint64_t rig_count(size_t port, enum verdict verdict)

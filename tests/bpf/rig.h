@@ -23,6 +23,7 @@ struct port {
 	struct link link;
 	struct iface_config config;
 	uint32_t peer_ifindex;
+	bool takes_xdp;
 	int fd;
 };
 
@@ -82,8 +83,8 @@ void rig_run(const char *format, ...) PRINTF_LIKE(1, 2);
 time_ms rig_now_ms(void);
 void rig_poll(int timeout_ms);
 void rig_drain(void);
-/* Skips the test on kernels before 6.3, where no veth is ever an XDP output. */
-void rig_require_xdp_outputs(void);
+/* Turns NAPI on or off at the far end. The data plane may take a moment to learn of it. */
+void rig_set_takes_xdp(struct port *port, bool takes);
 
 #define PORT(number) (1U << (number))
 struct sg rig_sg(const struct frame_spec *flow);

@@ -1,9 +1,11 @@
 /* An rtnetlink message, from the end of its netlink header on, through each decoder. */
+#include <linux/gen_stats.h>
 #include <linux/nexthop.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "fuzz/support/harness.h"
+#include "os/qdisc.h"
 #include "os/rtnl.h"
 
 static void check_hops(const struct unicast_route *route)
@@ -30,12 +32,14 @@ void fuzz_one(struct reader input)
 	struct rtnl_address address;
 	struct rtnl_route route;
 	struct rtnl_nexthop nexthop;
+	struct qdisc qdisc;
 
 	message->nlmsg_len = size;
 	reader_copy(&input, NLMSG_DATA(message), input.left);
 	if (rtnl_decode_link(message, &link))
 		require(strlen(link.link.name) < LINK_NAME_SIZE &&
-			strlen(link.link.kind) < LINK_NAME_SIZE);
+			strlen(link.link.kind) < LINK_NAME_SIZE &&
+			(!link.in_vrf || link.link.unsupported));
 	if (rtnl_decode_address(message, &address)) {
 		require(address.local.family == address.subnet.addr.family);
 		check_prefix(&address.subnet);
@@ -46,6 +50,9 @@ void fuzz_one(struct reader input)
 	}
 	if (rtnl_decode_nexthop(message, FAMILY_IPV4, &nexthop))
 		require(nexthop.member_count <= UNICAST_MAX_NEXT_HOPS);
+	message->nlmsg_type = RTM_NEWQDISC;
+	if (qdisc_decode(message, &qdisc))
+		require(strlen(qdisc.kind) > 0 && strlen(qdisc.kind) < QDISC_KIND_SIZE);
 	free(message);
 }
 
@@ -76,6 +83,19 @@ static void seed_link(void)
 	struct nlattr *nest = mnl_attr_nest_start(message, IFLA_LINKINFO);
 	mnl_attr_put_strz(message, IFLA_INFO_KIND, "veth");
 	mnl_attr_put_strz(message, IFLA_INFO_SLAVE_KIND, "vrf");
+	mnl_attr_nest_end(message, nest);
+	seed(message);
+}
+
+static void seed_qdisc(void)
+{
+	struct nlmsghdr *message = begin(&(struct tcmsg){.tcm_ifindex = 2}, sizeof(struct tcmsg));
+	const struct gnet_stats_queue queue = {.drops = 7};
+
+	mnl_attr_put_strz(message, TCA_KIND, "tbf");
+
+	struct nlattr *nest = mnl_attr_nest_start(message, TCA_STATS2);
+	mnl_attr_put(message, TCA_STATS_QUEUE, sizeof(queue), &queue);
 	mnl_attr_nest_end(message, nest);
 	seed(message);
 }
@@ -117,6 +137,7 @@ static void seed_family(uint8_t family, size_t size)
 void fuzz_seeds(void)
 {
 	seed_link();
+	seed_qdisc();
 	seed_family(AF_INET, 4);
 	seed_family(AF_INET6, 16);
 }

@@ -179,7 +179,8 @@ SimTest(light, a_tunnel_needs_no_gateway)
 	struct next_hop hop = {sim_attach(down, tunnel)->ifindex, addr_unspecified(sim.family)};
 	struct sim_port *source = sim_host_at(up), *receiver = sim_host_at(down);
 	struct sg sg = sim_channel(source, 1);
-	sim_set_route(down, sg.source, (struct unicast_route){0, 1, {hop}});
+	sim_set_route(down, sg.source,
+		      (struct unicast_route){.metric = 0, .hop_count = 1, .hops = {hop}});
 	sim_join(receiver, sg);
 	sim_run(100);
 	cr_assert_eq(sim_copies(source, sg, receiver), 1);

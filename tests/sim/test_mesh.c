@@ -180,7 +180,8 @@ static void attach_address(size_t node, struct addr address, bool attached)
 {
 	struct next_hop hop = {mesh.nodes[node]->ports[1]->ifindex, addr_unspecified(sim.family)};
 
-	sim_set_route(mesh.nodes[node], address, (struct unicast_route){0, attached, {hop}});
+	sim_set_route(mesh.nodes[node], address,
+		      (struct unicast_route){.metric = 0, .hop_count = attached, .hops = {hop}});
 }
 
 SimTest(mesh, an_address_moves_to_another_node_and_back)

@@ -4,7 +4,8 @@
 static void route_through(struct rig *rig, struct addr gateway)
 {
 	sim_set_route(rig->router, rig->sg.source,
-		      (struct unicast_route){20, 1, {{rig->in->ifindex, gateway}}});
+		      (struct unicast_route){
+			      .metric = 20, .hop_count = 1, .hops = {{rig->in->ifindex, gateway}}});
 	sim_run(0);
 }
 
@@ -19,6 +20,67 @@ SimTest(rpf, a_flow_without_a_route_starts_when_one_appears)
 	route_through(&rig, sim_control_address(rig.upstream));
 	cr_assert_eq(sim_joins_sent(rig.in, rig.upstream, rig.sg), 1);
 	cr_assert_eq(sim_copies(rig.upstream, rig.sg, rig.downstream), 1);
+}
+
+static struct host plain_host;
+static unsigned failures_left;
+
+static void look_up_or_fail(struct host *host, const struct addr *to, uint32_t ifindex,
+			    struct unicast_route *out)
+{
+	if (failures_left) {
+		failures_left--;
+		*out = (struct unicast_route){.failed = true};
+	} else {
+		plain_host.unicast_lookup(host, to, ifindex, out);
+	}
+}
+
+static void fail_lookups(struct rig *rig, unsigned count)
+{
+	plain_host = rig->router->host;
+	rig->router->host.unicast_lookup = look_up_or_fail;
+	failures_left = count;
+}
+
+SimTest(rpf, a_failed_lookup_keeps_the_path_and_is_repeated)
+{
+	struct rig rig = sim_joined_rig("");
+
+	fail_lookups(&rig, 10);
+	route_through(&rig, sim_control_address(rig.other_upstream));
+	sim_run(SECONDS(3));
+	cr_assert_eq(sim_prunes_sent(rig.in, rig.upstream, rig.sg), 0);
+	cr_assert_eq(sim_copies(rig.upstream, rig.sg, rig.downstream), 1);
+	cr_assert_gt(failures_left, 0);
+	sim_run(SECONDS(3));
+	cr_assert_eq(sim_joins_sent(rig.in, rig.other_upstream, rig.sg), 1);
+	cr_assert_eq(router_core(rig.router->router)->counters[COUNTER_ROUTE_LOOKUP_FAILED], 10);
+}
+
+SimTest(rpf, a_failed_first_lookup_is_repeated)
+{
+	struct rig rig = sim_rig("");
+
+	fail_lookups(&rig, 2);
+	sim_peer_join(rig.downstream, rig.out, rig.sg, 210);
+	cr_assert_eq(sim_joins_sent(rig.in, rig.upstream, rig.sg), 0);
+	sim_run(SECONDS(2));
+	cr_assert_eq(sim_joins_sent(rig.in, rig.upstream, rig.sg), 1);
+	cr_assert_eq(sim_copies(rig.upstream, rig.sg, rig.downstream), 1);
+}
+
+SimTest(rpf, a_route_may_end_while_its_lookup_fails)
+{
+	struct rig rig = sim_rig("");
+
+	fail_lookups(&rig, UINT32_MAX);
+	sim_peer_join(rig.downstream, rig.out, rig.sg, 5);
+	sim_run(SECONDS(10));
+
+	unsigned left = failures_left;
+	sim_run(SECONDS(10));
+	cr_assert_eq(failures_left, left);
 }
 
 SimTest(rpf, a_next_hop_may_be_a_secondary_address)
@@ -40,11 +102,11 @@ SimTest(rpf, multipath_spreads_sources_and_avoids_hops_without_pim)
 {
 	struct rig rig = sim_rig("");
 	struct unicast_route route = {
-		20,
-		3,
-		{{rig.in->ifindex, sim_control_address(sim_host(rig.in->lan))},
-		 {rig.in->ifindex, sim_control_address(rig.upstream)},
-		 {rig.in->ifindex, sim_control_address(rig.other_upstream)}},
+		.metric = 20,
+		.hop_count = 3,
+		.hops = {{rig.in->ifindex, sim_control_address(sim_host(rig.in->lan))},
+			 {rig.in->ifindex, sim_control_address(rig.upstream)},
+			 {rig.in->ifindex, sim_control_address(rig.other_upstream)}},
 	};
 	unsigned first = 0, second = 0;
 
@@ -70,7 +132,9 @@ SimTest(rpf, a_tunnel_route_needs_no_gateway)
 	struct sim_port *near = sim_attach(rig.router, tunnel), *far = sim_peer(tunnel);
 	sim_set_route(
 		rig.router, rig.sg.source,
-		(struct unicast_route){0, 1, {{near->ifindex, addr_unspecified(sim.family)}}});
+		(struct unicast_route){.metric = 0,
+				       .hop_count = 1,
+				       .hops = {{near->ifindex, addr_unspecified(sim.family)}}});
 	sim_run(0);
 	cr_assert_eq(sim_joins_sent(near, far, rig.sg), 1);
 }
@@ -94,7 +158,8 @@ static void check_ipv6_next_hop(bool unnumbered)
 
 	struct next_hop hop = {lan->ports[1]->ifindex,
 			       sim_port_address(lan->ports[0], FAMILY_IPV6, true)};
-	sim_set_route(last, sg.source, (struct unicast_route){20, 1, {hop}});
+	sim_set_route(last, sg.source,
+		      (struct unicast_route){.metric = 20, .hop_count = 1, .hops = {hop}});
 	sim_join(receiver, sg);
 	sim_run(SECONDS(1));
 	cr_assert_eq(sim_copies(source, sg, receiver), 1);

@@ -103,6 +103,26 @@ Test(timer, a_punctual_timer_waits_for_no_crowd_and_a_crowd_is_sorted_in_slices)
 	cr_assert_eq(fired, ARRAY_SIZE(crowd) + 1);
 }
 
+Test(timer, only_a_patient_timer_waits_for_the_input_to_be_read)
+{
+	struct timer patient = {.handler = count};
+	struct timer ordinary = {.handler = count};
+
+	clock_init(&test_clock, 0);
+	timer_start_patient(&test_clock, &patient, 900);
+	timer_lower_patient(&test_clock, &patient, 100);
+	timer_lower_patient(&test_clock, &patient, 500);
+	timer_start(&test_clock, &ordinary, 200);
+	clock_set(&test_clock, 1000);
+	test_clock.input_read_ms = 99;
+	cr_assert_eq(clock_run(&test_clock, SIZE_MAX), 1);
+	cr_assert(timer_is_running(&patient));
+	cr_assert_leq(clock_next_ms(&test_clock), 100);
+
+	test_clock.input_read_ms = 100;
+	cr_assert_eq(clock_run(&test_clock, SIZE_MAX), 1);
+}
+
 Test(timer, lowering_never_raises_and_never_means_never)
 {
 	struct timer timer;

@@ -47,8 +47,8 @@ static void expect_verdict(const char *group, const char *cause, const char *wor
 {
 	struct why_facts facts;
 
-	why_gather(&facts, rig.options.router, &(struct sg){addr_of(SOURCE), addr_of(group)},
-		   sample);
+	why_gather(&facts, &(struct subject){.router = rig.options.router},
+		   &(struct sg){addr_of(SOURCE), addr_of(group)}, sample);
 
 	struct why_verdict verdict = why_conclude(&facts);
 	cr_expect(!strcmp(verdict.cause, cause) && strstr(verdict.sentence.text, words), "%s: %s",

@@ -220,6 +220,43 @@ LAN_TEST(member_queries, a_repeated_leave_does_not_delay_the_end, "")
 	assert_state("EX 1");
 }
 
+static void stall(time_ms duration_ms)
+{
+	clock_set(&lan.clock, lan.clock.now_ms + duration_ms);
+	lan_wait(0);
+}
+
+LAN_TEST(member_queries, a_late_query_leaves_its_whole_response_time, "")
+{
+	lan_report(1, GMP_TO_EX, "");
+	lan_report(1, GMP_ALLOW, "ab");
+	lan_report(1, GMP_TO_IN, "");
+	assert_sent("Q(G) Q(G,ab)");
+	lan_report(2, GMP_IS_IN, "b");
+	stall(SECONDS(5));
+	assert_sent("Q(G) Q(G,b)s Q(G,a)");
+	assert_state("EX 1 a=1 b=265");
+	lan_wait(SECONDS(1));
+	assert_state("IN b=264");
+}
+
+LAN_TEST(member_queries, an_answer_that_waits_to_be_read_keeps_the_group, "")
+{
+	lan_report(1, GMP_TO_EX, "");
+	lan_report(1, GMP_ALLOW, "a");
+	lan_report(1, GMP_TO_IN, "");
+	lan_wait(1500);
+	lan.clock.input_read_ms = lan.clock.now_ms;
+	clock_set(&lan.clock, lan.clock.now_ms + SECONDS(5));
+	clock_run(&lan.clock, SIZE_MAX);
+	cr_assert_eq(lan_interest('a'), MEMBER_REQUESTED);
+	cr_assert_eq(lan_interest('b'), MEMBER_ANY_SOURCE);
+
+	lan.clock.input_read_ms = TIME_NEVER;
+	lan_report(2, GMP_IS_IN, "a");
+	assert_state("IN a=270");
+}
+
 LAN_TEST(member_queries, a_deposed_querier_finishes_its_queries, "")
 {
 	lan_report(1, GMP_TO_EX, "");

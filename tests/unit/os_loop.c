@@ -4,6 +4,8 @@
 #include "os/loop.h"
 #include "support/values.h"
 
+#define BACKLOG 40
+
 static struct loop loop;
 static struct error error;
 static struct timer timer;
@@ -11,6 +13,7 @@ static struct watch watch;
 static int pipe_fds[2];
 static time_ms woke_ms;
 static unsigned int timer_runs;
+static unsigned int bytes_read;
 
 static void setup(void)
 {
@@ -56,6 +59,30 @@ static void restart_for_ever(struct timer *expired)
 	timer_start(&loop.clock, expired, 0);
 }
 
+static void read_one_byte(struct watch *ready)
+{
+	char byte;
+
+	(void)ready;
+	cr_assert_eq(read(pipe_fds[0], &byte, 1), 1);
+	bytes_read++;
+}
+
+static void never_read(struct watch *ready)
+{
+	(void)ready;
+	usleep(1000);
+}
+
+static void stall_while_input_arrives(struct timer *expired)
+{
+	(void)expired;
+	timer_start_patient(&loop.clock, &timer, 10);
+	for (int i = 0; i < BACKLOG; i++)
+		make_readable();
+	usleep(20000);
+}
+
 TestSuite(os_loop, .init = setup, .fini = finish, .timeout = 30);
 
 Test(os_loop, it_sleeps_until_a_timer_is_due)
@@ -98,6 +125,26 @@ Test(os_loop, endless_timers_do_not_starve_descriptors)
 	cr_assert(watch_readable(&watch, &loop, pipe_fds[0], stop_on_event));
 	cr_assert(loop_run(&loop, &error));
 	cr_assert_geq(timer_runs, 100);
+}
+
+Test(os_loop, a_patient_timer_runs_after_the_input_of_a_stall)
+{
+	struct timer stall = {.handler = stall_while_input_arrives};
+
+	timer_init(&timer, stop_on_timer);
+	timer_start(&loop.clock, &stall, 0);
+	cr_assert(watch_readable(&watch, &loop, pipe_fds[0], read_one_byte));
+	cr_assert(loop_run(&loop, &error));
+	cr_assert_eq(bytes_read, BACKLOG);
+}
+
+Test(os_loop, endless_input_does_not_starve_a_patient_timer)
+{
+	timer_init(&timer, stop_on_timer);
+	timer_start_patient(&loop.clock, &timer, 10);
+	cr_assert(watch_readable(&watch, &loop, pipe_fds[0], never_read));
+	make_readable();
+	cr_assert(loop_run(&loop, &error));
 }
 
 Test(os_loop, a_signal_waits_for_the_loop)

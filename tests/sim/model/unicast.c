@@ -194,7 +194,8 @@ void sim_route_via(struct sim_router *router, struct addr to, const struct sim_p
 	struct next_hop hop = {sim_port_on(router, gateway->lan)->ifindex,
 			       sim_control_address(gateway)};
 
-	sim_set_route(router, to, (struct unicast_route){metric, 1, {hop}});
+	sim_set_route(router, to,
+		      (struct unicast_route){.metric = metric, .hop_count = 1, .hops = {hop}});
 }
 
 void sim_unicast_forget(struct sim_router *router)

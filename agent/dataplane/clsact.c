@@ -1,0 +1,94 @@
+#include "dataplane/clsact.h"
+
+#include <errno.h>
+#include <linux/pkt_cls.h>
+#include <linux/pkt_sched.h>
+
+#include "dataplane/programs.h"
+
+#define CLSACT_HOOK(name, place)                                        \
+	LIBBPF_OPTS(bpf_tc_hook, name, .ifindex = (int)(place).ifindex, \
+		    .attach_point =                                     \
+			    (place).side == HOOK_PIN_EGRESS ? BPF_TC_EGRESS : BPF_TC_INGRESS)
+
+int clsact_attach(int program_fd, struct tc_place place, uint32_t handle)
+{
+	CLSACT_HOOK(hook, place);
+	LIBBPF_OPTS(bpf_tc_opts, filter, .prog_fd = program_fd, .flags = BPF_TC_F_REPLACE,
+		    .handle = handle, .priority = CLSACT_PRIORITY);
+	int result = bpf_tc_hook_create(&hook);
+
+	if (result && result != -EEXIST)
+		return result;
+	programs_take_kernel_message();
+	return bpf_tc_attach(&hook, &filter);
+}
+
+void clsact_detach(struct tc_place place, uint32_t handle)
+{
+	CLSACT_HOOK(hook, place);
+	LIBBPF_OPTS(bpf_tc_opts, filter, .handle = handle, .priority = CLSACT_PRIORITY);
+
+	bpf_tc_detach(&hook, &filter);
+}
+
+bool clsact_runs(uint32_t program_id, struct tc_place place)
+{
+	CLSACT_HOOK(hook, place);
+	LIBBPF_OPTS(bpf_tc_opts, filter, .handle = CLSACT_HANDLE, .priority = CLSACT_PRIORITY);
+
+	return bpf_tc_query(&hook, &filter) == 0 && filter.prog_id == program_id;
+}
+
+/* A filter of classic BPF has no program ID. */
+static void note_filter(const struct nlmsghdr *message, uint32_t own_id, struct tc_rank *rank)
+{
+	const struct nlattr *filter[TCA_OPTIONS + 1], *options[TCA_BPF_ID + 1];
+	const struct tcmsg *header = netlink_parse(message, sizeof(*header), filter, TCA_OPTIONS);
+
+	if (!header || !header->tcm_handle || !filter[TCA_OPTIONS])
+		return;
+	netlink_index(mnl_attr_get_payload(filter[TCA_OPTIONS]),
+		      mnl_attr_get_payload_len(filter[TCA_OPTIONS]), options, TCA_BPF_ID);
+	tc_rank_note(rank,
+		     options[TCA_BPF_ID] ? netlink_u32(options[TCA_BPF_ID]) : TC_NO_PROGRAM_ID,
+		     own_id);
+}
+
+static bool request_filters(struct netlink *netlink, struct tc_place place)
+{
+	union netlink_request request;
+	struct tcmsg *header =
+		netlink_request_init(&request, RTM_GETTFILTER, NLM_F_DUMP, sizeof(*header));
+
+	header->tcm_ifindex = (int)place.ifindex;
+	header->tcm_parent = TC_H_MAKE(
+		TC_H_CLSACT, place.side == HOOK_PIN_EGRESS ? TC_H_MIN_EGRESS : TC_H_MIN_INGRESS);
+	header->tcm_info = CLSACT_PRIORITY << 16;
+	mnl_attr_put_u32(&request.header, TCA_CHAIN, 0);
+	request.header.nlmsg_seq = ++netlink->sequence;
+	return mnl_socket_sendto(netlink->socket, &request, request.header.nlmsg_len) >= 0;
+}
+
+bool clsact_rank(struct netlink *netlink, uint32_t program_id, struct tc_place place,
+		 struct tc_rank *rank)
+{
+	*rank = (struct tc_rank){0};
+	if (!request_filters(netlink, place))
+		return false;
+	for (;;) {
+		int size = (int)mnl_socket_recvfrom(netlink->socket, netlink->answer,
+						    sizeof(netlink->answer));
+
+		if (size <= 0)
+			return false;
+		for (const struct nlmsghdr *message = (const void *)netlink->answer;
+		     mnl_nlmsg_ok(message, size); message = mnl_nlmsg_next(message, &size)) {
+			if (message->nlmsg_seq != netlink->sequence)
+				continue;
+			if (message->nlmsg_type != RTM_NEWTFILTER)
+				return netlink_dump_succeeded(message);
+			note_filter(message, program_id, rank);
+		}
+	}
+}

@@ -1,0 +1,190 @@
+#include "dataplane/removal.h"
+
+#include <bpf/bpf.h>
+#include <errno.h>
+#include <net/if.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "base/memory.h"
+#include "dataplane/clsact.h"
+#include "dataplane/leftovers.h"
+#include "dataplane/state.h"
+#include "dataplane/xdp_link.h"
+#include "os/ifindexes.h"
+#include "os/offloads.h"
+
+struct removal {
+	const struct pins *pins;
+	struct error *error; /* takes the first failure, if it is not NULL; the others are logged */
+	size_t failures;
+};
+
+static void note_failure(struct removal *removal, uint32_t ifindex, const char *hook,
+			 const char *reason)
+{
+	char name[IF_NAMESIZE];
+	struct error failure;
+
+	if (!if_indextoname(ifindex, name)) {
+		if (errno == ENXIO || errno == ENODEV) /* the programs went with the link */
+			return;
+		snprintf(name, sizeof(name), "link %u", ifindex);
+	}
+	error_set(&failure, "%s: cannot remove the %s program: %s", name, hook, reason);
+	if (removal->failures++ || !removal->error)
+		log_warning("%s", failure.text);
+	else
+		*removal->error = failure;
+}
+
+/* These two return 0 or -errno. A tcx link keeps its pin for as long as it is attached. */
+static int detach_tcx(const struct pins *pins, uint32_t ifindex, enum hook_pin side)
+{
+	int fd = pins_get_hook(pins, side, ifindex);
+
+	if (fd < 0)
+		return 0;
+
+	int result = bpf_link_detach(fd);
+	close(fd);
+	return result;
+}
+
+static int detach_clsact(uint32_t ifindex, enum hook_pin side)
+{
+	LIBBPF_OPTS(bpf_tc_hook, hook, .ifindex = (int)ifindex,
+		    .attach_point = side == HOOK_PIN_EGRESS ? BPF_TC_EGRESS : BPF_TC_INGRESS);
+	LIBBPF_OPTS(bpf_tc_opts, filter, .handle = CLSACT_HANDLE, .priority = CLSACT_PRIORITY);
+	struct bpf_tc_opts found = filter;
+
+	if (bpf_tc_query(&hook, &found))
+		return 0;
+	programs_take_kernel_message();
+	return bpf_tc_detach(&hook, &filter);
+}
+
+static void unhook_tc(struct removal *removal, uint32_t ifindex)
+{
+	FOREACH_SIDE(side) {
+		programs_take_kernel_message();
+
+		int result = detach_tcx(removal->pins, ifindex, side);
+		if (!result)
+			result = detach_clsact(ifindex, side);
+		if (result) {
+			note_failure(removal, ifindex, "TC", programs_failure_text(-result));
+			return;
+		}
+	}
+	tc_hook_remove_stale(removal->pins, ifindex);
+}
+
+/* vmxnet3 turns LRO off for a program, and does not turn it on again. */
+static void restore_offloads(uint32_t ifindex)
+{
+	int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+
+	if (fd < 0)
+		return;
+	offloads_restore(fd, ifindex);
+	close(fd);
+}
+
+static void unhook_xdp(struct removal *removal, uint32_t ifindex)
+{
+	char reason[HOOK_REASON_SIZE];
+	bool ran = xdp_link_is_taken(ifindex);
+
+	if (!xdp_hook_remove_stale(removal->pins, ifindex, reason))
+		note_failure(removal, ifindex, "XDP", reason);
+	else if (ran && !xdp_link_is_taken(ifindex))
+		restore_offloads(ifindex);
+}
+
+static void unhook(struct removal *removal, uint32_t ifindex)
+{
+	if (ifindex & PEER_IFINDEX_BIT)
+		return;
+	unhook_tc(removal, ifindex);
+	unhook_xdp(removal, ifindex);
+}
+
+void removal_unhook(const struct pins *pins, uint32_t ifindex)
+{
+	struct removal removal = {.pins = pins};
+
+	unhook(&removal, ifindex);
+}
+
+void dataplane_remove_old_xdp(struct dataplane *dataplane)
+{
+	struct removal removal = {.pins = &dataplane->pins};
+	uint32_t ifindex;
+
+	while (predecessor_next_link(&dataplane->predecessor, &ifindex))
+		unhook_xdp(&removal, ifindex);
+}
+
+static void unhook_all_interfaces(struct removal *removal)
+{
+	size_t count = 0;
+	uint32_t *ifindexes = ifindexes_list(&count);
+
+	if (!ifindexes) {
+		removal->failures++;
+		error_set(removal->error, "cannot list the interfaces: %s", strerror(errno));
+		return;
+	}
+	for (size_t i = 0; i < count; i++)
+		unhook(removal, ifindexes[i]);
+	memory_free(ifindexes);
+}
+
+static void unhook_recorded_interfaces(struct removal *removal, dataplane_farewell *farewell,
+				       void *context)
+{
+	struct predecessor old = {0};
+	uint32_t ifindex = 0;
+
+	predecessor_open(&old, removal->pins);
+	predecessor_end_lease(&old);
+	while ((ifindex = leftovers_next(removal->pins, ifindex))) {
+		if (!predecessor_has_link(&old, ifindex))
+			unhook(removal, ifindex);
+	}
+	while (predecessor_next_link(&old, &ifindex)) {
+		if (farewell && predecessor_sent_hellos(&old, ifindex))
+			farewell(context, ifindex);
+		unhook(removal, ifindex);
+	}
+	predecessor_close(&old);
+}
+
+enum removal_outcome removal_detach(const char *pin_dir, dataplane_farewell *farewell,
+				    void *context, struct error *error)
+{
+	struct pins pins = {0};
+	struct netlink netlink = {0};
+	struct removal removal = {.pins = &pins, .error = error};
+
+	if (!programs_prepare(error) ||
+	    !pins_open(&pins, pin_dir ? pin_dir : DATAPLANE_DEFAULT_PIN_DIR, error))
+		return REMOVAL_REFUSED;
+	if (!netlink_open(&netlink, error)) {
+		pins_close(&pins);
+		return REMOVAL_REFUSED;
+	}
+	if (pins.in_use)
+		unhook_recorded_interfaces(&removal, farewell, context);
+	else /* nothing says where the agent had been */
+		unhook_all_interfaces(&removal);
+	relay_remove(&netlink, &pins);
+	netlink_close(&netlink);
+	if (!removal.failures)
+		pins_clear(&pins);
+	pins_close(&pins);
+	return removal.failures ? REMOVAL_PARTLY : REMOVAL_DONE;
+}
