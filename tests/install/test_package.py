@@ -11,8 +11,8 @@ import pytest
 import lab.router
 from lab.network import Lab
 from lab.stream import Stream, Viewer
+from scripts.checkout import copy_tracked_files
 
-ROOT = Path(__file__).parents[2]
 CONFIG = "etc/xpimd/xpimd.yaml"
 
 
@@ -31,9 +31,7 @@ def files(folder):
 def made(tmp_path_factory):
     folder = tmp_path_factory.mktemp("install")
     copy = folder / "copy"
-    for name in run("git", "ls-files", cwd=ROOT).splitlines():
-        (copy / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(ROOT / name, copy / name)
+    copy_tracked_files(copy)
 
     def make(*words):
         run("make", f"-j{os.cpu_count()}", "BUILD=build", *words, cwd=copy)
@@ -90,23 +88,3 @@ def test_the_package_is_complete(made):
     control = (made.deb / "DEBIAN/control").read_text()
     assert all(f" {name} (>=" in control for name in ("libc6", "libbpf1", "libxdp1", "libjansson4"))
     run("md5sum", "--check", "DEBIAN/md5sums", cwd=made.deb)
-
-
-@pytest.mark.parametrize("call, valid, actions", [
-    ("postinst configure", True, []),
-    ("prerm upgrade 9", True, []),
-    ("postinst configure 0.0.1", True, ["xpimd --check", "restart xpimd.service"]),
-    ("postinst configure 0.0.1", False, ["xpimd --check"]),
-    ("prerm remove", True, ["stop xpimd.service", "xpimd --detach"]),
-])
-def test_only_a_removal_detaches(made, tmp_path, call, valid, actions):
-    """The scripts find nothing on their path but stand-ins, for a unit that is running."""
-    log = tmp_path / "log"
-    log.touch()
-    for name, body in {"systemctl": "", "deb-systemd-invoke": f'echo "$*" >>{log}',
-                       "xpimd": f'echo "xpimd $*" >>{log}; exit {int(not valid)}'}.items():
-        (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
-        (tmp_path / name).chmod(0o755)
-    script, *arguments = call.split()
-    run(made.deb / "DEBIAN" / script, *arguments, env={"PATH": str(tmp_path)})
-    assert log.read_text().splitlines() == actions

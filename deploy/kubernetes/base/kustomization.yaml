@@ -9,7 +9,7 @@ resources:
 images:
   - name: xpimd
     newName: localhost/xpimd # where you pushed it
-    newTag: 0.1.0
+    newTag: 0.2.0
 configMapGenerator:
   - name: xpimd
     files: [xpimd.yaml]
