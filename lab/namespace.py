@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import re
 import socket
 import subprocess
 from collections.abc import Iterator
@@ -11,6 +12,8 @@ from pathlib import Path
 CLONE_NEWNET = 0x40000000
 SO_RCVBUFFORCE = 33
 RECEIVE_BUFFER_BYTES = 32 << 20
+
+KERNEL = tuple(map(int, re.findall(r"\d+", os.uname().release)[:2]))
 
 libc = ctypes.CDLL(None, use_errno=True)
 
@@ -37,7 +40,10 @@ class Namespace:
         self._path = Path("/run/netns", netns)
         self._cleanup = cleanup
         cleanup.callback(self._delete)
-        run("ip", "netns", "add", netns)
+        self._create()
+
+    def _create(self) -> None:
+        run("ip", "netns", "add", self.netns)
         self.ip("link set lo up")
 
     def _delete(self) -> None:

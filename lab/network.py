@@ -152,7 +152,7 @@ class Lab:
         """Asks for XDP on every router's interfaces, and lets the hosts take its frames."""
         for node in self.nodes:
             if isinstance(node, Router):
-                node.defaults["dataplane"] = "xdp"
+                node.use_xdp()
             else:
                 for port in node.ports.values():
                     port.accept_xdp_frames()

@@ -8,13 +8,14 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from lab.namespace import run
+from lab.namespace import KERNEL, run
 from lab.node import Node
 from lab.wait import DEADLINE_S, wait_until
 
 BUILD = Path(os.environ.get("XPIMD_BUILD", Path(__file__).parent.parent / "build"))
 XPIMD = BUILD / "xpimd"
 XPIMCTL = BUILD / "xpimctl"
+KERNEL_TELLS_XDP_OUTPUTS = KERNEL >= (6, 3)
 
 Row = dict[str, Any]
 
@@ -42,6 +43,7 @@ class Router(Node):
             "interfaces": [{"name": "to-*"}],
         }
         self.program = XPIMD
+        self.environment: dict[str, str] = {}
         self.config_path = folder / f"{name}.yaml"
         self.socket_path = folder / f"{name}.sock"
         self.log_path = folder / f"{name}.log"
@@ -50,6 +52,13 @@ class Router(Node):
 
     def configure(self, interface: str, settings: Row) -> None:
         self.config["interfaces"].insert(0, {"name": interface, **settings})
+
+    def use_xdp(self) -> None:
+        """An old kernel cannot tell which veths take XDP frames, so the daemon is made to take all
+        of them for hardware, which it trusts. That needs a start, not a reload."""
+        self.defaults["dataplane"] = "xdp"
+        if not KERNEL_TELLS_XDP_OUTPUTS:
+            self.environment["LD_PRELOAD"] = str(BUILD / "tests/veth_as_hardware.so")
 
     def write_config(self) -> None:
         self.config_path.write_text(json.dumps(self.config, indent=2))  # JSON is YAML
@@ -68,7 +77,8 @@ class Router(Node):
         command += arguments or ("-c", self.config_path)
         with self.log_path.open("a") as log:
             self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log,
-                                            stderr=log, start_new_session=True)
+                                            stderr=log, start_new_session=True,
+                                            env={**os.environ, **self.environment})
 
     def wait_ready(self) -> None:
         wait_until(f"xpimd on {self} to answer", self._answers)

@@ -17,10 +17,12 @@ DATAGRAM_MAX = 512
 
 
 class NameServer:
-    """`names` maps a name to its addresses, or to None for a server failure."""
+    """`names` maps a name to its addresses, or to None for a server failure. Questions about the
+    families in `failing` get a server failure too."""
 
     def __init__(self, node, names):
         self.names = names
+        self.failing = set()
         self.silent = False
         self.questions = 0
         self.stopping = False
@@ -43,8 +45,8 @@ class NameServer:
         flags = RESPONSE
         if name not in self.names:
             flags |= NO_SUCH_NAME
-        elif self.names[name] is None:
-            flags |= SERVER_FAILURE
+        elif self.names[name] is None or family in self.failing:
+            flags, records = flags | SERVER_FAILURE, []
         if end + 5 + sum(map(len, records)) > room:
             flags, records = flags | TRUNCATED, []
         return (query[:2] + struct.pack("!5H", flags, 1, len(records), 0, 0) + query[12:end + 5]
@@ -79,7 +81,7 @@ class NameServer:
 
 
 @contextmanager
-def serving_names(node, names, search):
+def serving_names(node, names, search, hosts=""):
     """`ip netns exec` puts the files of /etc/netns/NAME in place of those in /etc."""
     folder = Path("/etc/netns", node.netns)
     server = NameServer(node, names)
@@ -89,6 +91,7 @@ def serving_names(node, names, search):
     try:
         (folder / "resolv.conf").write_text(
             f"nameserver 127.0.0.1\nsearch {search}\noptions ndots:5\n")
+        (folder / "hosts").write_text(hosts)
         yield server
     finally:
         server.stopping = True

@@ -21,7 +21,7 @@ ALL_REPORT_ROUTERS = {AF_INET: "224.0.0.22", AF_INET6: "ff02::16"}
 SPARSE = 4
 TRANSITIVE, GSH, GSI = 0x8000, 1, 32767
 ADDRESS_LIST_OPTION, GSI_OPTION = 24, 65010
-ALLOW_NEW_SOURCES = 5
+ALLOW_NEW_SOURCES, BLOCK_OLD_SOURCES = 5, 6
 
 
 def packed(address):
@@ -75,11 +75,11 @@ def gsi(group, source, *sub_tlvs, holdtime=210):
                + b"".join(sub_tlvs))
 
 
-def report(source, groups):
-    """An IGMPv3 or MLDv2 report that asks for a source in each group."""
+def report(source, groups, record_type=ALLOW_NEW_SOURCES):
+    """An IGMPv3 or MLDv2 report that asks for a source in each group, or gives it up."""
     kind = 0x22 if family_of(source) == AF_INET else 143
     return struct.pack("!B5xH", kind, len(groups)) + b"".join(
-        struct.pack("!BxH", ALLOW_NEW_SOURCES, 1) + packed(group) + packed(source)
+        struct.pack("!BxH", record_type, 1) + packed(group) + packed(source)
         for group in groups)
 
 

@@ -57,6 +57,9 @@ def test_a_stream_moves_from_the_learned_rp_to_pfm(lab, tmp_path):
 
     stream = Stream(src.port, ASM_GROUPS)
     viewer = Viewer(dst.port, stream, any_source=True)
+    with stream.running():  # The move from Registers to the source tree can lose part of a burst.
+        wait_equal("the groups on the source tree",
+                   lambda: r3.column("routes", "group", tree="source"), set(ASM_GROUPS))
     stream.assert_delivered(viewer)
     assert not r3.show("sources")
 

@@ -104,6 +104,9 @@ def test_reports_and_joins(lab):
 
 def test_announcements_and_unjoined_data(lab):
     scene = Scene(lab)
+    # r2 may yet tell its new neighbour r1 all that it knows, and by then that includes the flood.
+    scene.r1.configure("to-r2", {"pfm-boundary": "in"})
+    scene.r1.reload()
     peer, address = Peer(scene.rogue.port, AF_INET), scene.rogue.port.address(AF_INET)
     peer.greet(scene.r1)
     with scene.unharmed("raise max-sources"):

@@ -1,25 +1,22 @@
 """What happens to datagrams, on both paths."""
 
 import itertools
-import os
-import re
 import socket
 
-import pytest
 from scapy.layers.inet import UDP, IPOption_NOP, IPOption_Router_Alert
 from scapy.layers.inet6 import IPv6ExtHdrDestOpt, IPv6ExtHdrHopByHop
 
 from lab.node import FAMILIES
 from lab.stream import ASM_GROUPS, SSM_GROUPS, TTL, Stream, Viewer, assert_whole, pending
 from lab.wait import wait_equal, wait_until
-from shapes import fork, line, use_path, wait_on_path
+from needs import needs_told_xdp_outputs
+from shapes import fork, line, star, use_path, wait_on_path
 from wire import Tap, frame, ip_header
 
 IPV6_MTU_DISCOVER, IPV6_PMTUDISC_PROBE = 23, 3
 
 EXPERIMENTAL_PROTOCOL = 253
 LINK_LOCAL_GROUPS = ("224.0.0.251", "ff02::fb")
-KERNEL = tuple(map(int, re.findall(r"\d+", os.uname().release)[:2]))
 
 
 def odd_packets(stream, ttl):
@@ -62,6 +59,21 @@ def test_line(lab, path):
 
     viewer.leave()
     Tap(r1.to(r2)).wait_silent(stream)
+
+
+def test_each_of_many_outputs_gets_every_datagram(lab, path):
+    """src - r1, and r1 - h1 ... r1 - h17, which is more than one chunk of an output set holds."""
+    src, r1, hosts = star(lab, 17)
+    use_path(lab, path, src)
+    lab.start()
+    stream = Stream(src.port)
+    viewers = [Viewer(host.port, stream) for host in hosts]
+    wait_equal("the routes' outputs",
+               lambda: [len(route["out"]) for route in r1.show("routes", installed=True)], [17, 17])
+    assert_whole(stream.send(10), *viewers)
+    wait_on_path(lab, path, stream)
+    stream.send(10)
+    assert_whole(range(stream.sent), *viewers)
 
 
 def test_sizes_and_fragments(lab, path):
@@ -133,7 +145,7 @@ def test_xdp_leaves_offloaded_checksums_to_tc(lab):
     assert_whole(stream.send(50), viewer)
 
 
-@pytest.mark.skipif(KERNEL < (6, 3), reason="only Linux 6.3 and later tell who takes XDP frames")
+@needs_told_xdp_outputs
 def test_xdp_leaves_an_output_without_napi_to_tc(lab):
     """src - r1 - a, and r1 - b, where XDP frames for b would vanish."""
     src, r1, a, b = fork(lab)

@@ -30,7 +30,9 @@ def test_300_interfaces_created_after_the_start(lab):
     viewers = [Viewer(port, stream) for port in far]
     wait_equal("the routes' outputs", lambda: [len(row["out"]) for row in r1.show("routes")],
                [300, 300])
-    stream.assert_delivered(*viewers, count=10)
+    stream.wait_flowing(*viewers)
+    for _ in range(10):  # A burst would overflow the default net.core.netdev_max_backlog.
+        assert_whole(stream.send(), *viewers)
 
 
 def test_rename_delete_and_recreate(lab, path):

@@ -71,6 +71,7 @@ def test_the_migration_tables_name_only_what_exists():
     (XPIMCTL, "show", "nei", ["neighbors"]),
     (XPIMCTL, "log-level", "d", ["debug"]),
     (XPIMD, XPIMD, "--wa", ["--watch"]),
+    (XPIMD, XPIMD, "--se", ["--self-test"]),
     (XPIMD, "-c", "lo", []),
     (XPIMD, XPIMD, "lo", ["lo"]),
 ], ids=lambda value: Path(str(value)).name)

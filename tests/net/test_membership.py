@@ -1,6 +1,8 @@
 """IGMP and MLD, against the kernel's own host side."""
 
-from socket import AF_INET6
+import signal
+import time
+from socket import AF_INET, AF_INET6
 
 import pytest
 from scapy.layers.inet import IP
@@ -8,17 +10,25 @@ from scapy.layers.inet6 import ICMPv6MLQuery2, ICMPv6MLReport
 
 from lab.node import FAMILIES
 from lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole
-from lab.wait import wait_equal, wait_until
-from peer import IGMP
+from lab.wait import SLOWDOWN, wait_equal, wait_until
+from peer import BLOCK_OLD_SOURCES, IGMP, Peer, report
 from shapes import fork, line
 from wire import Tap
 
 IGMP_REPORT_TYPES = {1: 0x12, 2: 0x16}
+ONE_WEEK_MS = 7 * 24 * 3600 * 1000
 
 
 def force_old_versions(host, igmp_version=2):
     host.sysctl("ipv4/conf/all/force_igmp_version", igmp_version)
     host.sysctl("ipv6/conf/all/force_mld_version", 1)
+
+
+def report_joins_once(host):
+    """Old hosts whose reports cross both take the other for the last reporter, and neither sends a
+    leave. A join's repeat, which comes at a random time, could cross the other host's report."""
+    host.sysctl(f"ipv4/conf/{host.port.name}/igmpv2_unsolicited_report_interval", ONE_WEEK_MS)
+    host.sysctl(f"ipv6/conf/{host.port.name}/mldv1_unsolicited_report_interval", ONE_WEEK_MS)
 
 
 def wait_surveyed(router):
@@ -42,17 +52,23 @@ def test_a_leave_beside_a_second_viewer(lab, hosts, fast_leave):
     src, r1, a, b = lab.host("src"), lab.router("r1"), lab.host("a"), lab.host("b")
     lab.link(src, r1)
     lab.lan("lan", r1, a, b)
-    r1.defaults.update({"fast-leave": fast_leave, "last-member-query-interval": "400ms"})
+    # Now and then Linux lets an MLD query go unanswered, so two are not always enough.
+    r1.defaults.update({"fast-leave": fast_leave, "last-member-query-count": 5})
     if hosts == "old":
-        force_old_versions(a)
-        force_old_versions(b)
+        for host in (a, b):
+            force_old_versions(host)
+            report_joins_once(host)
     lab.start()
+    wait_until("the general queries", lambda: r1.counter("query_sent", "to-lan") >= len(FAMILIES))
     any_source = hosts != "source_specific"
     stream = Stream(src.port, ASM_GROUPS if any_source else SSM_GROUPS)
-    # One after the other: old hosts that report at the same instant both omit their leave.
+    # One after the other, so that their reports do not cross.
     staying = Viewer(b.port, stream, any_source=any_source)
     stream.wait_flowing(staying)
     leaving = Viewer(a.port, stream, any_source=any_source)
+    if hosts == "old":  # Only the last reporter sends a leave.
+        wait_equal("the last reporters", lambda: r1.column("groups", "last_reporter"),
+                   {a.port.link_address(family) for family in FAMILIES})
     # Only a watches this one: when it stops, the router has acted on all that a has left.
     marker = Stream(src.port, ["239.9.9.9", "ff1e::9"])
     marker_viewer, tap = Viewer(a.port, marker, any_source=True), Tap(a.port)
@@ -68,6 +84,30 @@ def test_a_leave_beside_a_second_viewer(lab, hosts, fast_leave):
 
     staying.leave()
     tap.wait_silent(stream)
+
+
+def test_a_stalled_router_reads_the_answer_before_it_ends_a_membership(lab):
+    """src - r1 - dst. The answer waits behind more reports than the daemon reads at once."""
+    src, r1, dst = line(lab, 1)
+    window_s = round(2 * SLOWDOWN)
+    r1.defaults.update({"last-member-query-interval": f"{window_s}s", "last-member-query-count": 1})
+    lab.start()
+    host, source, group = Peer(dst.port, AF_INET), src.port.address(AF_INET), SSM_GROUPS[0]
+    join, leave, other, last = map(host.report_frame, (
+        report(source, [group]), report(source, [group], BLOCK_OLD_SOURCES),
+        report(source, ["232.9.9.8"]), report(source, ["232.9.9.9"])))
+
+    host.inject(join, leave, other)
+    wait_until("the leave to be read", lambda: r1.show("groups", group="232.9.9.8"))
+    r1.send_signal(signal.SIGSTOP)
+    host.inject(*[other] * 100, join, last)
+    resume = time.monotonic() + window_s + 0.1
+    wait_until("the time for answers to pass", lambda: time.monotonic() > resume)
+    r1.send_signal(signal.SIGCONT)
+
+    wait_until("the answer to be read", lambda: r1.show("groups", group="232.9.9.9"))
+    (membership,) = r1.show("groups", group=group)
+    assert membership["uptime"] > window_s, "the membership ended and began again"
 
 
 def test_fast_leave_does_not_wait_for_queries(lab):

@@ -3,6 +3,7 @@
 import socket
 from socket import AF_INET, AF_INET6, IPPROTO_IP, IPPROTO_IPV6
 
+from needs import KERNEL_SUMS_TRAINS
 from shapes import fork, use_path
 
 from lab.stream import SSM_GROUPS, Stream, Viewer, assert_whole, pending
@@ -41,7 +42,8 @@ def test_ipv4_is_fragmented_unless_it_says_not_to(lab, path):
 
     sender.setsockopt(IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DONT)
     assert_whole(stream.send(20), narrow, wide)
-    assert_whole(stream.send_train(10), narrow, wide)
+    send_ten = stream.send_train if path == "tc" or KERNEL_SUMS_TRAINS else stream.send
+    assert_whole(send_ten(10), narrow, wide)
     assert r1.counter("output_fragmented", "to-a") == 30
 
     sender.setsockopt(IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DO)

@@ -187,14 +187,14 @@ def test_a_stranger_hastens_a_look_up_with_500_answers(lab):
     names = {FULL_NAME: [mesh.address(near)]}
     with serving_names(near, names, SEARCH) as server:
         near.start()
-        wait_until("the first look-up", lambda: server.questions == 2)
+        wait_until("the first look-up", lambda: server.questions == 4)
         names[FULL_NAME] = [f"10.9.{i // 250}.{i % 250 + 1}" for i in range(499)]
         names[FULL_NAME] += [mesh.address(far), "fd00:9::1"]
         far.start()
         wait_equal("the peers", lambda: status(near, "overlay_peers"), 500)
         stream, viewers = mesh.flow()
         stream.assert_delivered(*viewers)
-        assert server.questions == 4
+        assert server.questions == 8  # two names of the search list, in two families
 
 
 @pytest.mark.parametrize("outside, links", [(AF_INET, {}), (AF_INET6, WITH_PORT)],

@@ -4,6 +4,7 @@ from socket import AF_INET, AF_INET6
 
 import pytest
 
+from lab.namespace import KERNEL
 from lab.node import FAMILIES
 from lab.stream import ASM_GROUPS, Stream, Viewer
 from lab.wait import wait_equal, wait_until
@@ -60,7 +61,12 @@ def test_a_triangle_needs_only_interface_names(lab, loopbacks):
     assert learned(r2, "originator") == learned(r3, "originator") == originators
     for family in FAMILIES:
         assert sorted(sent(tap, family) for tap in doubled) == [0, 1]
-    assert not any(sent(tap, family) for tap in back for family in FAMILIES)
+    # Neighbours know an IPv4 originator by its Router-ID. Without a loopback address, that is from
+    # the link that the kernel lists first, and Linux 6.1 lists them in the order of a hash.
+    known = r1.column("status", "router_id") <= originators
+    assert known or (KERNEL < (6, 12) and not loopbacks)
+    assert not any(sent(tap, AF_INET6) for tap in back)
+    assert sum(sent(tap, AF_INET) for tap in back) == (0 if known else 2)
 
 
 def test_tshark_reads_our_announcements(lab):

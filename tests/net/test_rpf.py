@@ -1,6 +1,5 @@
 """Finding the way to a source in the kernel's routes."""
 
-import itertools
 import signal
 from pathlib import Path
 from socket import AF_INET, AF_INET6
@@ -139,15 +138,14 @@ def test_changes_lost_in_a_netlink_overrun_are_found(lab):
     stream.wait_flowing(viewer)
 
     bottom.send_signal(signal.SIGSTOP)
-    blocks = itertools.count()
 
-    def overflow():
-        block = next(blocks)
+    def overflow(block):
         bottom.ip(*(f"route add 100.{64 + block}.{n // 256}.{n % 256} dev to-dst"
                     for n in range(4096)))
         return netlink_drops(bottom)
 
-    wait_until("the daemon's netlink socket to overflow", overflow)
+    # Bounded by count, not by time: each route waits for a lock that all other tests take too.
+    assert any(map(overflow, range(32))), "the daemon's netlink socket never overflowed"
     bottom.to(right).route(src.port, via=right.to(bottom))
     late = lab.host("late")
     lab.link(bottom, late)

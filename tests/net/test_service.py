@@ -9,13 +9,15 @@ from pathlib import Path
 
 import pytest
 
-from lab.router import XPIMCTL
+from lab.router import BUILD, XPIMCTL
 from lab.stream import Stream, Viewer
 from lab.wait import DEADLINE_S
+from needs import needs_told_xdp_outputs
 from shapes import line, use_path, wait_on_path
 
-DAC_READ_SEARCH, NET_ADMIN, NET_RAW, SYS_ADMIN, PERFMON, BPF = 2, 12, 13, 21, 38, 39
-ALWAYS = {DAC_READ_SEARCH, NET_ADMIN, NET_RAW, PERFMON, BPF}
+DAC_READ_SEARCH, NET_BIND_SERVICE, NET_ADMIN, NET_RAW = 2, 10, 12, 13
+SYS_ADMIN, PERFMON, BPF = 21, 38, 39
+ALWAYS = {DAC_READ_SEARCH, NET_BIND_SERVICE, NET_ADMIN, NET_RAW, PERFMON, BPF}
 
 
 def capabilities(task):
@@ -26,6 +28,7 @@ def capabilities(task):
     return {bit for bit in range(64) for mask in masks if mask >> bit & 1}
 
 
+@needs_told_xdp_outputs
 @pytest.mark.parametrize("start, kept", [("tc", ALWAYS), ("auto", ALWAYS | {SYS_ADMIN})])
 def test_capabilities_are_dropped_and_xdp_still_comes_later(lab, start, kept):
     """src - r1 - dst, with links that are made after the start"""
@@ -93,3 +96,29 @@ def test_the_manager_is_notified(lab, monkeypatch):
         assert ready == "READY=1" and status.startswith("STATUS=the reload failed")
         r1.stop()
         assert event() == ["STOPPING=1"]
+
+
+@pytest.mark.parametrize("inherited", [False, True])
+def test_only_the_journal_gets_priorities(lab, monkeypatch, inherited):
+    r1 = lab.router("r1")
+    r1.log_path.touch()
+    file = (lab.folder if inherited else r1.log_path).stat()
+    monkeypatch.setenv("JOURNAL_STREAM", f"{file.st_dev}:{file.st_ino}")
+    r1.start()
+    (start,) = re.findall(r"^(.*)xpimd \S+ is running", r1.log(1000), re.M)
+    assert re.fullmatch(r"\d{4}-\S+Z info: " if inherited else "<6>", start)
+
+
+def test_a_refusal_by_the_verifier_is_quoted(lab):
+    r1 = lab.router("r1")
+    r1.program = BUILD / "unverifiable/xpimd"
+    r1.config["log-level"] = "error"
+    r1.launch()
+    process, r1.process = r1.process, None
+    assert process.wait(DEADLINE_S) == 1
+    head, *quoted, last = r1.log().splitlines()
+    assert "error: the kernel's verifier refused the program xpimd_route" in head
+    assert len(quoted) == 10 and any("call bpf_skb_load_bytes" in line for line in quoted)
+    assert any("invalid access to map value" in line for line in quoted)
+    complaint = quoted[-1].partition("error:   ")[2]
+    assert f"verifier refused xpimd_route: {complaint}." in last

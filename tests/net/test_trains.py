@@ -13,6 +13,7 @@ from lab.node import family_of
 from lab.router import XPIMD
 from lab.stream import SSM_GROUPS, TTL, UDP_SEGMENT, Stream, Viewer, assert_whole
 from lab.wait import wait_equal, wait_until
+from needs import needs_summed_trains, needs_told_xdp_outputs
 from shapes import line, star, use_path, wait_on_path
 from wire import Tap
 
@@ -88,6 +89,7 @@ def burst_until_trains(r1, stream, viewers):
     wait_until("both families to ride trains", send_and_look, lambda count: count > 6 * BURST)
 
 
+@needs_summed_trains
 def test_trains_keep_order_ttl_checksums_and_counts(lab, path):
     src, r1, hosts = build(lab, path, **{"packet-trains": "on"})
     r1.to(hosts[0]).finish_checksums()  # so that one host gets real ones, and checks them
@@ -137,6 +139,7 @@ def test_the_train_of_a_tunnel_is_cut_by_its_inner_headers(lab):
     assert r1.counter("in_trains") == len(payloads) + 1  # the inner headers count as payload
 
 
+@needs_summed_trains
 def test_xdp_takes_a_flow_back_when_its_bursts_end(lab):
     src, r1, hosts = build(lab, "xdp", **{"packet-trains": "on"})
     stream, viewers = start(lab, "xdp", src, hosts)
@@ -156,6 +159,7 @@ def test_xdp_takes_a_flow_back_when_its_bursts_end(lab):
 
 
 @pytest.mark.parametrize("setting", ["auto", "off"])
+@needs_summed_trains
 def test_only_on_changes_a_device(lab, setting):
     src, r1, hosts = build(lab, "xdp", **{"packet-trains": setting})
     stream, viewers = start(lab, "xdp", src, hosts)
@@ -180,6 +184,7 @@ def test_only_on_changes_a_device(lab, setting):
     assert offload(r1.to(src), "rx-udp-gro-forwarding") and not offload(r1.to(src), "rx-gro-list")
 
 
+@needs_told_xdp_outputs
 def test_the_relay_loses_nothing_over_a_restart_and_goes_with_detach(lab):
     src, r1, hosts = build(lab, "xdp")
     r1.config["interfaces"].append({"name": "xpimd*"})

@@ -253,3 +253,13 @@ def test_joins_of_a_shared_tree_that_do_not_count(lab):
         (r1, (source, "239.1.1.1"), "pruned", "on to-dst"),
         (r1, (source, "239.1.1.2"), "no_receivers", "on to-dst were dropped for naming another RP"),
     ])
+
+
+def test_a_list_names_as_many_links_as_fit(lab):
+    """src - r1 - h1 ... h6"""
+    src, r1, hosts = shapes.star(lab, 6)
+    lab.start()
+    stream = Stream(src.port)
+    stream.wait_flowing(*(Viewer(host.port, stream) for host in hosts))
+    group = stream.groups[0]
+    assert ", ".join(f"to-{host}" for host in hosts) in r1.ctl("why", stream.source(group), group)

@@ -80,6 +80,7 @@ class Tap:
                 writer.write(data)
         output = run("tshark", "-n", "-r", capture, "-Y", display_filter, "-T", "fields",
                      *(f"-e{field}" for field in fields))
-        return [{field: text.split(",") if text else []
+        flags = {"False": "0", "True": "1"}  # Debian 13's tshark prints the words
+        return [{field: [flags.get(value, value) for value in text.split(",")] if text else []
                  for field, text in zip(fields, row.split("\t"))}
                 for row in output.splitlines()]

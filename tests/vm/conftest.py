@@ -2,6 +2,7 @@
 
 import pytest
 
+from lab import router as routers
 from lab.frr import MixedLab
 from tests.net import conftest as net
 
@@ -13,6 +14,14 @@ pytest_configure = net.pytest_configure
 def lab():
     with MixedLab() as made:
         yield made
+
+
+@pytest.fixture(params=["clang-14", "clang-19"])
+def compiled(request, monkeypatch):
+    """The folder of the build whose BPF programs that compiler made. The lab's routers run it."""
+    folder = routers.BUILD / request.param
+    monkeypatch.setattr(routers, "XPIMD", folder / "xpimd")
+    return folder
 
 
 @pytest.hookimpl(hookwrapper=True)

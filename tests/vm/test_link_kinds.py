@@ -1,11 +1,14 @@
 """Kinds of link that the host's kernel may lack."""
 
 import base64
+from socket import AF_INET
 
 import pytest
 from link_cases import assert_refused, build, check, identity, underlay_address
+from shapes import fork
 
 from lab.namespace import run
+from lab.stream import Stream, Viewer, assert_whole
 from lab.wait import wait_equal
 
 
@@ -78,3 +81,45 @@ def test_a_link_is_known_to_carry_vlans(lab):
     wait_equal("VLANs as the reason", keeps_off_xdp_for_vlans, False)
     r1.ip("link add link to-dst name eight type vlan id 8")
     wait_equal("VLANs as the reason", keeps_off_xdp_for_vlans, True)
+
+
+def test_nothing_crosses_into_a_vrf(lab):
+    """src - r1 - a, and r1 - b, whose link a glob matches and which enters and leaves a VRF"""
+    src, r1, a, b = fork(lab)
+    r1.ip("link add red up type vrf table 7", "link add spare index 3000 master red type bridge",
+          "address add 192.0.2.1/32 dev red", "link set to-b master red")
+    r1.to(b).bring_up()
+    r1.config["interfaces"] += [{"name": "red"}, {"name": "spare"}]
+    lab.start_daemons()
+    stream = Stream(src.port)
+    outside, inside = Viewer(a.port, stream), Viewer(b.port, stream)
+
+    def wait_refused(name, reason):
+        wait_equal(f"{name} to be refused",
+                   lambda: [(row["state"], row["note"].partition(",")[0])
+                            for row in r1.show("interfaces", interface=name)], [("failed", reason)])
+
+    def assert_kept_out():
+        wait_refused("to-b", "it is in a VRF")
+        stream.wait_flowing(outside)
+        numbers = stream.send(10)
+        assert_whole(numbers, outside)
+        assert not inside.tally(numbers).received
+
+    assert_kept_out()
+    wait_refused("red", "it is a VRF")
+    advice = r1.ctl("why", b.port.address(AF_INET), "232.1.1.1")
+    assert "to-b: it is in a VRF" in advice and "behind a link that has failed" in advice
+    assert r1.column("status", "router_id") < {r1.to(host).address(AF_INET) for host in (src, a)}
+
+    r1.ip("link set to-b nomaster")
+    r1.to(b).bring_up()
+    stream.assert_delivered(outside, inside, count=10)
+    r1.ip("link set to-b master red")
+    assert_kept_out()
+
+    # Nothing else changes about a link that is down and has no address.
+    wait_refused("spare", "it is in a VRF")
+    r1.ip("link set spare nomaster")
+    wait_equal("spare's state", lambda: r1.column("interfaces", "state", interface="spare"),
+               {"down"})

@@ -15,7 +15,7 @@ TIMEOUT_S = float(os.environ.get("VM_TIMEOUT", 3600))
 
 def main() -> int:
     parse_arguments(__doc__)  # so that a mistake costs no boot
-    kernel = guest.find_kernel(KERNEL)
+    machine = guest.Machine(guest.find_kernel(KERNEL), count_instructions=True)
     command = ["/usr/bin/python3", "-B", "-u", "-m", "tests.bench.vm.inside", *sys.argv[1:]]
     environment = {name: value for name, value in os.environ.items() if name.startswith("XPIMD_")}
     environment["XPIMD_SLOWDOWN"] = "10"
@@ -23,8 +23,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory(prefix="xpimd-vm-") as name, ThreadPoolExecutor(1) as pool:
         log = Path(name, "output")
         log.touch()
-        job = pool.submit(guest.run, kernel, Path(name), command, environment, TIMEOUT_S,
-                          count_instructions=True)
+        job = pool.submit(guest.run, machine, Path(name), command, environment, TIMEOUT_S)
         shown = 0
         with log.open(errors="replace") as growing:
             while not wait([job], timeout=0.5).done:

@@ -1,0 +1,27 @@
+"""Shapes that have been started, with a stream that has reached every viewer."""
+
+from lab.stream import Stream, Viewer
+from shapes import line, star, use_path
+
+
+def flowing_line(lab, path="tc"):
+    """src - r1 - dst"""
+    src, r1, dst = line(lab, 1)
+    use_path(lab, path, src)
+    lab.start()
+    stream = Stream(src.port)
+    viewer = Viewer(dst.port, stream)
+    stream.wait_flowing(viewer)
+    return r1, stream, viewer
+
+
+def flowing_through_relay(lab):
+    """src - r1 - h1 ... h5, of which h1 takes no XDP frames."""
+    src, r1, hosts = star(lab, 5)
+    use_path(lab, "xdp", src)
+    r1.configure("to-h1", {"dataplane": "tc"})
+    lab.start()
+    stream = Stream(src.port)
+    viewers = [Viewer(host.port, stream) for host in hosts]
+    stream.wait_flowing(*viewers)
+    return r1, stream, viewers

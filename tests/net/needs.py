@@ -1,0 +1,13 @@
+"""Marks for the tests that Debian 12's own kernel cannot run."""
+
+import pytest
+
+from lab.namespace import KERNEL
+from lab.router import KERNEL_TELLS_XDP_OUTPUTS
+
+KERNEL_SUMS_TRAINS = KERNEL >= (6, 11)
+
+needs_told_xdp_outputs = pytest.mark.skipif(
+    not KERNEL_TELLS_XDP_OUTPUTS, reason="only Linux 6.3 and later tell who takes XDP frames")
+needs_summed_trains = pytest.mark.skipif(
+    not KERNEL_SUMS_TRAINS, reason="only Linux 6.11 and later send trains without checksum offload")
