@@ -24,12 +24,16 @@ int clsact_attach(int program_fd, struct tc_place place, uint32_t handle)
 	return bpf_tc_attach(&hook, &filter);
 }
 
-void clsact_detach(struct tc_place place, uint32_t handle)
+int clsact_detach(struct tc_place place, uint32_t handle)
 {
 	CLSACT_HOOK(hook, place);
 	LIBBPF_OPTS(bpf_tc_opts, filter, .handle = handle, .priority = CLSACT_PRIORITY);
+	struct bpf_tc_opts found = filter;
 
-	bpf_tc_detach(&hook, &filter);
+	if (bpf_tc_query(&hook, &found))
+		return 0;
+	programs_take_kernel_message();
+	return bpf_tc_detach(&hook, &filter);
 }
 
 bool clsact_runs(uint32_t program_id, struct tc_place place)

@@ -14,8 +14,8 @@
 
 /* Adds or replaces. 0, or a negative error number. */
 int clsact_attach(int program_fd, struct tc_place place, uint32_t handle);
-/* The qdisc stays: others may have put filters on it since. */
-void clsact_detach(struct tc_place place, uint32_t handle);
+/* The qdisc stays: others may have put filters on it since. 0 also if ours is not there. */
+int clsact_detach(struct tc_place place, uint32_t handle);
 bool clsact_runs(uint32_t program_id, struct tc_place place);
 /* False if the kernel does not say. */
 bool clsact_rank(struct netlink *netlink, uint32_t program_id, struct tc_place place,

@@ -1,6 +1,5 @@
 #include "dataplane/removal.h"
 
-#include <bpf/bpf.h>
 #include <errno.h>
 #include <net/if.h>
 #include <stdio.h>
@@ -9,7 +8,6 @@
 #include <unistd.h>
 
 #include "base/memory.h"
-#include "dataplane/clsact.h"
 #include "dataplane/leftovers.h"
 #include "dataplane/state.h"
 #include "dataplane/xdp_link.h"
@@ -40,46 +38,12 @@ static void note_failure(struct removal *removal, uint32_t ifindex, const char *
 		*removal->error = failure;
 }
 
-/* These two return 0 or -errno. A tcx link keeps its pin for as long as it is attached. */
-static int detach_tcx(const struct pins *pins, uint32_t ifindex, enum hook_pin side)
-{
-	int fd = pins_get_hook(pins, side, ifindex);
-
-	if (fd < 0)
-		return 0;
-
-	int result = bpf_link_detach(fd);
-	close(fd);
-	return result;
-}
-
-static int detach_clsact(uint32_t ifindex, enum hook_pin side)
-{
-	LIBBPF_OPTS(bpf_tc_hook, hook, .ifindex = (int)ifindex,
-		    .attach_point = side == HOOK_PIN_EGRESS ? BPF_TC_EGRESS : BPF_TC_INGRESS);
-	LIBBPF_OPTS(bpf_tc_opts, filter, .handle = CLSACT_HANDLE, .priority = CLSACT_PRIORITY);
-	struct bpf_tc_opts found = filter;
-
-	if (bpf_tc_query(&hook, &found))
-		return 0;
-	programs_take_kernel_message();
-	return bpf_tc_detach(&hook, &filter);
-}
-
 static void unhook_tc(struct removal *removal, uint32_t ifindex)
 {
-	FOREACH_SIDE(side) {
-		programs_take_kernel_message();
+	int result = tc_hook_remove_stale(removal->pins, ifindex);
 
-		int result = detach_tcx(removal->pins, ifindex, side);
-		if (!result)
-			result = detach_clsact(ifindex, side);
-		if (result) {
-			note_failure(removal, ifindex, "TC", programs_failure_text(-result));
-			return;
-		}
-	}
-	tc_hook_remove_stale(removal->pins, ifindex);
+	if (result)
+		note_failure(removal, ifindex, "TC", programs_failure_text(-result));
 }
 
 /* vmxnet3 turns LRO off for a program, and does not turn it on again. */

@@ -51,22 +51,27 @@ static int attach_filter(int program_fd, struct tc_place place)
 	return result;
 }
 
-static void detach_filters(struct tc_place place)
+static int detach_filters(struct tc_place place)
 {
-	clsact_detach(place, CLSACT_HANDLE);
-	clsact_detach(place, CLSACT_SPARE_HANDLE);
+	int result = clsact_detach(place, CLSACT_HANDLE);
+
+	return result ? result : clsact_detach(place, CLSACT_SPARE_HANDLE);
 }
 
-/* Unpinning alone would detach it only some time later. */
-static void detach_pinned_tcx(const struct pins *pins, struct tc_place place)
+/* Unpinning alone would detach it only some time later. A link that stays keeps its pin. */
+static int detach_pinned_tcx(const struct pins *pins, struct tc_place place)
 {
 	int fd = pins_get_hook(pins, place.side, place.ifindex);
 
 	if (fd < 0)
-		return;
-	bpf_link_detach(fd);
+		return 0;
+	programs_take_kernel_message();
+
+	int result = bpf_link_detach(fd);
 	close(fd);
-	pins_remove_hook(pins, place.side, place.ifindex);
+	if (!result)
+		pins_remove_hook(pins, place.side, place.ifindex);
+	return result;
 }
 
 /* A link that cannot be pinned forwards all the same, and the watch on the pins reports it. */
@@ -158,7 +163,8 @@ void tc_hook_detach(const struct pins *pins, uint32_t ifindex, struct tc_hook *h
 	FOREACH_SIDE(side) {
 		if (hook->sides[side].attached && hook->sides[side].link_fd < 0)
 			detach_filters((struct tc_place){ifindex, side});
-		detach_pinned_tcx(pins, (struct tc_place){ifindex, side});
+		if (detach_pinned_tcx(pins, (struct tc_place){ifindex, side}))
+			pins_remove_hook(pins, side, ifindex); /* it ends with its last reference */
 	}
 	tc_hook_abandon(hook);
 }
@@ -183,12 +189,18 @@ bool tc_hook_is_lost(uint32_t ifindex, const struct tc_hook *hook)
 	return false;
 }
 
-void tc_hook_remove_stale(const struct pins *pins, uint32_t ifindex)
+int tc_hook_remove_stale(const struct pins *pins, uint32_t ifindex)
 {
 	if (ifindex & PEER_IFINDEX_BIT)
-		return;
+		return 0;
 	FOREACH_SIDE(side) {
-		detach_pinned_tcx(pins, (struct tc_place){ifindex, side});
-		detach_filters((struct tc_place){ifindex, side});
+		struct tc_place place = {ifindex, side};
+		int result = detach_pinned_tcx(pins, place);
+
+		if (!result)
+			result = detach_filters(place);
+		if (result)
+			return result;
 	}
+	return 0;
 }

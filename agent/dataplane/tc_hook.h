@@ -47,5 +47,5 @@ bool tc_hook_own_device_runs(const struct bpf_program *program, uint32_t ifindex
 bool tc_hook_own_device_rival(struct netlink *netlink, const struct bpf_program *program,
 			      uint32_t ifindex, uint32_t *ahead_id);
 
-/* Removes what an earlier agent left on an interface. */
-void tc_hook_remove_stale(const struct pins *pins, uint32_t ifindex);
+/* Removes what an earlier agent left on an interface. 0, or a negative error number. */
+int tc_hook_remove_stale(const struct pins *pins, uint32_t ifindex);
