@@ -13,6 +13,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from scripts.vm import boot
+
 HERE = Path(__file__).resolve().parent
 # Where the guest sees its job's folder.
 JOB = Path("/run/job")
@@ -53,13 +55,7 @@ class Kernel:
 
     def boot_modules(self) -> list[Path]:
         """What the guest needs to reach the host's files, in the order of loading."""
-        if self.module_root is None:
-            return []
-        (release,) = (self.module_root / "lib/modules").iterdir()
-        plan = subprocess.check_output(
-            ["modprobe", "--dirname", self.module_root, "--set-version", release.name,
-             "--show-depends", "--all", *BOOT_MODULES], text=True)
-        return [Path(path) for path in dict.fromkeys(re.findall(r"^insmod (.*\.ko)", plan, re.M))]
+        return boot.module_files(self.module_root, BOOT_MODULES) if self.module_root else []
 
 
 @dataclass(frozen=True)
@@ -102,10 +98,7 @@ def write_initrd(machine: Machine, folder: Path) -> Path:
     settings = {"system": machine.system, "modules": kernel.module_root, "project": Path.cwd()}
     (tree / "settings").write_text("".join(
         f"{name}={shlex.quote(str(path or ''))}\n" for name, path in settings.items()))
-    names = "\n".join(str(path.relative_to(tree)) for path in sorted(tree.rglob("*")))
-    subprocess.run(["cpio", "--create", "--format=newc", "--quiet", "-O", folder / "initrd"],
-                   input=names, text=True, cwd=tree, check=True)
-    return folder / "initrd"
+    return boot.pack_initrd(tree, folder / "initrd")
 
 
 def processor(count_instructions: bool) -> tuple[str, tuple[str, ...]]:
@@ -151,9 +144,6 @@ def qemu_command(machine: Machine, folder: Path) -> list[str | Path]:
 def run(machine: Machine, folder: Path, command: Sequence[str], environment: Mapping[str, str],
         timeout_s: float) -> tuple[bool, str]:
     """Whether the command succeeded, and what it wrote. `folder` is the guest's `JOB`."""
-    def read(name: str) -> str:
-        return (folder / name).read_text(errors="replace") if (folder / name).exists() else ""
-
     variables = {"PATH": "/usr/sbin:/usr/bin:/sbin:/bin", "HOME": "/run/tmp", "TMPDIR": "/run/tmp",
                  **environment}
     job = ["env", *(f"{name}={value}" for name, value in variables.items()), *command]
@@ -161,12 +151,5 @@ def run(machine: Machine, folder: Path, command: Sequence[str], environment: Map
         f"(cd {shlex.quote(os.getcwd())} && exec {shlex.join(job)}) </dev/null >{JOB}/output 2>&1\n"
         f"echo $? >{JOB}/status\n"
         "exec /run/busybox reboot -f\n")
-    try:
-        qemu = subprocess.run(qemu_command(machine, folder), text=True, stdin=subprocess.DEVNULL,
-                              capture_output=True, timeout=timeout_s)
-        ending = f"ended before its job did. {qemu.stderr}"
-    except subprocess.TimeoutExpired:
-        ending = f"was stopped after {timeout_s:g} s; VM_TIMEOUT sets that limit."
-    if status := read("status").strip():
-        return status == "0", read("output")
-    return False, f"{read('output')}\nThe guest {ending}\nIts console:\n{read('console')[-6000:]}"
+    status, output = boot.run_job(qemu_command(machine, folder), folder, timeout_s)
+    return status == 0, output

@@ -1,11 +1,12 @@
 """An emulated arm64 guest with no network device and no disk, which runs one command."""
 
 import os
-import re
 import shlex
 import shutil
 import subprocess
 from pathlib import Path
+
+from scripts.vm import boot
 
 HERE = Path(__file__).resolve().parent
 # Where the guest sees the host's files, which it can only read, and the one folder that it writes.
@@ -32,7 +33,6 @@ class Guest:
     def __init__(self, kernel_package):
         self.system = debian_root(kernel_package, "busybox-static")
         (self.image,) = self.system.glob("boot/vmlinuz-*")
-        self.release = self.image.name.removeprefix("vmlinuz-")
 
     def write_initrd(self, root, folder):
         """It holds the root, since each search for a library would be slow in a shared folder."""
@@ -45,16 +45,11 @@ class Guest:
         shutil.copy(HERE / "init", tree)
         for applet in ("bin/sh", "sbin/modprobe"):
             (tree / applet).symlink_to("/bin/busybox")
-        plan = subprocess.check_output(
-            ["modprobe", "--dirname", self.system, "--set-version", self.release,
-             "--show-depends", "--all", *BOOT_MODULES], text=True)
-        for number, module in enumerate(dict.fromkeys(re.findall(r"^insmod (\S+)", plan, re.M))):
+        for number, module in enumerate(boot.module_files(self.system, BOOT_MODULES)):
             shutil.copy(module, tree / f"modules/{number:02}.ko")
-        names = "\n".join(str(path.relative_to(tree)) for path in sorted(tree.rglob("*")))
-        subprocess.run(["cpio", "--create", "--format=newc", "--quiet", "-O", folder / "initrd"],
-                       input=names, text=True, cwd=tree, check=True)
+        initrd = boot.pack_initrd(tree, folder / "initrd")
         shutil.rmtree(tree)
-        return folder / "initrd"
+        return initrd
 
     def qemu_command(self, root, folder):
         command = [
@@ -72,17 +67,5 @@ class Guest:
 
     def run(self, root, folder, *command):
         """The command's exit status and output. It has `root` for its /, and `folder` as `JOB`."""
-        def read(name):
-            return (folder / name).read_text(errors="replace") if (folder / name).exists() else ""
-
         (folder / "script").write_text(shlex.join(["chroot", "/root", *command]))
-        try:
-            qemu = subprocess.run(self.qemu_command(root, folder), text=True, capture_output=True,
-                                  stdin=subprocess.DEVNULL, timeout=TIMEOUT_S)
-            ending = f"ended before its job did. {qemu.stderr}"
-        except subprocess.TimeoutExpired:
-            ending = f"was stopped after {TIMEOUT_S:g} s; VM_TIMEOUT sets that limit."
-        if status := read("status").strip():
-            return int(status), read("output")
-        console = read("console")[-6000:]
-        return None, f"{read('output')}\nThe guest {ending}\nIts console:\n{console}"
+        return boot.run_job(self.qemu_command(root, folder), folder, TIMEOUT_S)
