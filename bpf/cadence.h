@@ -19,6 +19,9 @@
 #define GAP_COST_ON_XDP 7
 #define GAP_COST_ON_TC 3
 #define PAUSE_US 200
+/* For each output: a few times what XDP spends on a copy, on a fast machine and on a slow one. */
+#define CLOSE_US 2
+#define CLOSE_IN_ONE_POLL_US 8
 
 /* For a datagram that is whole, and has `size` bytes from its UDP header to the frame's end. */
 static __always_inline bool gro_takes_udp(const struct udphdr *udp, __u32 size)
@@ -38,8 +41,28 @@ static __always_inline bool gro_can_merge(const void *ip, __u32 size, const int 
 	return ip6->nexthdr == IPPROTO_UDP && gro_takes_udp((void *)(ip6 + 1), size - sizeof(*ip6));
 }
 
-static __noinline bool trains_would_win(struct route_entry *route, __u32 fan_out, bool mergeable)
+/*
+ * On XDP, a gap includes the work on the previous datagram's copies, which a slow machine stretches
+ * until a burst looks like a steady flow. But the kernel holds copies back until it has 16 or its
+ * poll of the input ends. So while an output's count stands still, the poll goes on, and GRO would
+ * have merged what came in it.
+ */
+static __always_inline bool still_in_one_poll(union cadence *cadence, const struct set_summary *set)
 {
+	const struct interface *output = interface_find(set->xdp_output);
+	const struct data_verdicts *verdicts = output ? data_verdicts_of(output) : NULL;
+	__u16 before = cadence->copies_sent;
+
+	if (!verdicts)
+		return false;
+	cadence->copies_sent = verdicts->sent_xdp;
+	return cadence->copies_sent == before;
+}
+
+static __noinline bool trains_would_win(struct route_entry *route, const struct set_summary *set,
+					bool mergeable)
+{
+	__u32 fan_out = set->first.total;
 	struct route_counters *own = fan_out < TRAIN_OUTPUTS_MIN ? NULL : route_own_counters(route);
 
 	if (!own)
@@ -49,14 +72,14 @@ static __noinline bool trains_would_win(struct route_entry *route, __u32 fan_out
 	__u32 now_us = bpf_ktime_get_ns() >> 10;
 	__u32 gap_us = now_us - cadence.last_us;
 	__u32 gap_cost = cadence.on_tc ? GAP_COST_ON_TC : GAP_COST_ON_XDP;
+	bool in_one_poll = !cadence.on_tc && still_in_one_poll(&cadence, set);
 
-	/* Close: within a few times what XDP would spend on the copies of the one before. */
-	if (gap_us <= 2 * fan_out && mergeable)
+	if (mergeable && gap_us <= fan_out * (in_one_poll ? CLOSE_IN_ONE_POLL_US : CLOSE_US))
 		cadence.score++;
 	else if (cadence.score > gap_cost)
 		cadence.score -= gap_cost;
 	else
-		cadence.word = 0;
+		cadence.score = cadence.on_tc = 0;
 
 	bool free_to_move = cadence.on_tc || gap_us >= PAUSE_US;
 	if (cadence.score >= (free_to_move ? SCORE_TO_MOVE : SCORE_TO_MOVE_WITHOUT_PAUSE)) {

@@ -63,8 +63,7 @@ static __always_inline int forward(struct route_entry *route, struct route_path 
 	void *devmap = bpf_map_lookup_elem(&devmaps, &out->devmap);
 	const struct interface *in = interface_find(ifindex);
 	if (!devmap || !in || lease_has_lapsed() ||
-	    (in->forms_trains &&
-	     trains_would_win(route, out->first.total, gro_can_merge(ip, size, version))))
+	    (in->forms_trains && trains_would_win(route, out, gro_can_merge(ip, size, version))))
 		return XDP_PASS;
 
 	count_route(route, xdp_packets, 1, length);

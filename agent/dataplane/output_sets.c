@@ -79,7 +79,7 @@ static void destroy_set(struct dataplane *dataplane, struct output_set *set)
 /* XDP carries a set only if it can reach every output, by itself or through the relay. */
 static void choose_path(struct dataplane *dataplane, struct output_set *set)
 {
-	uint32_t mtu = UINT32_MAX, relay = 0;
+	uint32_t mtu = UINT32_MAX, relay = 0, xdp_output = 0;
 	size_t direct = 0;
 
 	if (set->id >= SET_SUMMARIES)
@@ -87,8 +87,11 @@ static void choose_path(struct dataplane *dataplane, struct output_set *set)
 	for (size_t i = 0; i < set->count; i++) {
 		uint32_t its_mtu = routed_links_xdp_mtu(dataplane, set->ifindexes[i]);
 
-		direct += its_mtu != 0;
-		mtu = its_mtu ? MIN(mtu, its_mtu) : mtu;
+		if (!its_mtu)
+			continue;
+		direct++;
+		mtu = MIN(mtu, its_mtu);
+		xdp_output = set->ifindexes[i];
 	}
 	if (direct < set->count && direct >= DIRECT_OUTPUTS_MIN)
 		relay = relay_want(dataplane);
@@ -98,8 +101,10 @@ static void choose_path(struct dataplane *dataplane, struct output_set *set)
 		devmaps_withdraw(dataplane, set);
 	set->direct = direct;
 	set->relay = relay;
-	__atomic_store_n(&dataplane->programs.set_summaries[set->id].mtu, reachable ? mtu : 0,
-			 __ATOMIC_RELEASE);
+
+	struct set_summary *summary = &dataplane->programs.set_summaries[set->id];
+	__atomic_store_n(&summary->xdp_output, xdp_output, __ATOMIC_RELAXED);
+	__atomic_store_n(&summary->mtu, reachable ? mtu : 0, __ATOMIC_RELEASE);
 	if (reachable)
 		devmaps_provide(dataplane, set);
 }

@@ -120,7 +120,8 @@ union cadence {
 	struct {
 		__u32 last_us; /* in units of 1,024 ns */
 		__u16 score;
-		__u16 on_tc;
+		__u16 on_tc : 1;
+		__u16 copies_sent : 15; /* the low bits of a count, as of the last datagram */
 	};
 	__u64 word;
 };
@@ -178,10 +179,11 @@ struct output_chunk {
 
 /* What most datagrams need to know of a set, where no hash must be computed to find it. */
 struct set_summary {
-	__u32 devmap; /* a slot of `devmaps`, or DEVMAP_NONE while TC must carry the set */
-	__u32 mtu;    /* the smallest among the outputs that take XDP frames */
+	__u32 devmap;     /* a slot of `devmaps`, or DEVMAP_NONE while TC must carry the set */
+	__u32 mtu;        /* the smallest among the outputs that take XDP frames */
+	__u32 xdp_output; /* the ifindex of any one of those outputs */
 	struct output_chunk first;
-};
+} ALIGNED(8);
 
 /* Policy. An interface's rules are one value, so that they change at once. */
 

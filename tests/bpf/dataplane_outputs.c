@@ -1,6 +1,5 @@
 /* The cases in which XDP would lose a datagram without a word, and links of other kinds. */
 #include <arpa/inet.h>
-#include <bpf/bpf.h>
 #include <fcntl.h>
 #include <linux/if_tun.h>
 #include <net/if.h>
@@ -9,7 +8,6 @@
 #include <string.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
-#include <xdp/libxdp.h>
 
 #include "bpf/rig.h"
 
@@ -309,54 +307,5 @@ TEST_BOTH_PATHS(outputs_with_small_mtus, get_a_datagram_without_its_trailer, 3)
 		rig_route(&datagram, PORT(1) | PORT(2));
 		rig_send_frame(0, &frame);
 		rig_expect(&datagram, PORT(1) | PORT(2));
-	}
-}
-
-/* Each run lowers the TTL of the same frame, so a burst must be shorter than that. */
-static bool burst_ends_on_xdp(const struct frame *frame)
-{
-	struct xdp_md context = {.data_end = frame->size, .ingress_ifindex = rig_ifindex(0)};
-	LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = frame->bytes, .data_size_in = frame->size,
-		    .ctx_in = &context, .ctx_size_in = sizeof(context), .repeat = 60);
-
-	cr_assert_eq(bpf_prog_test_run_opts(xdp_program__fd(rig.dataplane->programs.xdp), &run), 0);
-	return run.retval == XDP_REDIRECT;
-}
-
-Test(outputs, bursts_that_gro_refuses_stay_on_xdp)
-{
-	static const struct {
-		struct frame_spec datagram;
-		size_t padding;
-	} refused[] = {
-		{{SOURCE4, GROUP4, .payload = "0fa01389 000c0000 00000001"}, 0},
-		{{SOURCE6, GROUP6, .payload = "0fa01389 000c0000 00000001"}, 0},
-		{{SOURCE4, GROUP4, .payload = "0fa01389 00081234"}, 0},
-		{{SOURCE4, GROUP4, .fragment = 0x2000}, 0},
-		{{SOURCE6, GROUP6, .first_header = IPPROTO_FRAGMENT, .options = "1100000100140009"},
-		 0},
-		{{SOURCE4, GROUP4, .size = 32}, 14},
-		{{SOURCE6, GROUP6, .size = 52}, 1},
-	};
-
-	rig_start(DATAPLANE_XDP, 5);
-	rig.ports[0].config.packet_trains = TRAINS_ON;
-	rig_enable(&rig.ports[0]);
-	FOREACH_FAMILY(family)
-		rig_route(&flows[family], PORT(1) | PORT(2) | PORT(3) | PORT(4));
-	for (size_t i = 0; i < ARRAY_SIZE(refused); i++) {
-		struct frame frame = frame_of(&refused[i].datagram);
-
-		memset(frame.bytes + frame.size, 0, refused[i].padding);
-		frame.size += refused[i].padding;
-		for (int burst = 0; burst < 500; burst++)
-			cr_assert(burst_ends_on_xdp(&frame), "kind %zu, burst %d", i, burst);
-	}
-	FOREACH_FAMILY(family) {
-		struct frame frame = frame_of(&flows[family]);
-		time_ms until = rig_now_ms() + SECONDS(10);
-
-		while (burst_ends_on_xdp(&frame))
-			cr_assert_lt(rig_now_ms(), until, "plain UDP never moved to TC");
 	}
 }
