@@ -23,6 +23,24 @@ static __always_inline bool udp_header_fits(const void *payload, const void *end
 	return payload + sizeof(struct udphdr) <= end;
 }
 
+/*
+ * The sum of the first piece of `size` bytes, or -1. Not static, so that it is verified once, and
+ * not for every turn and branch of its caller's loop.
+ */
+__noinline int sum_piece(struct xdp_md *context, __u32 offset, __u32 size)
+{
+	__be32 piece[SUM_PIECE_SIZE / sizeof(__be32)] = {};
+	__u64 last = (size < sizeof(piece) ? size : sizeof(piece)) - 1;
+
+	/* Linux 6.1 does not learn from a comparison that a length is not 0. */
+	barrier_var(last);
+	if (bpf_xdp_load_bytes(context, offset, piece, last % sizeof(piece) + 1))
+		return -1;
+
+	__u32 sum = bpf_csum_diff(NULL, 0, piece, sizeof(piece), 0);
+	return (int)((sum >> 16) + (sum & 0xffff));
+}
+
 /* With the header's checksum taken for the pseudo-header's sum. */
 static __always_inline bool udp_sum_is_right(struct xdp_md *context, __u32 offset,
 					     const struct udphdr *udp)
@@ -32,14 +50,11 @@ static __always_inline bool udp_sum_is_right(struct xdp_md *context, __u32 offse
 
 	for (__u32 at = 0; at < size && at < SUM_PIECES_MAX * SUM_PIECE_SIZE;
 	     at += SUM_PIECE_SIZE) {
-		__be32 piece[SUM_PIECE_SIZE / sizeof(__be32)] = {};
-		__u64 last = (size - at < sizeof(piece) ? size - at : sizeof(piece)) - 1;
+		int piece = sum_piece(context, offset + at, size - at);
 
-		/* Linux 6.1 does not learn from a comparison that a length is not 0. */
-		barrier_var(last);
-		if (bpf_xdp_load_bytes(context, offset + at, piece, last % sizeof(piece) + 1))
+		if (piece < 0)
 			return false;
-		sum += (__u32)bpf_csum_diff(NULL, 0, piece, sizeof(piece), 0);
+		sum += piece;
 	}
 	return size <= SUM_PIECES_MAX * SUM_PIECE_SIZE && checksum_is_zero(sum);
 }
