@@ -68,7 +68,7 @@ test-net: root packages-test $(BUILD)/tools/promtool ## run the namespace tests;
 check-skips: ## fail if a report has a skipped test that .ci/expected-skips does not list
 	@$(PYTHON) scripts/check_skips.py .ci/expected-skips $(REPORTS)/*.tap $(REPORTS)/*.xml
 
-test-full: test-drivers test-debian test-arm64 test-vm-net chaos ## run the lanes that are too slow for CI (root)
+test-full: test-drivers test-debian test-arm64 test-vm-slow test-vm-net chaos ## run the lanes that are too slow for CI (root)
 	@$(MAKE) --no-print-directory check-skips
 
 find_sources = $(sort $(shell find $(wildcard .ci agent bpf demo deploy include lab scripts tests) \

@@ -9,17 +9,22 @@ VM_TIMEOUT ?= 2400
 IN_GUESTS = $(PYTHON) -m scripts.vm --jobs $(VM_JOBS) --timeout $(VM_TIMEOUT) --reports $(REPORTS) \
 	--kernel '$(KERNEL)' --words '$(K)'
 
-.PHONY: packages-vm test-vm test-vm-net bench-vm
+.PHONY: packages-vm vm-programs test-vm test-vm-slow test-vm-net bench-vm
 
 packages-vm:
 	@scripts/install-packages $(PACKAGES_vm)
 	@scripts/vm/fetch frr >/dev/null
 
-test-vm: root packages-vm ## run tests under QEMU; KERNEL=6.1, 6.12 or an image; K=WORD (root)
+vm-programs: root packages-vm
 	@$(MAKE) $(IN_PARALLEL) $(NET_PROGRAMS) \
 		$(BUILD)/tests/without_fragments.so $(BUILD)/tests/later_dispatcher.so \
 		$(foreach name,$(COMPILERS),$(BUILD)/$(name)/xpimd $(BUILD)/$(name)/bpf-tests)
+
+test-vm: vm-programs ## run tests under QEMU; KERNEL=6.1, 6.12 or an image; K=WORD (root)
 	@$(IN_GUESTS)
+
+test-vm-slow: vm-programs ## run those that test-vm leaves out as slow; KERNEL, K (root)
+	@$(IN_GUESTS) --slow
 
 test-vm-net: VM_TIMEOUT = 5400
 test-vm-net: root packages-vm $(BUILD)/tools/promtool ## run all namespace tests under QEMU; KERNEL, K (root)

@@ -17,6 +17,8 @@ from scripts.vm.suite import run_suite
 
 DEFAULT_KERNEL = "6.12"
 TESTS = "tests/vm"
+# The two lanes that share those tests.
+MARKS = {"vm": "not slow", "slow": "slow"}
 
 
 class Selection:
@@ -37,13 +39,13 @@ class Selection:
             self.kernels[f"{TESTS}/{item.nodeid}"] = names
 
 
-def collect(words: str) -> dict[str, set[str]]:
+def collect(words: str, marks: str) -> dict[str, set[str]]:
     """Also compiles all that the tests import, which is slow work for a guest."""
     selection = Selection()
     sys.dont_write_bytecode = False
     os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
     with redirect_stdout(io.StringIO()) as output:
-        status = pytest.main(["--collect-only", "-k", words, TESTS], [selection])
+        status = pytest.main(["--collect-only", "-k", words, "-m", marks, TESTS], [selection])
     # The tests' set-up took these over. Their default ends us at once, and the guests with us.
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_DFL)
@@ -58,9 +60,9 @@ def name_of(choice: str) -> str:
 
 def plan(choices: list[str], words: str, suite: str) -> dict[str, list[str]]:
     """pytest's arguments for each kernel that has anything to run."""
-    if suite != "vm":
+    if suite not in MARKS:
         return {choice: ["--verbosity=1", "-k", words, f"tests/{suite}"] for choice in choices}
-    wishes = collect(words)
+    wishes = collect(words, MARKS[suite])
     tests = {choice: [test for test, kernels in wishes.items() if name_of(choice) in kernels]
              for choice in choices}
     return {choice: some for choice, some in tests.items() if some}
@@ -74,6 +76,8 @@ def main() -> int:
     for suite in ("net", "drivers"):
         parser.add_argument(f"--{suite}", action="store_const", dest="suite", const=suite,
                             help=f"runs tests/{suite} in place of {TESTS}")
+    parser.add_argument("--slow", action="store_const", dest="suite", const="slow",
+                        help="runs the tests that are marked slow in place of the others")
     parser.add_argument("--jobs", type=int, required=True, help="how many guests run at once")
     parser.add_argument("--timeout", type=float, required=True, help="a guest's life, in seconds")
     parser.add_argument("--reports", type=Path, required=True, help="the folder for the results")

@@ -4,6 +4,7 @@ import pytest
 
 from lab import router as routers
 from lab.frr import MixedLab
+from lab.namespace import KERNEL
 from tests.net import conftest as net
 
 path = net.path
@@ -16,10 +17,12 @@ def lab():
         yield made
 
 
-@pytest.fixture(params=["clang-14", "clang-19"])
+@pytest.fixture(params=["usual", pytest.param("other", marks=pytest.mark.slow)])
 def compiled(request, monkeypatch):
-    """The folder of the build whose BPF programs that compiler made. The lab's routers run it."""
-    folder = routers.BUILD / request.param
+    """The folder of the build whose BPF programs that compiler made. The lab's routers run it.
+    The usual compiler is the one that Debian pairs with this kernel."""
+    older = (KERNEL < (6, 12)) == (request.param == "usual")
+    folder = routers.BUILD / ("clang-14" if older else "clang-19")
     monkeypatch.setattr(routers, "XPIMD", folder / "xpimd")
     return folder
 

@@ -59,14 +59,22 @@ def compiled_lines(path):
     return found
 
 
-def loaded_lines(pid, names):
-    """What the kernel has left in the programs of those names that a process holds."""
-    ids, found = set(), set()
+def held_programs(pid):
+    """As bpftool shows them, and with how many instructions the verifier walked."""
+    verified = {}
     for path in Path(f"/proc/{pid}/fdinfo").iterdir():
         with suppress(FileNotFoundError):
-            ids.update(re.findall(r"prog_id:\s+(\d+)", path.read_text()))
-    for program in bpftool("prog", "show"):
-        if str(program["id"]) not in ids or program["name"] not in names:
+            verified.update(re.findall(r"(?s)prog_id:\s+(\d+).*verified_insns:\s+(\d+)",
+                                       path.read_text()))
+    return [{**program, "verified": int(verified[str(program["id"])])}
+            for program in bpftool("prog", "show") if str(program["id"]) in verified]
+
+
+def loaded_lines(pid, names):
+    """What the kernel has left in the programs of those names that a process holds."""
+    found = set()
+    for program in held_programs(pid):
+        if program["name"] not in names:
             continue
         for step in bpftool("prog", "dump", "xlated", "id", str(program["id"]), "linum"):
             if "proto" in step:

@@ -2,8 +2,12 @@
 
 import signal
 
+import pytest
+
 from lab.node import FAMILIES
 from lab.wait import wait_equal
+
+pytestmark = pytest.mark.kernels("6.1")
 
 
 def test_bfd_comes_up_against_bfdd(lab):

@@ -1,6 +1,10 @@
 """FRR's pimd, which can only listen, learns its RPs from our BSR."""
 
+import pytest
+
 from lab.wait import wait_equal
+
+pytestmark = pytest.mark.kernels("6.1")
 
 GROUPS = [*(f"239.1.{n}.{8 * n}/32" for n in range(8)), *(f"239.{n}.0.0/16" for n in range(2, 6))]
 

@@ -2,7 +2,11 @@
 
 from socket import AF_INET
 
+import pytest
+
 from lab.wait import wait_equal
+
+pytestmark = pytest.mark.kernels("6.1")
 
 
 def test_pimd_and_xpimd_become_neighbors(lab):

@@ -6,6 +6,8 @@ from lab.frr import Frr
 from lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole, settle
 from lab.wait import wait_until
 
+pytestmark = pytest.mark.kernels("6.1")
+
 RP = "192.0.2.9"
 SSM_GROUP, ASM_GROUP = SSM_GROUPS[0], ASM_GROUPS[0]
 SEATS = ("first", "rp", "last")
