@@ -182,9 +182,10 @@ def test_detach_fails_while_the_driver_keeps_the_program(lab):
     assert not runs_xdp(r1.to(src))
 
 
-def qdisc_drops(port):
-    return int(port.node.run("tc", "-s", "qdisc", "show", "dev", port.name, "root")
-               .split("dropped ")[1].split(",")[0])
+def kernel_drops(port):
+    """The qdisc's and the device's. The device drops what is sent while its qdisc is replaced."""
+    qdisc = port.node.run("tc", "-s", "qdisc", "show", "dev", port.name, "root")
+    return int(qdisc.split("dropped ")[1].split(",")[0]) + details(port)["stats64"]["tx"]["dropped"]
 
 
 @pytest.mark.parametrize("when", ["before", "after"])
@@ -204,7 +205,7 @@ def test_a_shaper_gets_its_copies_and_its_drops_are_counted(lab, outputs, when):
     numbers = stream.send(50)
     assert_whole(numbers, *viewers[1:])
     wait_until("the shaper's drops to be shown",
-               lambda: (r1.counter("link_dropped", shaped.name), qdisc_drops(shaped)),
+               lambda: (r1.counter("link_dropped", shaped.name), kernel_drops(shaped)),
                lambda counts: 50 <= counts[0] <= counts[1])
     assert viewers[0].tally(numbers).received <= 50
 
@@ -237,5 +238,5 @@ def test_drops_in_an_xdp_ring_are_counted(lab):
     # The full ring may also cost the router some packets of its own.
     wait_until("the ring's drops to be shown",
                lambda: r1.counter("link_dropped", "to-h1") - ring_drops(),
-               lambda others: 0 <= others <= details(r1.to(hosts[0]))["stats64"]["tx"]["dropped"])
+               lambda others: 0 <= others <= kernel_drops(r1.to(hosts[0])))
     assert r1.counter("link_dropped", "to-h2") == 0
