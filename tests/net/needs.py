@@ -1,9 +1,10 @@
-"""Marks for the tests that Debian 12's own kernel cannot run."""
+"""Marks for the tests that Debian 12's own kernel, or an emulated processor, cannot run."""
 
 import pytest
 
 from lab.namespace import KERNEL
 from lab.router import KERNEL_TELLS_XDP_OUTPUTS
+from lab.wait import SLOWDOWN
 
 KERNEL_SUMS_TRAINS = KERNEL >= (6, 11)
 
@@ -11,3 +12,5 @@ needs_told_xdp_outputs = pytest.mark.skipif(
     not KERNEL_TELLS_XDP_OUTPUTS, reason="only Linux 6.3 and later tell who takes XDP frames")
 needs_summed_trains = pytest.mark.skipif(
     not KERNEL_SUMS_TRAINS, reason="only Linux 6.11 and later send trains without checksum offload")
+needs_real_speed = pytest.mark.skipif(
+    SLOWDOWN > 1, reason="under emulation the gaps in a burst are too long for it to leave XDP")

@@ -13,7 +13,7 @@ from lab.node import family_of
 from lab.router import XPIMD
 from lab.stream import SSM_GROUPS, TTL, UDP_SEGMENT, Stream, Viewer, assert_whole
 from lab.wait import wait_equal, wait_until
-from needs import needs_summed_trains, needs_told_xdp_outputs
+from needs import needs_real_speed, needs_summed_trains, needs_told_xdp_outputs
 from shapes import line, star, use_path, wait_on_path
 from wire import Tap
 
@@ -89,6 +89,7 @@ def burst_until_trains(r1, stream, viewers):
     wait_until("both families to ride trains", send_and_look, lambda count: count > 6 * BURST)
 
 
+@pytest.mark.parametrize("path", ["tc", pytest.param("xdp", marks=needs_real_speed)])
 @needs_summed_trains
 def test_trains_keep_order_ttl_checksums_and_counts(lab, path):
     src, r1, hosts = build(lab, path, **{"packet-trains": "on"})
@@ -139,6 +140,7 @@ def test_the_train_of_a_tunnel_is_cut_by_its_inner_headers(lab):
     assert r1.counter("in_trains") == len(payloads) + 1  # the inner headers count as payload
 
 
+@needs_real_speed
 @needs_summed_trains
 def test_xdp_takes_a_flow_back_when_its_bursts_end(lab):
     src, r1, hosts = build(lab, "xdp", **{"packet-trains": "on"})
@@ -158,7 +160,7 @@ def test_xdp_takes_a_flow_back_when_its_bursts_end(lab):
     assert_whole(range(first, stream.sent), *viewers)
 
 
-@pytest.mark.parametrize("setting", ["auto", "off"])
+@pytest.mark.parametrize("setting", [pytest.param("auto", marks=needs_real_speed), "off"])
 @needs_summed_trains
 def test_only_on_changes_a_device(lab, setting):
     src, r1, hosts = build(lab, "xdp", **{"packet-trains": setting})
