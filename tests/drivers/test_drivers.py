@@ -238,5 +238,5 @@ def test_drops_in_an_xdp_ring_are_counted(lab):
     # The full ring may also cost the router some packets of its own.
     wait_until("the ring's drops to be shown",
                lambda: r1.counter("link_dropped", "to-h1") - ring_drops(),
-               lambda others: 0 <= others <= kernel_drops(r1.to(hosts[0])))
+               lambda others: 0 <= others <= details(r1.to(hosts[0]))["stats64"]["tx"]["dropped"])
     assert r1.counter("link_dropped", "to-h2") == 0
