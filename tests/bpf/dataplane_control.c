@@ -2,6 +2,7 @@
 #include <linux/pkt_cls.h>
 #include <netinet/in.h>
 #include <stdio.h>
+#include <string.h>
 
 #include "bpf/rig.h"
 
@@ -155,6 +156,11 @@ Test(policer, each_class_has_its_own_bucket)
 	set_neighbor(NEIGHBOR, true);
 	set_neighbor("fe80::3", true);
 
+	/* One packet an hour, so that no bucket gains a token while a slow machine counts. */
+	struct interface *entry = routed_links_find(rig.dataplane, rig_ifindex(0))->entry;
+	const struct rate configured = entry->pim_rate;
+	entry->pim_rate = (struct rate){configured.interval_ns * 3600, configured.burst_ns * 3600};
+
 	cr_assert_eq(flood(STRANGER, JOIN_PRUNE, 0, 1000), 50);
 	cr_assert_eq(flood(NEIGHBOR, JOIN_PRUNE, 0, 1000), 50);
 	cr_assert_eq(flood(STRANGER, HELLO, 0, 1000), 50);
@@ -167,6 +173,10 @@ Test(policer, each_class_has_its_own_bucket)
 	cr_assert_eq(flood(NEIGHBOR, HELLO, 0, 3), 3);
 	set_neighbor(NEIGHBOR, false);
 	cr_assert_eq(flood(NEIGHBOR, HELLO, 0, 3), 0);
+
+	entry->pim_rate = configured;
+	memset(entry->pim_buckets, 0, sizeof(entry->pim_buckets));
+	cr_assert_lt(flood(STRANGER, HELLO, 0, 1000), 100);
 	AWAIT(flood(STRANGER, HELLO, 0, 1) == 1);
 }
 

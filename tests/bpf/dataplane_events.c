@@ -1,4 +1,6 @@
 /* Reports of flows, and the first datagram of a new source. */
+#include <bpf/bpf.h>
+
 #include "bpf/rig.h"
 
 TestSuite(event_limits, .fini = rig_stop);
@@ -80,21 +82,51 @@ Test(event_limits, a_flow_is_reported_seldom_but_for_as_long_as_it_lasts)
 	cr_assert_geq(rig_now_ms() - start_ms, 990);
 }
 
+static void run_new_flow(uint32_t group)
+{
+	struct frame frame = frame_of(&flows[FAMILY_IPV6]);
+
+	frame.bytes[ETHERNET_SIZE + 37] = 0xff;
+	frame.bytes[ETHERNET_SIZE + 38] = group >> 8;
+	frame.bytes[ETHERNET_SIZE + 39] = group;
+	rig_run_tc(1, &frame, 1);
+}
+
+/* As a storm without end would leave them. A slow machine cannot send as fast as they refill. */
+static void empty_the_buckets_in_use(void)
+{
+	struct interface *entry = routed_links_find(rig.dataplane, rig_ifindex(1))->entry;
+	int fd = MAP_FD(rig.dataplane, event_buckets);
+	const uint64_t empty = INT64_MAX;
+
+	for (uint32_t kind = 0; kind < ARRAY_SIZE(entry->event_buckets); kind++) {
+		uint64_t overall = 0;
+
+		if (entry->event_buckets[kind])
+			entry->event_buckets[kind] = empty;
+		cr_assert_eq(bpf_map_lookup_elem(fd, &kind, &overall), 0);
+		if (overall)
+			cr_assert_eq(bpf_map_update_elem(fd, &kind, &empty, BPF_EXIST), 0);
+	}
+}
+
 Test(event_limits, a_storm_of_new_flows_does_not_hold_up_an_assert)
 {
-	struct frame_spec flow = flows[FAMILY_IPV6];
-	struct frame frame = frame_of(&flow);
+	/* More than an interface may report at once, and fewer than the ring holds. */
+	const uint32_t storm = 6000, at_once = 4000, per_ms = 10;
 
 	rig_start(DATAPLANE_TC, 2);
-	rig_route(&flow, PORT(1));
-	for (uint32_t group = 0; !rig_count(1, VERDICT_EVENT_RATE_LIMITED); group++) {
-		cr_assert_lt(group, 1 << 16);
-		frame.bytes[ETHERNET_SIZE + 38] = group >> 8;
-		frame.bytes[ETHERNET_SIZE + 39] = group;
-		frame.bytes[ETHERNET_SIZE + 37] = 0xff;
-		rig_send_frame(1, &frame);
-	}
-	rig_send(1, &flow);
-	AWAIT(rig_count(1, VERDICT_WRONG_INTERFACE) == 1);
-	AWAIT(addr_equal(&rig.event.group, (struct addr[]){addr_of(GROUP6)}));
+	rig_route(&flows[FAMILY_IPV6], PORT(1));
+
+	time_ms start_ms = rig_now_ms();
+	for (uint32_t group = 0; group < storm; group++)
+		run_new_flow(group);
+	uint64_t allowed = at_once + per_ms * (rig_now_ms() + 1 - start_ms);
+	uint64_t sent = rig_count(1, VERDICT_EVENT_SENT);
+	cr_assert(sent >= at_once && sent <= allowed, "%d were reported", (int)sent);
+
+	empty_the_buckets_in_use();
+	run_new_flow(storm);
+	cr_assert_eq(rig_count(1, VERDICT_EVENT_RATE_LIMITED), storm + 1 - sent);
+	rig_expect_event(1, &flows[FAMILY_IPV6]);
 }

@@ -357,8 +357,9 @@ int rig_run_xdp(size_t port, const struct frame *frame)
 void rig_expect_event(size_t port, const struct frame_spec *flow)
 {
 	struct sg sg = rig_sg(flow);
-	size_t before = rig.events;
 
+	rig_drain();
+	size_t before = rig.events;
 	rig_send(port, flow);
 	AWAIT(rig.events > before);
 	cr_assert_eq(rig.ifindex, rig_ifindex(port));
