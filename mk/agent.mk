@@ -3,7 +3,7 @@
 CFLAGS ?= -O2 -g -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2 -fstack-protector-strong
 WARNINGS := -Wall -Wextra -Werror -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla
 SOURCE_FLAGS := -std=gnu11 -D_GNU_SOURCE -DXPIMD_VERSION='"$(VERSION)"' \
-	-Iagent -Iinclude -isystem $(BUILD)/gen
+	-Iagent -Iagent/lib -Iagent/proto -Iagent/linux -Iinclude -isystem $(BUILD)/gen
 SANITIZERS ?= address,undefined
 # Criterion starts the program anew for each test, which goes faster with nothing to relocate.
 SANITIZE := -O1 -g1 -U_FORTIFY_SOURCE -fsanitize=$(SANITIZERS) -fno-sanitize-recover=all \
@@ -12,7 +12,7 @@ SANITIZE := -O1 -g1 -U_FORTIFY_SOURCE -fsanitize=$(SANITIZERS) -fno-sanitize-rec
 $(BUILD)/asan/tests/unit/%.o $(BUILD)/asan/tests/bpf/%.o $(BUILD)/asan/tests/sim/test_%.o: SANITIZE += -O0
 LIBS := -Wl,--as-needed -lxdp -lbpf -levent_core -lcares -lmnl -lyaml -ljansson -lcap -lbsd -lm -pthread
 
-LIBRARY_SOURCES := $(filter-out agent/cmd/%,$(wildcard agent/*/*.c))
+LIBRARY_SOURCES := $(filter-out agent/cmd/%,$(wildcard agent/*/*.c agent/*/*/*.c))
 XPIMCTL_SOURCES := $(wildcard agent/cmd/xpimctl*.c)
 XPIMD_SOURCES := $(filter-out $(XPIMCTL_SOURCES),$(wildcard agent/cmd/*.c))
 

@@ -26,4 +26,4 @@ $(BUILD)/gen/%.skel.h: $(BUILD)/bpf/%.bpf.o
 	@$(BPFTOOL) gen skeleton $< name $*_bpf >$@
 
 $(foreach flavour,obj asan,$(patsubst %.c,$(BUILD)/$(flavour)/%.o, \
-	$(wildcard agent/dataplane/*.c agent/os/fib_filter.c tests/bpf/*.c))): | $(SKELETONS)
+	$(wildcard agent/linux/dataplane/*.c agent/linux/os/fib_filter.c tests/bpf/*.c))): | $(SKELETONS)

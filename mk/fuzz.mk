@@ -37,10 +37,10 @@ $(FUZZ_BUILD)/%.o: %.c
 $(FUZZ_BUILD)/tests/%.o: FUZZ_WARNINGS := $(WARNINGS) -Wno-missing-field-initializers
 
 # Tracing comparisons is slow. A brief run makes no use of it, and these files have no magic numbers.
-$(BUILD)/fuzz/O0/%.o $(FUZZ_BUILD)/tests/%.o $(FUZZ_BUILD)/agent/base/%.o: \
+$(BUILD)/fuzz/O0/%.o $(FUZZ_BUILD)/tests/%.o $(FUZZ_BUILD)/agent/lib/base/%.o: \
 	FUZZ_FLAGS += -fno-sanitize-coverage=trace-cmp
 
-$(patsubst %.c,$(FUZZ_BUILD)/%.o,$(wildcard agent/dataplane/*.c)): | $(SKELETONS)
+$(patsubst %.c,$(FUZZ_BUILD)/%.o,$(wildcard agent/linux/dataplane/*.c)): | $(SKELETONS)
 
 $(FUZZ_BUILD)/libxpimd.a: $(LIBRARY_SOURCES:%.c=$(FUZZ_BUILD)/%.o)
 $(FUZZ_BUILD)/libsupport.a: $(patsubst %.c,$(FUZZ_BUILD)/%.o,$(wildcard tests/fuzz/*/*.c))

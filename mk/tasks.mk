@@ -87,7 +87,7 @@ lint: packages-lint ## run the linters and the type checker on all code
 	@$(MAKE) $(IN_PARALLEL) all
 	@$(MAKE) $(IN_PARALLEL) --keep-going $(addprefix tidy/,$(filter %.c,$(C_FILES)))
 
-# One file: make tidy/agent/base/addr.c
+# One file: make tidy/agent/lib/base/addr.c
 TIDY_FLAGS = $(if $(filter %.bpf.c bpf/%,$<),$(BPF_FLAGS),$(SOURCE_FLAGS) -Itests)
 tidy/%: %
 	@echo "  TIDY  $<"

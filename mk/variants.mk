@@ -1,7 +1,7 @@
 # Builds for the tests, each in a folder of its own, that differ in their BPF programs. Only the
 # programs are compiled again, and the C files that see their skeletons. A variant may set CLANG or
 # VARIANT_FLAGS for its programs, and put headers of its own under FOLDER/include.
-SKELETON_USERS := $(wildcard agent/dataplane/*.c agent/os/fib_filter.c)
+SKELETON_USERS := $(wildcard agent/linux/dataplane/*.c agent/linux/os/fib_filter.c)
 BPF_TEST_SOURCES := $(wildcard tests/bpf/*.c) tests/support/config.c tests/support/files.c \
 	tests/support/values.c
 

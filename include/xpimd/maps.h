@@ -11,7 +11,7 @@
 
 /*
  * Raise it with any change to a key or a value. Another build finds fields by their names
- * (agent/dataplane/predecessor.c), so a field whose meaning changes needs a new one.
+ * (agent/linux/dataplane/predecessor.c), so a field whose meaning changes needs a new one.
  */
 #define LAYOUT_VERSION 2
 

@@ -94,7 +94,7 @@ def test_the_files_of_the_image_are_enough_for_xdp_and_tc(built_by_clang):
 
 def test_a_compiler_that_fortifies_by_itself(machine):
     compiler = "CC=gcc -D_FORTIFY_SOURCE=3"
-    target = machine.build / "obj/agent/base/log.o"
+    target = machine.build / "obj/agent/lib/base/log.o"
     assert "redefined" in machine.make(compiler, "CFLAGS=-O2 -D_FORTIFY_SOURCE=2", target,
                                        succeeds=False)
     machine.make(compiler, target)
@@ -124,8 +124,8 @@ def test_a_bare_machine(machine):
 
 
 def test_a_build_folder_is_checked_once(machine):
-    machine.make(machine.build / "obj/agent/base/log.o")
-    machine.make(machine.build / "obj/agent/base/addr.o", after="rm /usr/include/yaml.h")
+    machine.make(machine.build / "obj/agent/lib/base/log.o")
+    machine.make(machine.build / "obj/agent/lib/base/addr.o", after="rm /usr/include/yaml.h")
 
 
 def test_ubuntu_has_bpftool_in_linux_tools(machine):
@@ -144,7 +144,7 @@ def test_ubuntu_builds_with_the_bpftool_of_another_kernel(machine):
 
 def test_only_the_command_line_asks_for_a_cross_build(machine):
     def compiler(*words, **variables):
-        plan = machine.make("--dry-run", machine.build / "obj/agent/base/log.o", *words,
+        plan = machine.make("--dry-run", machine.build / "obj/agent/lib/base/log.o", *words,
                             after=DPKG_SAYS_AMD64, **variables)
         return plan.splitlines()[-1].split()[0]
 

@@ -39,7 +39,7 @@ def commands():
 
 
 def settings():
-    tables = "".join(path.read_text() for path in (ROOT / "agent/config").glob("*.c"))
+    tables = "".join(path.read_text() for path in (ROOT / "agent/lib/config").glob("*.c"))
     return set(re.findall(r'^\t\{"([a-z0-9-]+)",', tables, re.M))
 
 

@@ -74,7 +74,7 @@ def words_in_the_code():
     for causes in re.findall(r"conclude\(\s*verdict,([^,]*),", verdicts):
         yield from (f"cause {cause}" for cause in re.findall(r'"(\w+)"', causes))
     for reader in "predecessor.c", "tunnel.c":
-        text = (ROOT / "agent/dataplane" / reader).read_text()
+        text = (ROOT / "agent/linux/dataplane" / reader).read_text()
         yield from (f"pin {name}" for name in re.findall(r'"([a-z][\w.]*)"', text))
 
 
