@@ -3,7 +3,7 @@
 CFLAGS ?= -O2 -g -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2 -fstack-protector-strong
 WARNINGS := -Wall -Wextra -Werror -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla
 SOURCE_FLAGS := -std=gnu11 -D_GNU_SOURCE -DXPIMD_VERSION='"$(VERSION)"' \
-	-Iagent -Iagent/lib -Iagent/proto -Iagent/linux -Iinclude -isystem $(BUILD)/gen
+	-Iagent -Iinclude -isystem $(BUILD)/gen
 SANITIZERS ?= address,undefined
 # Criterion starts the program anew for each test, which goes faster with nothing to relocate.
 SANITIZE := -O1 -g1 -U_FORTIFY_SOURCE -fsanitize=$(SANITIZERS) -fno-sanitize-recover=all \

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "cmd/options.h"
-#include "config/config.h"
+#include "lib/config/config.h"
 
 /* Routes until a signal ends it. SIGTERM leaves the pinned data plane forwarding; SIGINT does not.
  */

@@ -2,14 +2,14 @@
 
 #include <unistd.h>
 
-#include "base/memory.h"
-#include "dataplane/removal.h"
-#include "os/allmulti.h"
-#include "os/links.h"
-#include "os/transmit.h"
-#include "os/vxlan.h"
-#include "wire/pim.h"
-#include "wire/pim_hello.h"
+#include "lib/base/memory.h"
+#include "lib/wire/pim.h"
+#include "lib/wire/pim_hello.h"
+#include "linux/dataplane/removal.h"
+#include "linux/os/allmulti.h"
+#include "linux/os/links.h"
+#include "linux/os/transmit.h"
+#include "linux/os/vxlan.h"
 
 struct farewell {
 	int fd;

@@ -4,11 +4,11 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "base/memory.h"
-#include "dataplane/inspect.h"
-#include "os/process.h"
-#include "os/transmit.h"
-#include "os/vxlan.h"
+#include "lib/base/memory.h"
+#include "linux/dataplane/inspect.h"
+#include "linux/os/process.h"
+#include "linux/os/transmit.h"
+#include "linux/os/vxlan.h"
 #include "xpimd/maps.h"
 
 static struct linux_host *self_of(struct host *host)

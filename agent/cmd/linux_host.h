@@ -1,14 +1,14 @@
 /* The core's struct host, made of the operating-system layer and the data plane. */
 #pragma once
 
-#include "dataplane/dataplane.h"
-#include "member/advertiser.h"
-#include "os/fib.h"
-#include "os/links.h"
-#include "os/pim_sockets.h"
-#include "os/reception.h"
-#include "os/stream.h"
-#include "tunnel/tunnel.h"
+#include "linux/dataplane/dataplane.h"
+#include "linux/os/fib.h"
+#include "linux/os/links.h"
+#include "linux/os/pim_sockets.h"
+#include "linux/os/reception.h"
+#include "linux/os/stream.h"
+#include "linux/tunnel/tunnel.h"
+#include "proto/member/advertiser.h"
 
 struct linux_host {
 	struct host host;

@@ -3,7 +3,7 @@
 #include <getopt.h>
 
 #include "control/control.h"
-#include "dataplane/dataplane.h"
+#include "linux/dataplane/dataplane.h"
 
 enum long_only_option {
 	OPTION_PIN_DIR = 256,

@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#include "base/error.h"
+#include "lib/base/error.h"
 
 #define DEFAULT_CONFIG_PATH "/etc/xpimd/xpimd.yaml"
 

@@ -3,8 +3,8 @@
 #include <errno.h>
 #include <string.h>
 
-#include "base/memory.h"
-#include "os/own_groups.h"
+#include "lib/base/memory.h"
+#include "linux/os/own_groups.h"
 
 /* The kernel's tables are read whole, so a burst of reports shares one reading. */
 #define READ_GAP_MS 20

@@ -1,8 +1,8 @@
 /* Keeps the data plane's list of the groups that the router's own applications have joined. */
 #pragma once
 
-#include "dataplane/local_members.h"
-#include "router/router.h"
+#include "linux/dataplane/local_members.h"
+#include "proto/router/router.h"
 
 struct own_host {
 	struct clock *clock;

@@ -4,8 +4,8 @@
 #include <stdio.h>
 #include <sys/stat.h>
 
-#include "config/compare.h"
-#include "os/stream_auth.h"
+#include "lib/config/compare.h"
+#include "linux/os/stream_auth.h"
 
 #define WATCH_PERIOD_MS 250
 #define STAMP_MULTIPLIER UINT64_C(0x9e3779b97f4a7c15)

@@ -5,11 +5,11 @@
 #include "cmd/options.h"
 #include "control/control.h"
 #include "control/reload.h"
-#include "dataplane/dataplane.h"
-#include "os/loop.h"
-#include "os/notify.h"
-#include "router/router.h"
-#include "tunnel/tunnel.h"
+#include "linux/dataplane/dataplane.h"
+#include "linux/os/loop.h"
+#include "linux/os/notify.h"
+#include "linux/tunnel/tunnel.h"
+#include "proto/router/router.h"
 
 /* Its owner fills in the first group, whose members outlive it. */
 struct reloader {

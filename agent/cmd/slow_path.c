@@ -5,10 +5,10 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "os/envelope.h"
-#include "os/socket.h"
-#include "wire/data.h"
-#include "wire/fragment.h"
+#include "lib/wire/data.h"
+#include "lib/wire/fragment.h"
+#include "linux/os/envelope.h"
+#include "linux/os/socket.h"
 
 /* Looped copies are charged to the socket until they are delivered. */
 #define SEND_BUFFER_BYTES (4 << 20)

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "core/core.h"
+#include "proto/core/core.h"
 #include "xpimd/maps.h"
 
 struct slow_path {

@@ -4,11 +4,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/text.h"
-#include "config/suggest.h"
 #include "control/client.h"
 #include "control/commands.h"
 #include "control/control.h"
+#include "lib/base/text.h"
+#include "lib/config/suggest.h"
 
 #define EXIT_USAGE 2
 #define SHORT_OPTIONS "s:jhV"

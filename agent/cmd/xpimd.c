@@ -8,8 +8,8 @@
 #include "cmd/detach.h"
 #include "cmd/reloader.h"
 #include "cmd/signals.h"
-#include "os/stderr.h"
-#include "selftest/selftest.h"
+#include "linux/os/stderr.h"
+#include "linux/selftest/selftest.h"
 
 #define EXIT_USAGE 2
 

@@ -3,9 +3,9 @@
 #include <stdarg.h>
 #include <string.h>
 
-#include "base/memory.h"
-#include "base/text.h"
 #include "control/protocol.h"
+#include "lib/base/memory.h"
+#include "lib/base/text.h"
 
 /* A slice ends at whichever comes first. */
 #define SLICE_STEPS 64

@@ -5,8 +5,8 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/memory.h"
 #include "control/show.h"
+#include "lib/base/memory.h"
 
 #define SLICE_STEPS 64
 #define REST_MIN_MS 100

@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "base/containers.h"
 #include "control/answer.h"
+#include "lib/base/containers.h"
 
 struct changes;
 

@@ -7,9 +7,9 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "base/text.h"
 #include "control/print.h"
 #include "control/protocol.h"
+#include "lib/base/text.h"
 
 #define PATIENCE_S 15
 

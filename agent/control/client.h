@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#include "base/error.h"
+#include "lib/base/error.h"
 
 struct client_request {
 	const char *socket_path;

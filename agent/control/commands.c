@@ -3,8 +3,8 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "config/suggest.h"
 #include "control/protocol.h"
+#include "lib/config/suggest.h"
 
 bool command_parse_log_level(const char *word, enum log_level *level, struct error *error)
 {

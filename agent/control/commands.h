@@ -4,9 +4,9 @@
  */
 #pragma once
 
-#include "base/error.h"
-#include "base/log.h"
 #include "control/query.h"
+#include "lib/base/error.h"
+#include "lib/base/log.h"
 
 /* X(table, verb, noun or NULL, the arguments' names, their parser or NULL, help) */
 /* clang-format off */

@@ -3,11 +3,11 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "base/memory.h"
 #include "control/changes.h"
 #include "control/http.h"
 #include "control/listener.h"
-#include "router/router.h"
+#include "lib/base/memory.h"
+#include "proto/router/router.h"
 
 struct control {
 	struct control_options options;

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "base/error.h"
+#include "lib/base/error.h"
 
 #define CONTROL_DEFAULT_SOCKET "/run/xpimd.sock"
 #define CONTROL_MAX_CLIENTS 32 /* served at once; the others wait */

@@ -11,7 +11,7 @@
 
 #include "control/metrics.h"
 #include "control/show.h"
-#include "os/socket.h"
+#include "linux/os/socket.h"
 
 #define BACKLOG 128
 

@@ -1,9 +1,9 @@
 /* `monitor`: an answer that never ends. What a slow client has no room for is counted instead. */
-#include "base/log.h"
 #include "control/changes.h"
 #include "control/protocol.h"
 #include "control/show.h"
-#include "os/process.h"
+#include "lib/base/log.h"
+#include "linux/os/process.h"
 
 #define BACKLOG_MAX_BYTES ((size_t)1024 * 1024)
 

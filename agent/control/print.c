@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "base/util.h"
+#include "lib/base/util.h"
 
 #define MAX_COLUMNS 32
 #define COLUMN_GAP 2

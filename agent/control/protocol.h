@@ -8,7 +8,7 @@
 
 #include <sys/un.h>
 
-#include "base/error.h"
+#include "lib/base/error.h"
 
 #define REQUEST_MAX_SIZE 1024
 #define REQUEST_MAX_WORDS 16

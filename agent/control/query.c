@@ -1,6 +1,6 @@
 #include "control/query.h"
 
-#include "config/suggest.h"
+#include "lib/config/suggest.h"
 
 const char *const watched_table_names[WATCHED_COUNT] = {
 #define X(name) #name,

@@ -1,8 +1,8 @@
 /* The arguments of the commands that have several. xpimctl checks them with the same code. */
 #pragma once
 
-#include "base/error.h"
-#include "config/config.h"
+#include "lib/base/error.h"
+#include "lib/config/config.h"
 
 /* The tables whose changes `monitor` tells. */
 #define WATCHED_TABLES(X) \

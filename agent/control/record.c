@@ -1,8 +1,8 @@
 #include "control/record.h"
 
-#include "base/error.h"
-#include "base/text.h"
-#include "config/schema.h"
+#include "lib/base/error.h"
+#include "lib/base/text.h"
+#include "lib/config/schema.h"
 
 json_t *record_string(const char *text)
 {

@@ -3,8 +3,8 @@
 
 #include <jansson.h>
 
-#include "base/addr.h"
-#include "base/timer.h"
+#include "lib/base/addr.h"
+#include "lib/base/timer.h"
 
 /* Starts as zeros. A shortage of memory marks it as failed, which is checked once, at the end. */
 struct record {

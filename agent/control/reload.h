@@ -1,7 +1,7 @@
 /* What `xpimctl reload` calls, and what `show status` says of reloads. */
 #pragma once
 
-#include "base/error.h"
+#include "lib/base/error.h"
 
 /* Embedded in its implementation. */
 struct reload {

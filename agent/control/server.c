@@ -11,11 +11,11 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "base/containers.h"
-#include "base/log.h"
-#include "base/memory.h"
 #include "control/protocol.h"
-#include "router/router.h"
+#include "lib/base/containers.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "proto/router/router.h"
 
 #define SEND_MAX_BYTES 65536
 

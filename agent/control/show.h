@@ -2,7 +2,7 @@
 #pragma once
 
 #include "control/answer.h"
-#include "router/router.h"
+#include "proto/router/router.h"
 
 static inline struct core *show_core(const struct answer *answer)
 {

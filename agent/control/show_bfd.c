@@ -1,6 +1,6 @@
 /* `show bfd`: the ports that cannot be had, then the sessions by ifindex and address. */
-#include "bfd/bfd.h"
 #include "control/show.h"
+#include "proto/bfd/bfd.h"
 
 static void add_session(struct answer *answer, const struct bfd_session *session)
 {

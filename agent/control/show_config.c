@@ -4,9 +4,9 @@
  */
 #include <stdio.h>
 
-#include "config/schema.h"
 #include "control/protocol.h"
 #include "control/show.h"
+#include "lib/config/schema.h"
 
 #define PLAIN_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._/"
 

@@ -2,8 +2,8 @@
 #include <stdio.h>
 
 #include "control/show.h"
-#include "dataplane/inspect.h"
-#include "os/stderr.h"
+#include "linux/dataplane/inspect.h"
+#include "linux/os/stderr.h"
 
 struct count {
 	const char *layer;

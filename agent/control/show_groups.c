@@ -4,8 +4,8 @@
  * report comes last, by ifindex, group and source.
  */
 #include "control/show.h"
-#include "member/status.h"
-#include "proxy/state.h"
+#include "proto/member/status.h"
+#include "proto/proxy/state.h"
 
 static void add_membership(struct answer *answer, const struct member_group_status *group,
 			   const struct member_source_status *source)

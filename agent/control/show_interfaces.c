@@ -2,11 +2,11 @@
 #include <stdio.h>
 
 #include "control/show.h"
-#include "dataplane/inspect.h"
-#include "member/status.h"
-#include "pfm/links.h"
-#include "proxy/state.h"
-#include "tunnel/tunnel.h"
+#include "linux/dataplane/inspect.h"
+#include "linux/tunnel/tunnel.h"
+#include "proto/member/status.h"
+#include "proto/pfm/links.h"
+#include "proto/proxy/state.h"
 
 struct key {
 	char text[32];

@@ -1,6 +1,6 @@
 /* `show neighbors`: by ifindex, then by address, which puts IPv4 before IPv6. */
 #include "control/show.h"
-#include "pim/neighbor.h"
+#include "proto/pim/neighbor.h"
 
 static void add_hello(struct record *record, const struct pim_hello *hello)
 {

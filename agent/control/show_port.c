@@ -1,7 +1,7 @@
 /* `show port` (RFC 6559 §10): by ifindex, the transports that do not work, then the peers. */
 #include "control/show.h"
-#include "port/iface.h"
-#include "port/peer.h"
+#include "proto/port/iface.h"
+#include "proto/port/peer.h"
 
 /* The cursor's index counts through these before its address counts through the peers. */
 #define LISTENERS_PER_IFACE ((size_t)FAMILY_COUNT * TRANSPORT_COUNT)

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 
 #include "control/show.h"
-#include "dataplane/inspect.h"
-#include "pim/entry.h"
+#include "linux/dataplane/inspect.h"
+#include "proto/pim/entry.h"
 
 /* For rates, a first pass notes the counts. They are in the order of the table. */
 struct baseline {

@@ -1,6 +1,6 @@
 /* `show rp`: static mappings, each scope zone with its own, and the embedded RPs in use. */
-#include "bsr/rp_set.h"
 #include "control/show.h"
+#include "proto/bsr/rp_set.h"
 
 /* The cursor's index. */
 enum part {

@@ -1,9 +1,9 @@
 /* `show sources`: those that we announce, and then those that others do. */
 #include <stdio.h>
 
-#include "base/text.h"
 #include "control/show.h"
-#include "pfm/pfm.h"
+#include "lib/base/text.h"
+#include "proto/pfm/pfm.h"
 
 static void add_sub_tlvs(struct record *record, struct reader sub_tlvs)
 {

@@ -3,9 +3,9 @@
 
 #include "control/reload.h"
 #include "control/show.h"
-#include "dataplane/inspect.h"
-#include "pfm/pfm.h"
-#include "tunnel/tunnel.h"
+#include "linux/dataplane/inspect.h"
+#include "linux/tunnel/tunnel.h"
+#include "proto/pfm/pfm.h"
 
 static void add_interface_totals(struct record *record, struct core *core)
 {

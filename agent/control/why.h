@@ -6,10 +6,10 @@
 #pragma once
 
 #include "control/show.h"
-#include "dataplane/inspect.h"
-#include "pim/entry.h"
-#include "pim/rp.h"
-#include "register/dr.h"
+#include "linux/dataplane/inspect.h"
+#include "proto/pim/entry.h"
+#include "proto/pim/rp.h"
+#include "proto/register/dr.h"
 
 /* Counts at the start of the sample, and then their growth during it. */
 struct why_sample {

@@ -1,10 +1,10 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/memory.h"
 #include "control/why.h"
-#include "pfm/pfm.h"
-#include "pim/channel.h"
+#include "lib/base/memory.h"
+#include "proto/pfm/pfm.h"
+#include "proto/pim/channel.h"
 
 struct why_sample *why_sample_start(const struct subject *subject, const struct sg *sg)
 {

@@ -9,8 +9,8 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/util.h"
 #include "floor.skel.h"
+#include "lib/base/util.h"
 #include "tool.h"
 
 #define FIXED_ARGUMENTS 4

@@ -12,8 +12,8 @@
 #include <string.h>
 #include <time.h>
 
-#include "pfm/pfm.h"
-#include "router/router.h"
+#include "proto/pfm/pfm.h"
+#include "proto/router/router.h"
 
 #define SOURCES_PER_GROUP 10
 #define GROUPS_JOINED 10

@@ -25,7 +25,7 @@
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
 
-#include "base/util.h"
+#include "lib/base/util.h"
 #include "meter.skel.h"
 #include "tool.h"
 

@@ -10,7 +10,7 @@
 #include <unistd.h>
 
 #include "bpf/rig.h"
-#include "dataplane/removal.h"
+#include "linux/dataplane/removal.h"
 
 TestSuite(lifecycle, .fini = rig_stop);
 

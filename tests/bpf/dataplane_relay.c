@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "bpf/rig.h"
-#include "os/device.h"
+#include "linux/os/device.h"
 
 #define OUTPUTS (PORT(6) - PORT(1))
 

@@ -12,8 +12,8 @@
 #include <xdp/libxdp.h>
 
 #include "bpf/rig.h"
-#include "dataplane/litter.h"
-#include "dataplane/removal.h"
+#include "linux/dataplane/litter.h"
+#include "linux/dataplane/removal.h"
 
 #define JUMBO_FRAME 9014
 

@@ -3,7 +3,7 @@
 #include <netinet/in.h>
 #include <string.h>
 
-#include "base/writer.h"
+#include "lib/base/writer.h"
 #include "support/values.h"
 
 #define DEFAULT_TTL 64

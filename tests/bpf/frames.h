@@ -1,7 +1,7 @@
 /* Whole Ethernet frames, built without any of the router's code. */
 #pragma once
 
-#include "base/reader.h"
+#include "lib/base/reader.h"
 
 #define FRAME_MAX 2048
 #define ETHERNET_SIZE 14

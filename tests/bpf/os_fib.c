@@ -8,8 +8,8 @@
 #include <string.h>
 
 #include "bpf/os_fixture.h"
-#include "os/fib.h"
-#include "os/fib_filter.h"
+#include "linux/os/fib.h"
+#include "linux/os/fib_filter.h"
 
 #define ENTRY_SIZE 128
 

@@ -4,7 +4,7 @@
 #include <sys/socket.h>
 
 #include "bpf/os_fixture.h"
-#include "os/fib.h"
+#include "linux/os/fib.h"
 #include "support/values.h"
 
 TestSuite(os_fib_lookup, .init = os_setup, .fini = os_teardown);

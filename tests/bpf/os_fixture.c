@@ -6,8 +6,8 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/memory.h"
-#include "os/rtnl_gate.h"
+#include "lib/base/memory.h"
+#include "linux/os/rtnl_gate.h"
 
 #define DEADLINE_MS SECONDS(15)
 #define STEP_MS 5

@@ -1,8 +1,8 @@
 /* A network namespace of the test's own, with an event loop and a netlink socket in it. */
 #pragma once
 
-#include "os/loop.h"
-#include "os/netlink.h"
+#include "linux/os/loop.h"
+#include "linux/os/netlink.h"
 #include "support/values.h"
 
 struct os_fixture {

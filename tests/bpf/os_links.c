@@ -3,10 +3,10 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/memory.h"
 #include "bpf/os_fixture.h"
-#include "os/ifindexes.h"
-#include "os/links.h"
+#include "lib/base/memory.h"
+#include "linux/os/ifindexes.h"
+#include "linux/os/links.h"
 
 #define IFINDEX_LIMIT 4096
 #define MOST_ALTNAMES 496

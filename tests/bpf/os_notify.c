@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "bpf/os_fixture.h"
-#include "os/notify.h"
+#include "linux/os/notify.h"
 
 static const struct sockaddr_un address = {AF_UNIX, "\0manager"};
 static const socklen_t address_size = offsetof(struct sockaddr_un, sun_path) + sizeof("manager");

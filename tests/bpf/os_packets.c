@@ -13,11 +13,11 @@
 #include <linux/if_tun.h>
 
 #include "bpf/os_fixture.h"
-#include "os/allmulti.h"
-#include "os/links.h"
-#include "os/pim_sockets.h"
-#include "os/reception.h"
-#include "os/transmit.h"
+#include "linux/os/allmulti.h"
+#include "linux/os/links.h"
+#include "linux/os/pim_sockets.h"
+#include "linux/os/reception.h"
+#include "linux/os/transmit.h"
 
 #define IPV4_PACKET "45c0 0014 0000 0000 0167 0000 c0000201 e000000d"
 #define IPV6_PACKET "6c000000 0000 3b01 fe80 0000 0000 0000 0000 0000 0000 0001"

@@ -1,6 +1,6 @@
 /* Work that waits its turn for the kernel's lock on links. */
 #include "bpf/os_fixture.h"
-#include "os/rtnl_gate.h"
+#include "linux/os/rtnl_gate.h"
 
 struct counted {
 	struct rtnl_waiter waiter;

@@ -8,7 +8,7 @@
 #include <linux/if_packet.h>
 
 #include "bpf/os_stream_fixture.h"
-#include "os/socket.h"
+#include "linux/os/socket.h"
 
 TestSuite(os_stream, .init = streams_setup, .fini = streams_teardown);
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "bpf/os_fixture.h"
-#include "os/stream.h"
+#include "linux/os/stream.h"
 
 struct end {
 	struct stream_events events;

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "bpf/os_stream_fixture.h"
-#include "os/socket.h"
+#include "linux/os/socket.h"
 
 #define TEN "0123456789"
 #define LONGEST_KEY TEN TEN TEN TEN TEN TEN TEN TEN

@@ -1,8 +1,8 @@
 /* Seeded frames of every kind that a link may carry, sound and damaged. */
 #pragma once
 
-#include "base/random.h"
 #include "bpf/frames.h"
+#include "lib/base/random.h"
 
 static inline uint32_t random_below(struct random *random, size_t bound)
 {

@@ -18,8 +18,8 @@
 #include <unistd.h>
 #include <xdp/libxdp.h>
 
-#include "base/memory.h"
-#include "os/process.h"
+#include "lib/base/memory.h"
+#include "linux/os/process.h"
 
 #define SILENCE_MS 10
 

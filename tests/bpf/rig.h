@@ -5,7 +5,7 @@
 #pragma once
 
 #include "bpf/frames.h"
-#include "dataplane/state.h"
+#include "linux/dataplane/state.h"
 #include "support/values.h"
 
 #define RIG_PORTS 20

@@ -4,7 +4,7 @@
 
 #include "chaos/names.h"
 #include "chaos/network.h"
-#include "pim/route.h"
+#include "proto/pim/route.h"
 #include "sim/model/forwarding.h"
 
 static const struct scenario *const plan = &network.plan;

@@ -1,8 +1,8 @@
 #include "chaos/judge.h"
 
 #include "chaos/network.h"
-#include "pfm/pfm.h"
-#include "register/register.h"
+#include "proto/pfm/pfm.h"
+#include "proto/register/register.h"
 #include "sim/model/forwarding.h"
 
 /* Only a loop makes more copies on a LAN than all its routers can have been given. */

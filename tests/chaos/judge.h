@@ -1,8 +1,8 @@
 /* Compares the network with the oracle. The error tells the first difference. */
 #pragma once
 
-#include "base/error.h"
 #include "chaos/oracle.h"
+#include "lib/base/error.h"
 
 enum verdict {
 	VERDICT_RIGHT,

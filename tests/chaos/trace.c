@@ -4,10 +4,10 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "lib/wire/pim_assert.h"
+#include "lib/wire/pim_join_prune.h"
+#include "lib/wire/port.h"
 #include "sim/model/forwarding.h"
-#include "wire/pim_assert.h"
-#include "wire/pim_join_prune.h"
-#include "wire/port.h"
 
 bool tracing;
 /* What the traced calls are passed on to. */

@@ -1,11 +1,11 @@
 /* A configuration file. What `show config` prints of a valid one must load to the same values. */
 #include <string.h>
 
-#include "config/compare.h"
 #include "control/protocol.h"
 #include "fuzz/node/node.h"
 #include "fuzz/node/settings.h"
 #include "fuzz/node/tables.h"
+#include "lib/config/compare.h"
 
 static struct evbuffer *show(struct router *router, const char *request)
 {

@@ -3,8 +3,8 @@
  * agent forwards, cuts into segments or fragments.
  */
 #include "fuzz/support/message.h"
-#include "wire/data.h"
-#include "wire/fragment.h"
+#include "lib/wire/data.h"
+#include "lib/wire/fragment.h"
 
 #define IPV4_CHECKSUM_OFFSET 10
 #define IPV4_MORE_FRAGMENTS 0x2000

@@ -5,8 +5,8 @@
 #include <string.h>
 
 #include "fuzz/support/harness.h"
-#include "os/qdisc.h"
-#include "os/rtnl.h"
+#include "linux/os/qdisc.h"
+#include "linux/os/rtnl.h"
 
 static void check_hops(const struct unicast_route *route)
 {

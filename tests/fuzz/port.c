@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "fuzz/support/message.h"
-#include "port/framer.h"
+#include "proto/port/framer.h"
 
 #define SIZE_COUNT 4
 

@@ -2,8 +2,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "dataplane/refusal.h"
 #include "fuzz/support/harness.h"
+#include "linux/dataplane/refusal.h"
 
 void fuzz_one(struct reader input)
 {

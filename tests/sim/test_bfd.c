@@ -1,7 +1,7 @@
 /* Who has a BFD session, and what PIM makes of it. */
 #include <stdio.h>
 
-#include "pim/light.h"
+#include "proto/pim/light.h"
 #include "sim/model/bfd.h"
 #include "sim/sim.h"
 

@@ -1,5 +1,5 @@
 /* One router's part in RFC 5059, cell by cell, against scripted BSRs and candidate RPs. */
-#include "bsr/election.h"
+#include "proto/bsr/election.h"
 #include "sim/model/bootstrap.h"
 #include "sim/model/delivery.h"
 #include "sim/sim.h"

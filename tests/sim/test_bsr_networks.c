@@ -1,5 +1,5 @@
 /* BSR across whole networks, and streams while their group's RP comes, changes and goes. */
-#include "pfm/pfm.h"
+#include "proto/pfm/pfm.h"
 
 #include "sim/model/bootstrap.h"
 #include "sim/sim.h"

@@ -7,13 +7,13 @@
  */
 #include <string.h>
 
-#include "base/log.h"
-#include "base/memory.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "lib/wire/pim_register.h"
 #include "sim/model/bootstrap.h"
 #include "sim/model/delivery.h"
 #include "sim/model/pfm.h"
 #include "sim/sim.h"
-#include "wire/pim_register.h"
 
 #define LIMIT 20
 #define PORT_CALLERS 128

@@ -1,8 +1,8 @@
 /* Whatever could not be allocated or installed is made up for, with no help. */
 #include <stdlib.h>
 
-#include "base/memory.h"
-#include "router/router.h"
+#include "lib/base/memory.h"
+#include "proto/router/router.h"
 #include "sim/model/mesh.h"
 #include "sim/model/pfm.h"
 #include "sim/sim.h"

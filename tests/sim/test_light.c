@@ -2,7 +2,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "pim/light.h"
+#include "proto/pim/light.h"
 #include "sim/model/pfm.h"
 #include "sim/sim.h"
 

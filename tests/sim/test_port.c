@@ -2,8 +2,8 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/memory.h"
-#include "port/peer.h"
+#include "lib/base/memory.h"
+#include "proto/port/peer.h"
 #include "sim/sim.h"
 
 #define TCP "port: tcp"

@@ -1,5 +1,5 @@
 /* Registers: each side against a scripted peer, cell by cell, and then both together. */
-#include "register/dr.h"
+#include "proto/register/dr.h"
 #include "sim/model/bootstrap.h"
 #include "sim/model/delivery.h"
 #include "sim/model/mesh.h"

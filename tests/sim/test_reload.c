@@ -2,8 +2,8 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "bfd/bfd.h"
-#include "pfm/pfm.h"
+#include "proto/bfd/bfd.h"
+#include "proto/pfm/pfm.h"
 #include "sim/model/bootstrap.h"
 #include "sim/model/mesh.h"
 #include "sim/sim.h"

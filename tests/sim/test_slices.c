@@ -2,11 +2,11 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "base/memory.h"
-#include "pim/assert_queue.h"
-#include "pim/downstream.h"
-#include "pim/settle.h"
-#include "pim/unicast.h"
+#include "lib/base/memory.h"
+#include "proto/pim/assert_queue.h"
+#include "proto/pim/downstream.h"
+#include "proto/pim/settle.h"
+#include "proto/pim/unicast.h"
 #include "sim/model/bootstrap.h"
 #include "sim/model/pfm.h"
 

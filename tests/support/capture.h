@@ -1,7 +1,7 @@
 /* Public packet captures: bytes that our encoders did not make. */
 #pragma once
 
-#include "base/reader.h"
+#include "lib/base/reader.h"
 
 typedef void capture_visitor(void *context, struct reader ip_packet);
 

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/writer.h"
+#include "lib/base/writer.h"
 
 struct addr addr_of(const char *text)
 {

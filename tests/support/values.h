@@ -3,8 +3,8 @@
 
 #include <criterion/criterion.h>
 
-#include "base/reader.h"
-#include "config/config.h"
+#include "lib/base/reader.h"
+#include "lib/config/config.h"
 
 struct addr addr_of(const char *text);
 struct prefix prefix_of(const char *text);

@@ -1,4 +1,4 @@
-#include "base/writer.h"
+#include "lib/base/writer.h"
 #include "support/values.h"
 
 Test(reader, fails_for_good_at_the_end)

@@ -1,6 +1,6 @@
 #include <criterion/criterion.h>
 
-#include "base/random.h"
+#include "lib/base/random.h"
 
 static struct clock test_clock;
 static size_t fired;

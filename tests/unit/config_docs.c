@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "config/schema.h"
+#include "lib/config/schema.h"
 #include "support/files.h"
 #include "support/values.h"
 

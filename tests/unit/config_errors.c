@@ -1,7 +1,7 @@
 /* A wrong file is refused with its place, the offending word and what would be right. */
 #include <stdio.h>
 
-#include "base/memory.h"
+#include "lib/base/memory.h"
 #include "support/values.h"
 
 #define IFACE(keys) "interfaces:\n- name: a\n  " keys

@@ -5,7 +5,7 @@
 
 #include "control/changes.h"
 #include "control_rig.h"
-#include "pim/route.h"
+#include "proto/pim/route.h"
 
 #define HELLO "2000 0000  0001 0002 0069  0014 0004 0000000"
 #define GROUPS_PER_REPORT 20

@@ -6,9 +6,9 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "base/memory.h"
 #include "control/client.h"
 #include "control/protocol.h"
+#include "lib/base/memory.h"
 
 struct rig rig;
 

@@ -4,7 +4,7 @@
 #include <jansson.h>
 
 #include "control/control.h"
-#include "router/router.h"
+#include "proto/router/router.h"
 #include "support/values.h"
 
 struct rig {

@@ -1,10 +1,10 @@
 /* The verdicts of `why` that real traffic cannot bring about at will. The counts are made up. */
 #include <string.h>
 
-#include "base/memory.h"
 #include "control/why.h"
 #include "control_rig.h"
-#include "pim/light.h"
+#include "lib/base/memory.h"
+#include "proto/pim/light.h"
 
 #define SOURCE "198.51.100.9"
 #define HELLO "2000 0000  0001 0002 0069"

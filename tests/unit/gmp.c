@@ -1,5 +1,5 @@
 /* The IGMP and MLD codec, against bytes that scapy made and against public captures. */
-#include "wire/gmp.h"
+#include "lib/wire/gmp.h"
 
 #include "support/capture.h"
 #include "support/values.h"

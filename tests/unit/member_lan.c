@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/memory.h"
+#include "lib/base/memory.h"
 
 #define SOURCE_COUNT (sizeof(LAN_SOURCES) - 1)
 

@@ -7,9 +7,9 @@
  */
 #pragma once
 
-#include "member/status.h"
+#include "lib/wire/gmp.h"
+#include "proto/member/status.h"
 #include "support/values.h"
-#include "wire/gmp.h"
 
 #define LAN_ROUTER 10
 #define LAN_SOURCES "abcdefgh"

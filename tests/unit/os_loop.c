@@ -1,7 +1,7 @@
 #include <signal.h>
 #include <unistd.h>
 
-#include "os/loop.h"
+#include "linux/os/loop.h"
 #include "support/values.h"
 
 #define BACKLOG 40

@@ -1,8 +1,8 @@
 /* The BFD codec, on bytes written out from RFC 5880 §4.1 and on public captures. */
+#include "lib/wire/bfd.h"
+#include "lib/wire/ip.h"
 #include "support/capture.h"
 #include "support/values.h"
-#include "wire/bfd.h"
-#include "wire/ip.h"
 
 #define UDP_HEADER_SIZE 8
 #define TIMES "000493e0 000186a0 00000000"

@@ -1,6 +1,6 @@
 /* The messages of RFC 5059 §4, against bytes written from its diagrams. */
+#include "lib/wire/pim_bsr.h"
 #include "support/values.h"
-#include "wire/pim_bsr.h"
 
 #define HEADER "1234 1e 40  0100 c0000201"
 #define SCOPE "0100 010e efc00000"

@@ -1,6 +1,6 @@
+#include "lib/wire/fragment.h"
+#include "lib/wire/ip.h"
 #include "support/values.h"
-#include "wire/fragment.h"
-#include "wire/ip.h"
 
 /* Router Alert, which is copied, and Record Route, which is not; then 20 bytes of payload. */
 static const uint8_t with_options[48] = {

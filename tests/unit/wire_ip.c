@@ -1,8 +1,8 @@
 /* The expected packets were made by scapy. */
 #include <string.h>
 
+#include "lib/wire/ip.h"
 #include "support/values.h"
-#include "wire/ip.h"
 
 #define IPV4_ALERT "46c0001c 00004000 0102fa04 0a000001 e0000016 94040000 61626364"
 #define IPV6_ALERT                                            \

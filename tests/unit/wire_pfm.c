@@ -5,8 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "lib/wire/pfm_sources.h"
 #include "support/values.h"
-#include "wire/pfm_sources.h"
 
 #define GSI_TYPE 0x7fff
 #define V6(last) "20010db8 00000000 00000000 000000" last

@@ -1,11 +1,11 @@
 /* Expected bytes are laid out from the RFC's figures, or captured from other routers. */
 #include <string.h>
 
+#include "lib/wire/pim_assert.h"
+#include "lib/wire/pim_hello.h"
+#include "lib/wire/pim_join_prune.h"
 #include "support/capture.h"
 #include "support/values.h"
-#include "wire/pim_assert.h"
-#include "wire/pim_hello.h"
-#include "wire/pim_join_prune.h"
 
 static uint8_t bytes[IP_PACKET_MAX];
 

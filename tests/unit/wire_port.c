@@ -1,6 +1,6 @@
 /* RFC 6559's formats, against bytes written from its figures. */
+#include "lib/wire/port.h"
 #include "support/values.h"
-#include "wire/port.h"
 
 #define IDS "00000000 c0000201 00000007"
 

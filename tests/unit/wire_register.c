@@ -1,7 +1,7 @@
 /* Registers and their datagrams. The whole packets here were made by scapy. */
+#include "lib/wire/pim_register.h"
 #include "support/capture.h"
 #include "support/values.h"
-#include "wire/pim_register.h"
 
 #define NULL_REGISTER_IPV4 "21009eff 40000000 45c00014 00004000 0067c7b9 c0000207 ef010101 "
 #define NULL_REGISTER_IPV6                                                \

@@ -1,4 +1,4 @@
-#include "base/addr.h"
+#include "lib/base/addr.h"
 
 #include <arpa/inet.h>
 #include <endian.h>

@@ -1,7 +1,7 @@
 /* Addresses of either family as plain values, so that IPv4 and IPv6 share one code path. */
 #pragma once
 
-#include "base/util.h"
+#include "lib/base/util.h"
 
 /* Numbered from zero to index arrays. */
 enum family {

@@ -1,7 +1,7 @@
 /* A failure in words for the operator: what happened, where, and what to change. */
 #pragma once
 
-#include "base/util.h"
+#include "lib/base/util.h"
 
 struct error {
 	char text[1024];

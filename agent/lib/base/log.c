@@ -1,10 +1,10 @@
-#include "base/log.h"
+#include "lib/base/log.h"
 
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
-#include "base/text.h"
+#include "lib/base/text.h"
 
 #define WINDOW_MS SECONDS(10)
 #define LINES_PER_WINDOW 20

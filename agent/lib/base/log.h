@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "base/timer.h"
+#include "lib/base/timer.h"
 
 enum log_level {
 	LOG_LEVEL_ERROR,

@@ -1,7 +1,7 @@
 /* The agent's allocator: the C library's, with a count by which tests show that nothing is left. */
 #pragma once
 
-#include "base/util.h"
+#include "lib/base/util.h"
 
 /* Zeroed. NULL when memory is short, which every caller survives. */
 void *memory_alloc(size_t size);

@@ -1,4 +1,4 @@
-#include "base/random.h"
+#include "lib/base/random.h"
 
 /* SplitMix64. */
 static uint64_t next(struct random *random)

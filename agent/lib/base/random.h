@@ -1,7 +1,7 @@
 /* Seeded randomness for jitter and Generation IDs, so that a simulation replays. Not for keys. */
 #pragma once
 
-#include "base/timer.h"
+#include "lib/base/timer.h"
 
 struct random {
 	uint64_t state; /* any value is a good seed */

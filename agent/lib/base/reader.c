@@ -1,4 +1,4 @@
-#include "base/reader.h"
+#include "lib/base/reader.h"
 
 #include <string.h>
 

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "base/addr.h"
+#include "lib/base/addr.h"
 
 struct reader {
 	const uint8_t *next;

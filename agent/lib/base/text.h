@@ -1,7 +1,7 @@
 /* Keeps text from outside (interface names, config words, file names) text. */
 #pragma once
 
-#include "base/util.h"
+#include "lib/base/util.h"
 
 /*
  * Copies text, writing control characters and bytes that are not UTF-8 as \xNN. The result is one

@@ -3,7 +3,7 @@
  * deadline differs from the wheel's position, in the slot of its own digit there. When the wheel
  * reaches a slot above level 0, that slot's timers are filed again, further down.
  */
-#include "base/timer.h"
+#include "lib/base/timer.h"
 
 #define CASCADE_SLICE 4096
 

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "base/util.h"
+#include "lib/base/util.h"
 
 /* A point on the monotonic clock, or a duration. */
 typedef int64_t time_ms;

@@ -1,4 +1,4 @@
-#include "base/writer.h"
+#include "lib/base/writer.h"
 
 #include <string.h>
 

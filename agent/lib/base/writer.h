@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "base/reader.h"
+#include "lib/base/reader.h"
 
 struct writer {
 	uint8_t *bytes;

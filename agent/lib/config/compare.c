@@ -1,6 +1,6 @@
-#include "config/compare.h"
+#include "lib/config/compare.h"
 
-#include "config/settings.h"
+#include "lib/config/settings.h"
 
 /*
  * The top-level keys that a reload applies. A change to any other is refused, so a new key is never

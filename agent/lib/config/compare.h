@@ -1,7 +1,7 @@
 /* The difference between two configurations, from the tables of settings. */
 #pragma once
 
-#include "config/schema.h"
+#include "lib/config/schema.h"
 
 bool section_equal(const struct section *section, const void *a, const void *b);
 /* Whether the objects agree on one key of their section. */

@@ -1,13 +1,13 @@
-#include "config/config.h"
+#include "lib/config/config.h"
 
 #include <errno.h>
 #include <fnmatch.h>
 #include <malloc.h>
 #include <stdio.h>
 
-#include "base/memory.h"
-#include "base/text.h"
-#include "config/loader.h"
+#include "lib/base/memory.h"
+#include "lib/base/text.h"
+#include "lib/config/loader.h"
 
 #define MAX_FILE_MIB 32
 #define MAX_FILE_SIZE ((size_t)MAX_FILE_MIB << 20)

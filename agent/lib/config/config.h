@@ -1,10 +1,10 @@
 /* The validated configuration. Every value is filled in: defaults are applied while loading. */
 #pragma once
 
-#include "base/addr.h"
-#include "base/error.h"
-#include "base/log.h"
-#include "base/timer.h"
+#include "lib/base/addr.h"
+#include "lib/base/error.h"
+#include "lib/base/log.h"
+#include "lib/base/timer.h"
 
 enum pim_mode {
 	PIM_MODE_FULL,

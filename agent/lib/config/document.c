@@ -2,13 +2,13 @@
  * libyaml's loader takes any depth and any number of anchors, at quadratic cost, and stops after
  * the first document. So the text is screened as a stream of events before it is loaded.
  */
-#include "config/document.h"
+#include "lib/config/document.h"
 
 #include <stdarg.h>
 #include <string.h>
 
-#include "base/memory.h"
-#include "config/encoding.h"
+#include "lib/base/memory.h"
+#include "lib/config/encoding.h"
 
 #define MAX_ANCHORS 1024
 #define MAX_SCALAR_SIZE 1024

@@ -3,7 +3,7 @@
 
 #include <yaml.h>
 
-#include "base/error.h"
+#include "lib/base/error.h"
 
 #define DOCUMENT_MAX_DEPTH 16
 

@@ -1,11 +1,11 @@
-#include "config/encoding.h"
+#include "lib/config/encoding.h"
 
 #include <errno.h>
 #include <iconv.h>
 #include <string.h>
 #include <wchar.h>
 
-#include "base/memory.h"
+#include "lib/base/memory.h"
 
 #define BYTE_ORDER_MARK 0xfeff
 #define REPLACEMENT 0xfffd

@@ -1,7 +1,7 @@
 /* Turns a file's bytes, however an editor saved them, into the text that the YAML parser reads. */
 #pragma once
 
-#include "base/error.h"
+#include "lib/base/error.h"
 
 /* U+FFFD. It stands for whatever is not printable text, which only a comment may hold. */
 #define ENCODING_REPLACEMENT "\xef\xbf\xbd"

@@ -4,13 +4,13 @@
  * its node or its preset. So nothing is ever copied or overwritten, and a default that depends on
  * another value is worked out from the value that won.
  */
-#include "config/loader.h"
+#include "lib/config/loader.h"
 
 #include <assert.h>
 #include <stdarg.h>
 
-#include "base/memory.h"
-#include "config/suggest.h"
+#include "lib/base/memory.h"
+#include "lib/config/suggest.h"
 
 #define MERGE_KEY "<<"
 

@@ -1,8 +1,8 @@
 /* Fills structs from a document, as their sections describe. */
 #pragma once
 
-#include "config/document.h"
-#include "config/schema.h"
+#include "lib/config/document.h"
+#include "lib/config/schema.h"
 
 /* Fills a zeroed config. After a failure it is partly filled, and fit for section_release. */
 bool loader_read_config(struct document *document, struct config *config);

@@ -1,5 +1,5 @@
 /* Lists of rules that allow or deny sources and groups. */
-#include "config/settings.h"
+#include "lib/config/settings.h"
 
 static const char *const action_names[] = {
 	[RULE_ALLOW] = "allow",

@@ -7,7 +7,7 @@
 #include <jansson.h>
 #include <string.h>
 
-#include "config/config.h"
+#include "lib/config/config.h"
 
 #define SECTION_MAX_SETTINGS 96
 #define VALUE_MAX_BYTES 256 /* of type_bytes */

@@ -1,8 +1,8 @@
 /* The keys of the top level and of interfaces. */
 #include <stdlib.h>
 
-#include "base/memory.h"
-#include "config/settings.h"
+#include "lib/base/memory.h"
+#include "lib/config/settings.h"
 
 /* What the fields of the messages can carry. */
 #define QUERY_INTERVAL_MAX_MS SECONDS(31744)

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "config/loader.h"
+#include "lib/config/loader.h"
 
 /* The field must be of the C type that the value type fills: anything else does not compile. */
 #define FIELD(owner, field, c_type) \

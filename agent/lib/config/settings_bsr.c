@@ -1,5 +1,5 @@
 /* The keys under `bsr`. */
-#include "config/settings.h"
+#include "lib/config/settings.h"
 
 #define UNHASHED_BITS 2 /* RFC 5059 §4.1 */
 #define TIMEOUT_MARGIN_MS SECONDS(10)

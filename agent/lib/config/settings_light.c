@@ -1,5 +1,5 @@
 /* The peers of a PIM Light interface. */
-#include "config/settings.h"
+#include "lib/config/settings.h"
 
 static const char *const role_names[] = {
 	[PORT_ROLE_NONE] = "none",

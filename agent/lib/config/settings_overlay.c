@@ -1,5 +1,5 @@
 /* The keys under `overlay`. */
-#include "config/settings.h"
+#include "lib/config/settings.h"
 
 static const struct setting overlay_settings[] = {
 	{"peers", FIELD(overlay_config, peers, struct name_list), .type = &type_host,

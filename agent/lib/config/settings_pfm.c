@@ -1,5 +1,5 @@
 /* The keys under `pfm`. */
-#include "config/settings.h"
+#include "lib/config/settings.h"
 
 #define SUB_TLV_HEADER_SIZE 4
 #define FIRST_FREE_TLV_TYPE 2

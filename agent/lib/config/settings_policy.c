@@ -1,5 +1,5 @@
 /* An interface's boundaries, allow-send and ttl-override. */
-#include "config/settings.h"
+#include "lib/config/settings.h"
 
 static const struct setting ttl_override_settings[] = {
 	{"group", FIELD(ttl_override_config, group, struct prefix), .type = &type_group_range,

@@ -1,5 +1,5 @@
 /* The keys under an interface's `port`, and their agreement with its peers and other interfaces. */
-#include "config/settings.h"
+#include "lib/config/settings.h"
 
 static const char *const transport_names[] = {
 	[PORT_OFF] = "off",

@@ -1,5 +1,5 @@
 /* The keys under `register`. */
-#include "config/settings.h"
+#include "lib/config/settings.h"
 
 static const struct setting register_settings[] = {
 	{"suppression-time", DURATION(register_config, suppression_ms, "60s", 100, PERIOD_MAX_MS)},

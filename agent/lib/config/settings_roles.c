@@ -2,7 +2,7 @@
  * What `host-only: true` and `proxy: true` imply for an interface. What interface-defaults says for
  * the other interfaces gives way; the entry's own keys do not.
  */
-#include "config/settings.h"
+#include "lib/config/settings.h"
 
 static bool refuse(struct scope *scope, const char *role, const void *field, const char *what)
 {

@@ -1,6 +1,6 @@
 /* The static RPs. */
-#include "base/memory.h"
-#include "config/settings.h"
+#include "lib/base/memory.h"
+#include "lib/config/settings.h"
 
 static const struct setting rp_settings[] = {
 	{"address", FIELD(rp_config, address, struct addr), .type = &type_source, .required = true},

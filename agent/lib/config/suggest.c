@@ -1,4 +1,4 @@
-#include "config/suggest.h"
+#include "lib/config/suggest.h"
 
 #include <ctype.h>
 #include <stdio.h>

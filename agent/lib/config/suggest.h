@@ -1,7 +1,7 @@
 /* Finds the valid word that is nearest to a mistaken one. */
 #pragma once
 
-#include "base/util.h"
+#include "lib/base/util.h"
 
 /* Set word, leave the rest zero, and offer every valid word. */
 struct suggestion {

@@ -3,10 +3,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "base/memory.h"
-#include "base/text.h"
-#include "config/schema.h"
-#include "config/suggest.h"
+#include "lib/base/memory.h"
+#include "lib/base/text.h"
+#include "lib/config/schema.h"
+#include "lib/config/suggest.h"
 
 #define DIGITS "0123456789"
 #define MAX_DIGITS 10 /* times any unit, that still fits an int64_t */

@@ -2,8 +2,8 @@
 #include <net/if.h>
 #include <stdio.h>
 
-#include "base/memory.h"
-#include "config/schema.h"
+#include "lib/base/memory.h"
+#include "lib/config/schema.h"
 
 #define MAX_GLOB_LENGTH 127
 #define MAX_DNS_NAME_LENGTH 254

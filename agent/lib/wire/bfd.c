@@ -1,4 +1,4 @@
-#include "wire/bfd.h"
+#include "lib/wire/bfd.h"
 
 #define VERSION 1
 #define VERSION_SHIFT 5

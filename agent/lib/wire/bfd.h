@@ -1,8 +1,8 @@
 /* BFD Control packets (RFC 5880 §4.1). */
 #pragma once
 
-#include "base/writer.h"
-#include "wire/error.h"
+#include "lib/base/writer.h"
+#include "lib/wire/error.h"
 
 #define BFD_PORT 3784
 #define BFD_PACKET_SIZE 24 /* without authentication */

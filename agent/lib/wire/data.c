@@ -1,6 +1,6 @@
-#include "wire/data.h"
+#include "lib/wire/data.h"
 
-#include "wire/ip_layout.h"
+#include "lib/wire/ip_layout.h"
 
 #define IP_PROTOCOL_UDP 17
 #define VXLAN_PORT 4789

@@ -1,7 +1,7 @@
 /* A multicast datagram that the agent forwards itself, into a Register or out of one. */
 #pragma once
 
-#include "wire/ip.h"
+#include "lib/wire/ip.h"
 
 #define DATA_PACKET_MAX (UINT16_MAX + 40)
 #define TRAFFIC_CLASS_ECN 0x03

@@ -1,4 +1,4 @@
-#include "wire/error.h"
+#include "lib/wire/error.h"
 
 const char *wire_error_text(enum wire_error error)
 {

@@ -1,7 +1,7 @@
-#include "wire/fragment.h"
+#include "lib/wire/fragment.h"
 
-#include "wire/ip.h"
-#include "wire/ip_layout.h"
+#include "lib/wire/ip.h"
+#include "lib/wire/ip_layout.h"
 
 #define FRAGMENT_UNIT 8
 

@@ -1,7 +1,7 @@
 /* What a router makes of a datagram that is too long for an output. */
 #pragma once
 
-#include "base/writer.h"
+#include "lib/base/writer.h"
 
 #define IPV6_MINIMUM_MTU 1280
 

@@ -1,4 +1,4 @@
-#include "wire/gmp.h"
+#include "lib/wire/gmp.h"
 
 #define CHECKSUM_OFFSET 2
 #define QUERY_SUPPRESS 0x08

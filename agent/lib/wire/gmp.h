@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "base/timer.h"
-#include "wire/ip.h"
+#include "lib/base/timer.h"
+#include "lib/wire/ip.h"
 
 /* An IGMPv1 query cannot name a time, and hosts take this long (RFC 2236 §4). */
 #define GMP_V1_RESPONSE_MS SECONDS(10)

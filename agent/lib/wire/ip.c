@@ -1,6 +1,6 @@
-#include "wire/ip.h"
+#include "lib/wire/ip.h"
 
-#include "wire/ip_layout.h"
+#include "lib/wire/ip_layout.h"
 
 #define IPV4_OPTION_ROUTER_ALERT 0x94
 #define IPV4_ROUTER_ALERT_SIZE 4

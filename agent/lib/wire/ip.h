@@ -1,8 +1,8 @@
 /* The IP header around a control message, and the Internet checksum. */
 #pragma once
 
-#include "base/writer.h"
-#include "wire/error.h"
+#include "lib/base/writer.h"
+#include "lib/wire/error.h"
 
 #define IP_PROTOCOL_IGMP 2
 #define IP_PROTOCOL_ICMPV6 58

@@ -1,4 +1,4 @@
-#include "wire/pfm.h"
+#include "lib/wire/pfm.h"
 
 #define NO_FORWARD 0x80
 #define TRANSITIVE 0x8000

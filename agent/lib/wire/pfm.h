@@ -1,7 +1,7 @@
 /* PFM messages and their TLVs, whatever those hold (RFC 8364 §3.1). */
 #pragma once
 
-#include "wire/pim.h"
+#include "lib/wire/pim.h"
 
 #define PFM_TLV_HEADER_SIZE 4
 

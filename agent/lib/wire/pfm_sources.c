@@ -1,4 +1,4 @@
-#include "wire/pfm_sources.h"
+#include "lib/wire/pfm_sources.h"
 
 static enum wire_error begin_walk(const struct pfm_tlv *tlv, struct reader *value,
 				  struct pfm_source_walk *walk)

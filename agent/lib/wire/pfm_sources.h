@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "wire/pfm.h"
+#include "lib/wire/pfm.h"
 
 #define PFM_TYPE_GSH 1
 

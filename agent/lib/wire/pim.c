@@ -1,4 +1,4 @@
-#include "wire/pim.h"
+#include "lib/wire/pim.h"
 
 #define PIM_VERSION 2
 #define CHECKSUM_OFFSET 2

@@ -1,7 +1,7 @@
 /* The PIM header and the encoded addresses that all PIM messages share (RFC 7761 §4.9). */
 #pragma once
 
-#include "wire/ip.h"
+#include "lib/wire/ip.h"
 
 #define PIM_HEADER_SIZE 4
 #define PIM_REGISTER_HEADER_SIZE 8

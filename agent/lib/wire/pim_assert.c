@@ -1,4 +1,4 @@
-#include "wire/pim_assert.h"
+#include "lib/wire/pim_assert.h"
 
 #define RPT_BIT 0x80000000U
 

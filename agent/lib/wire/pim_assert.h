@@ -1,7 +1,7 @@
 /* PIM Assert messages (RFC 7761 §4.9.6). */
 #pragma once
 
-#include "wire/pim.h"
+#include "lib/wire/pim.h"
 
 #define PIM_PREFERENCE_INFINITE 0x7fffffffU
 #define PIM_METRIC_INFINITE 0xffffffffU

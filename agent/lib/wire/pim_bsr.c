@@ -1,4 +1,4 @@
-#include "wire/pim_bsr.h"
+#include "lib/wire/pim_bsr.h"
 
 #define NO_FORWARD 0x80
 #define COUNTS_SIZE 4

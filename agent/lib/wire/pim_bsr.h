@@ -1,7 +1,7 @@
 /* Bootstrap and Candidate-RP-Advertisement messages (RFC 5059 §4). */
 #pragma once
 
-#include "wire/pim.h"
+#include "lib/wire/pim.h"
 
 #define PIM_BSR_MAX_COUNT UINT8_MAX /* of a range's RPs, and of an advertisement's ranges */
 

@@ -1,4 +1,4 @@
-#include "wire/pim_hello.h"
+#include "lib/wire/pim_hello.h"
 
 #define OPTION_HEADER_SIZE 4
 #define TRACKING_SUPPORT 0x8000

@@ -1,7 +1,7 @@
 /* PIM Hello messages (RFC 7761 §4.9.2, RFC 6395). */
 #pragma once
 
-#include "wire/pim.h"
+#include "lib/wire/pim.h"
 
 /* Option types. */
 enum {

@@ -1,4 +1,4 @@
-#include "wire/pim_join_prune.h"
+#include "lib/wire/pim_join_prune.h"
 
 /* Sets *found unless the message has ended. */
 static enum wire_error decode_entry(struct pim_join_prune *message, struct pim_entry *entry,

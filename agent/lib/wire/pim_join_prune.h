@@ -1,7 +1,7 @@
 /* PIM Join/Prune messages (RFC 7761 §4.9.5). */
 #pragma once
 
-#include "wire/pim.h"
+#include "lib/wire/pim.h"
 
 /* One source of one group's set. */
 struct pim_entry {

@@ -1,4 +1,4 @@
-#include "wire/pim_register.h"
+#include "lib/wire/pim_register.h"
 
 #define NULL_REGISTER_BIT 0x40000000
 

@@ -1,8 +1,8 @@
 /* Register and Register-Stop (RFC 7761 §4.9.3, §4.9.4), and their packed forms (RFC 9465). */
 #pragma once
 
-#include "wire/data.h"
-#include "wire/pim.h"
+#include "lib/wire/data.h"
+#include "lib/wire/pim.h"
 
 /* In the header's flag bits. */
 #define PIM_REGISTER_STOP_PACKING 0x01

@@ -1,4 +1,4 @@
-#include "wire/port.h"
+#include "lib/wire/port.h"
 
 #define RESERVED_SIZE 4
 #define NON_CRITICAL 0x8000

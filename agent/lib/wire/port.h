@@ -1,8 +1,8 @@
 /* The Hello options and the messages of PORT (RFC 6559 §3, §5). */
 #pragma once
 
-#include "base/writer.h"
-#include "wire/error.h"
+#include "lib/base/writer.h"
+#include "lib/wire/error.h"
 
 #define PORT_NUMBER 8471
 #define PORT_HEADER_SIZE 4

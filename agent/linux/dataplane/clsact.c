@@ -1,10 +1,10 @@
-#include "dataplane/clsact.h"
+#include "linux/dataplane/clsact.h"
 
 #include <errno.h>
 #include <linux/pkt_cls.h>
 #include <linux/pkt_sched.h>
 
-#include "dataplane/programs.h"
+#include "linux/dataplane/programs.h"
 
 #define CLSACT_HOOK(name, place)                                        \
 	LIBBPF_OPTS(bpf_tc_hook, name, .ifindex = (int)(place).ifindex, \

@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "dataplane/tc_place.h"
-#include "os/netlink.h"
+#include "linux/dataplane/tc_place.h"
+#include "linux/os/netlink.h"
 
 #define CLSACT_PRIORITY 1U
 /* The handle marks a filter as ours: "xpim" in ASCII. The spare exists only during a move. */

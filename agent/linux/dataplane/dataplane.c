@@ -1,4 +1,4 @@
-#include "dataplane/dataplane.h"
+#include "linux/dataplane/dataplane.h"
 
 #include <bpf/bpf.h>
 #include <errno.h>
@@ -8,10 +8,10 @@
 #include <unistd.h>
 #include <xdp/libxdp.h>
 
-#include "base/memory.h"
-#include "dataplane/leftovers.h"
-#include "dataplane/removal.h"
-#include "dataplane/state.h"
+#include "lib/base/memory.h"
+#include "linux/dataplane/leftovers.h"
+#include "linux/dataplane/removal.h"
+#include "linux/dataplane/state.h"
 
 static bool watch(const struct dataplane *dataplane, int fd)
 {

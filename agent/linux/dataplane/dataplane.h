@@ -1,8 +1,8 @@
 /* Loads and attaches the BPF programs. The only code that writes their maps. */
 #pragma once
 
-#include "base/timer.h"
-#include "core/host.h"
+#include "lib/base/timer.h"
+#include "proto/core/host.h"
 
 #define DATAPLANE_DEFAULT_PIN_DIR "/sys/fs/bpf/xpimd"
 

@@ -1,12 +1,12 @@
-#include "dataplane/devmaps.h"
+#include "linux/dataplane/devmaps.h"
 
 #include <bpf/bpf.h>
 #include <errno.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "base/memory.h"
-#include "dataplane/state.h"
+#include "lib/base/memory.h"
+#include "linux/dataplane/state.h"
 
 #define SPARES_WANTED 2
 #define SPARES_MAX 16

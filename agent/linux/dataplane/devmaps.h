@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "dataplane/output_sets.h"
+#include "linux/dataplane/output_sets.h"
 #include "xpimd/maps.h"
 
 #define DEVMAP_SIZES 32

@@ -1,4 +1,4 @@
-#include "dataplane/dispatcher.h"
+#include "linux/dataplane/dispatcher.h"
 
 #include <bpf/bpf.h>
 #include <bpf/btf.h>
@@ -14,8 +14,8 @@
 #include <xdp/libxdp.h>
 #include <xdp/prog_dispatcher.h>
 
-#include "base/memory.h"
-#include "dataplane/programs.h"
+#include "lib/base/memory.h"
+#include "linux/dataplane/programs.h"
 
 /* The kernel frees a slot once RCU has let go of its link's pin. */
 #define SLOT_WAIT_US 2000

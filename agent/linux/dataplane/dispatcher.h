@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "base/util.h"
+#include "lib/base/util.h"
 
 #define DISPATCHER_NAME "xdp_dispatcher"
 #define DISPATCHER_IDLE_NAME "xpimd_idle"

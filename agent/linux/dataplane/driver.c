@@ -1,12 +1,12 @@
-#include "dataplane/driver.h"
+#include "linux/dataplane/driver.h"
 
 #include <errno.h>
 #include <string.h>
 
-#include "dataplane/state.h"
-#include "os/ethtool.h"
-#include "os/offloads.h"
-#include "os/process.h"
+#include "linux/dataplane/state.h"
+#include "linux/os/ethtool.h"
+#include "linux/os/offloads.h"
+#include "linux/os/process.h"
 
 #define TRAIN_OFFLOADS (OFFLOAD_GRO | OFFLOAD_UDP_GRO_FORWARDING)
 

@@ -1,7 +1,7 @@
-#include "dataplane/inspect.h"
+#include "linux/dataplane/inspect.h"
 
-#include "dataplane/state.h"
-#include "dataplane/tunnel.h"
+#include "linux/dataplane/state.h"
+#include "linux/dataplane/tunnel.h"
 
 static const struct {
 	const char *name;

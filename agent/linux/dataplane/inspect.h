@@ -1,7 +1,7 @@
 /* What the data plane can tell about itself. Nothing here changes it. */
 #pragma once
 
-#include "dataplane/dataplane.h"
+#include "linux/dataplane/dataplane.h"
 #include "xpimd/verdicts.h"
 
 struct dataplane_status {

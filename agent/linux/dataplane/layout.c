@@ -1,4 +1,4 @@
-#include "dataplane/layout.h"
+#include "linux/dataplane/layout.h"
 
 #include <bpf/bpf.h>
 #include <bpf/btf.h>
@@ -6,7 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "base/memory.h"
+#include "lib/base/memory.h"
 #include "xpimd/maps.h"
 
 /* The one value of the pinned map. This format never changes. */

@@ -1,11 +1,11 @@
-#include "dataplane/lease.h"
+#include "linux/dataplane/lease.h"
 
 #include <bpf/bpf.h>
 #include <errno.h>
 #include <linux/if_ether.h>
 #include <string.h>
 
-#include "dataplane/state.h"
+#include "linux/dataplane/state.h"
 
 #define RENEWAL_MS SECONDS(1)
 #define NS_PER_MS 1000000

@@ -1,7 +1,7 @@
 /* Keeps renewing the programs' permission to forward, which lapses when no agent does. */
 #pragma once
 
-#include "base/timer.h"
+#include "lib/base/timer.h"
 
 struct dataplane;
 

@@ -1,4 +1,4 @@
-#include "dataplane/leftovers.h"
+#include "linux/dataplane/leftovers.h"
 
 #include <bpf/bpf.h>
 #include <dirent.h>
@@ -8,7 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "dataplane/programs.h"
+#include "linux/dataplane/programs.h"
 
 #define FOLDER "xdp_leftovers"
 #define DEVMAPS "devmaps"

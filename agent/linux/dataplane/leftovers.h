@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "dataplane/pins.h"
+#include "linux/dataplane/pins.h"
 
 void leftovers_note(const struct pins *pins, uint32_t ifindex, int program_fd);
 void leftovers_forget(const struct pins *pins, uint32_t ifindex);

@@ -1,10 +1,10 @@
-#include "dataplane/link_drops.h"
+#include "linux/dataplane/link_drops.h"
 
 #include <inttypes.h>
 #include <string.h>
 
-#include "dataplane/state.h"
-#include "os/device.h"
+#include "linux/dataplane/state.h"
+#include "linux/os/device.h"
 
 struct copies {
 	uint64_t xdp, tc;

@@ -1,4 +1,4 @@
-#include "dataplane/litter.h"
+#include "linux/dataplane/litter.h"
 
 #include <bpf/bpf.h>
 #include <fcntl.h>
@@ -7,7 +7,7 @@
 #include <unistd.h>
 #include <xdp/libxdp.h>
 
-#include "dataplane/programs.h"
+#include "linux/dataplane/programs.h"
 
 static int open_spare(void)
 {

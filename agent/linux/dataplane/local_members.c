@@ -1,9 +1,9 @@
-#include "dataplane/local_members.h"
+#include "linux/dataplane/local_members.h"
 
 #include <bpf/bpf.h>
 #include <string.h>
 
-#include "dataplane/state.h"
+#include "linux/dataplane/state.h"
 
 /* The first that is not before `wanted`. */
 static size_t position_of(const struct own_groups *groups, const struct own_group *wanted)

@@ -1,8 +1,8 @@
 /* Tells the programs which groups the router's own host has joined, and where. */
 #pragma once
 
-#include "core/own_group.h"
-#include "dataplane/dataplane.h"
+#include "linux/dataplane/dataplane.h"
+#include "proto/core/own_group.h"
 
 /*
  * Replaces them all. The list is kept, not copied. A route takes the change in when it is next set.

@@ -1,11 +1,11 @@
-#include "dataplane/output_sets.h"
+#include "linux/dataplane/output_sets.h"
 
 #include <bpf/bpf.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/memory.h"
-#include "dataplane/state.h"
+#include "lib/base/memory.h"
+#include "linux/dataplane/state.h"
 
 /* With fewer outputs on XDP, the way through the relay costs about what XDP saves. */
 #define DIRECT_OUTPUTS_MIN 3

@@ -5,8 +5,8 @@
  */
 #pragma once
 
-#include "base/containers.h"
-#include "dataplane/rcu_worker.h"
+#include "lib/base/containers.h"
+#include "linux/dataplane/rcu_worker.h"
 
 struct output_set {
 	RB_ENTRY(output_set) node;

@@ -1,4 +1,4 @@
-#include "dataplane/overtake.h"
+#include "linux/dataplane/overtake.h"
 
 #include <bpf/bpf.h>
 #include <errno.h>
@@ -7,8 +7,8 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "dataplane/clsact.h"
-#include "dataplane/tcx.h"
+#include "linux/dataplane/clsact.h"
+#include "linux/dataplane/tcx.h"
 #include "overtake.skel.h"
 
 #define GRACE_PERIOD_GUESS_US 20000

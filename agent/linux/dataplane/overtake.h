@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "dataplane/tc_hook.h"
+#include "linux/dataplane/tc_hook.h"
 
 struct overtake_bpf;
 

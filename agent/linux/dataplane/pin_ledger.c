@@ -1,9 +1,9 @@
-#include "dataplane/pin_ledger.h"
+#include "linux/dataplane/pin_ledger.h"
 
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "base/memory.h"
+#include "lib/base/memory.h"
 
 struct pin_ledger {
 	RB_HEAD(pin_record_tree, pin_record) records;

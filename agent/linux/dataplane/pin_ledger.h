@@ -1,8 +1,8 @@
 /* The hooks' objects that this agent has pinned, each held open so that it can be pinned again. */
 #pragma once
 
-#include "base/containers.h"
-#include "dataplane/pins.h"
+#include "lib/base/containers.h"
+#include "linux/dataplane/pins.h"
 
 struct pin_record {
 	RB_ENTRY(pin_record) node;

@@ -1,8 +1,8 @@
-#include "dataplane/pin_watch.h"
+#include "linux/dataplane/pin_watch.h"
 
 #include <string.h>
 
-#include "dataplane/state.h"
+#include "linux/dataplane/state.h"
 
 #define CHECK_MS 500
 /* A check looks up two names for each link, so with many links it comes less often. */

@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "base/error.h"
-#include "base/timer.h"
+#include "lib/base/error.h"
+#include "lib/base/timer.h"
 
 struct dataplane;
 struct dataplane_listener;

@@ -1,9 +1,9 @@
-#include "dataplane/pinned_map.h"
+#include "linux/dataplane/pinned_map.h"
 
 #include <bpf/bpf.h>
 #include <unistd.h>
 
-#include "base/memory.h"
+#include "lib/base/memory.h"
 
 void pinned_map_open(struct pinned_map *map, const struct pins *pins, const struct layout *layout,
 		     const char *name)

@@ -1,8 +1,8 @@
 /* Reads a map that another build may have made, knowing only its name. */
 #pragma once
 
-#include "dataplane/layout.h"
-#include "dataplane/pins.h"
+#include "linux/dataplane/layout.h"
+#include "linux/dataplane/pins.h"
 
 struct pinned_map {
 	const struct layout *layout;

@@ -1,4 +1,4 @@
-#include "dataplane/pins.h"
+#include "linux/dataplane/pins.h"
 
 #include <bpf/bpf.h>
 #include <dirent.h>
@@ -13,9 +13,9 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
-#include "base/log.h"
-#include "dataplane/layout.h"
-#include "dataplane/pin_ledger.h"
+#include "lib/base/log.h"
+#include "linux/dataplane/layout.h"
+#include "linux/dataplane/pin_ledger.h"
 
 /* New maps are pinned in the first, which one rename makes the second. From there they move up. */
 #define STAGING "staging"

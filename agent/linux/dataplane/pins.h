@@ -4,7 +4,7 @@
 #include <bpf/libbpf.h>
 #include <limits.h>
 
-#include "base/error.h"
+#include "lib/base/error.h"
 
 struct pin_ledger;
 

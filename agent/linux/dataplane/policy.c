@@ -1,9 +1,9 @@
-#include "dataplane/policy.h"
+#include "linux/dataplane/policy.h"
 
 #include <bpf/bpf.h>
 #include <string.h>
 
-#include "dataplane/state.h"
+#include "linux/dataplane/state.h"
 
 #define FIRST_ROUTABLE_SCOPE 3
 #define LAST_SCOPE 15

@@ -1,7 +1,7 @@
 /* Turns an interface's boundaries, ttl-override and allow-send into one list for the programs. */
 #pragma once
 
-#include "dataplane/routed_links.h"
+#include "linux/dataplane/routed_links.h"
 
 /* False, with errno set, if the map refuses. The earlier rules then stand. */
 bool policy_write(struct dataplane *dataplane, struct interface *entry,

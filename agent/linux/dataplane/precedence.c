@@ -1,13 +1,13 @@
-#include "dataplane/precedence.h"
+#include "linux/dataplane/precedence.h"
 
 #include <bpf/bpf.h>
 #include <stdio.h>
 #include <string.h>
 
-#include "dataplane/clsact.h"
-#include "dataplane/state.h"
-#include "dataplane/tcx.h"
-#include "os/process.h"
+#include "linux/dataplane/clsact.h"
+#include "linux/dataplane/state.h"
+#include "linux/dataplane/tcx.h"
+#include "linux/os/process.h"
 
 /* A sweep takes this long at most, however many links there are. */
 #define SWEEP_MS SECONDS(4)

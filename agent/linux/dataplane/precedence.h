@@ -5,9 +5,9 @@
  */
 #pragma once
 
-#include "base/timer.h"
-#include "dataplane/overtake.h"
-#include "os/rtnl_gate.h"
+#include "lib/base/timer.h"
+#include "linux/dataplane/overtake.h"
+#include "linux/os/rtnl_gate.h"
 
 struct dataplane;
 

@@ -1,13 +1,13 @@
-#include "dataplane/predecessor.h"
+#include "linux/dataplane/predecessor.h"
 
 #include <bpf/bpf.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "base/memory.h"
-#include "dataplane/state.h"
-#include "wire/pim.h"
+#include "lib/base/memory.h"
+#include "lib/wire/pim.h"
+#include "linux/dataplane/state.h"
 
 void predecessor_open(struct predecessor *old, const struct pins *pins)
 {

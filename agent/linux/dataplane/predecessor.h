@@ -7,8 +7,8 @@
  */
 #pragma once
 
-#include "dataplane/dataplane.h"
-#include "dataplane/pinned_map.h"
+#include "linux/dataplane/dataplane.h"
+#include "linux/dataplane/pinned_map.h"
 
 struct data_verdicts;
 struct interface;

@@ -1,4 +1,4 @@
-#include "dataplane/programs.h"
+#include "linux/dataplane/programs.h"
 
 #include <bpf/bpf.h>
 #include <errno.h>
@@ -7,11 +7,11 @@
 #include <sys/mman.h>
 #include <xdp/libxdp.h>
 
-#include "base/memory.h"
-#include "dataplane/refusal.h"
-#include "dataplane/tc_hook.h"
-#include "os/privileges.h"
-#include "os/process.h"
+#include "lib/base/memory.h"
+#include "linux/dataplane/refusal.h"
+#include "linux/dataplane/tc_hook.h"
+#include "linux/os/privileges.h"
+#include "linux/os/process.h"
 
 /* With room for sets that packets in flight may still see, and the further chunks of large sets. */
 #define OUTPUT_CHUNKS_MIN 16384

@@ -3,9 +3,9 @@
 
 #include <bpf/bpf.h>
 
-#include "base/containers.h"
-#include "config/config.h"
-#include "os/skeleton.h"
+#include "lib/base/containers.h"
+#include "lib/config/config.h"
+#include "linux/os/skeleton.h"
 #include "router.skel.h"
 #include "xdp.skel.h"
 #include "xpimd/maps.h"

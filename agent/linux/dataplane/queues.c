@@ -1,8 +1,8 @@
-#include "dataplane/queues.h"
+#include "linux/dataplane/queues.h"
 
 #include <string.h>
 
-#include "dataplane/state.h"
+#include "linux/dataplane/state.h"
 
 #define SURVEY_PERIOD_MS 500
 /* With many links, this keeps the surveys to about a thousandth of the time. */

@@ -5,8 +5,8 @@
  */
 #pragma once
 
-#include "os/qdisc.h"
-#include "os/rtnl_gate.h"
+#include "linux/os/qdisc.h"
+#include "linux/os/rtnl_gate.h"
 
 struct dataplane;
 struct routed_link;

@@ -1,13 +1,13 @@
-#include "dataplane/rcu_worker.h"
+#include "linux/dataplane/rcu_worker.h"
 
 #include <bpf/bpf.h>
 #include <errno.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "dataplane/devmaps.h"
-#include "os/privileges.h"
-#include "os/process.h"
+#include "linux/dataplane/devmaps.h"
+#include "linux/os/privileges.h"
+#include "linux/os/process.h"
 
 /* Linux 6.1 waits for each entry of a batch, later kernels once. */
 #define BATCH_SIZE 8

@@ -9,8 +9,8 @@
 
 #include <pthread.h>
 
-#include "base/containers.h"
-#include "base/util.h"
+#include "lib/base/containers.h"
+#include "lib/base/util.h"
 
 /* The worker's own slot in the map of maps. */
 #define RCU_WORKER_SLOT 1

@@ -1,4 +1,4 @@
-#include "dataplane/refusal.h"
+#include "linux/dataplane/refusal.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 /* The verifier's reasons for refusing a program. libbpf hands them over only in a log message. */
 #pragma once
 
-#include "base/util.h"
+#include "lib/base/util.h"
 
 #define REFUSAL_LINES 10
 #define REFUSAL_LINE_SIZE 200

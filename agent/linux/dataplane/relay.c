@@ -1,4 +1,4 @@
-#include "dataplane/relay.h"
+#include "linux/dataplane/relay.h"
 
 #include <errno.h>
 #include <net/if.h>
@@ -9,11 +9,11 @@
 #include <linux/if_ether.h>
 #include <linux/veth.h>
 
-#include "base/memory.h"
-#include "dataplane/state.h"
-#include "os/device.h"
-#include "os/ifindexes.h"
-#include "os/offloads.h"
+#include "lib/base/memory.h"
+#include "linux/dataplane/state.h"
+#include "linux/os/device.h"
+#include "linux/os/ifindexes.h"
+#include "linux/os/offloads.h"
 
 #define NAME_PREFIX "xpimd-"
 #define CHECK_MS 500

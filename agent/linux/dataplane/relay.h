@@ -5,10 +5,10 @@
  */
 #pragma once
 
-#include "base/timer.h"
-#include "dataplane/pins.h"
-#include "os/netlink.h"
-#include "os/rtnl_gate.h"
+#include "lib/base/timer.h"
+#include "linux/dataplane/pins.h"
+#include "linux/os/netlink.h"
+#include "linux/os/rtnl_gate.h"
 
 struct dataplane;
 

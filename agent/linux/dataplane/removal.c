@@ -1,4 +1,4 @@
-#include "dataplane/removal.h"
+#include "linux/dataplane/removal.h"
 
 #include <errno.h>
 #include <net/if.h>
@@ -7,12 +7,12 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "base/memory.h"
-#include "dataplane/leftovers.h"
-#include "dataplane/state.h"
-#include "dataplane/xdp_link.h"
-#include "os/ifindexes.h"
-#include "os/offloads.h"
+#include "lib/base/memory.h"
+#include "linux/dataplane/leftovers.h"
+#include "linux/dataplane/state.h"
+#include "linux/dataplane/xdp_link.h"
+#include "linux/os/ifindexes.h"
+#include "linux/os/offloads.h"
 
 struct removal {
 	const struct pins *pins;

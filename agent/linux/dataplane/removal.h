@@ -1,8 +1,8 @@
 /* Removes what an earlier agent left behind. `xpimd --detach` is removal_detach. */
 #pragma once
 
-#include "dataplane/dataplane.h"
-#include "dataplane/pins.h"
+#include "linux/dataplane/dataplane.h"
+#include "linux/dataplane/pins.h"
 
 /* Takes its programs off an interface. If one stays, the log says why. */
 void removal_unhook(const struct pins *pins, uint32_t ifindex);

@@ -1,4 +1,4 @@
-#include "dataplane/rings.h"
+#include "linux/dataplane/rings.h"
 
 #include <errno.h>
 

@@ -1,8 +1,8 @@
 /* Reads what the programs hand to the agent. */
 #pragma once
 
-#include "dataplane/dataplane.h"
-#include "dataplane/programs.h"
+#include "linux/dataplane/dataplane.h"
+#include "linux/dataplane/programs.h"
 
 #define RING_COUNT 4
 

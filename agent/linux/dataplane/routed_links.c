@@ -1,14 +1,14 @@
-#include "dataplane/routed_links.h"
+#include "linux/dataplane/routed_links.h"
 
 #include <bpf/bpf.h>
 #include <errno.h>
 #include <net/if.h>
 #include <string.h>
 
-#include "base/memory.h"
-#include "dataplane/policy.h"
-#include "dataplane/state.h"
-#include "wire/pim.h"
+#include "lib/base/memory.h"
+#include "lib/wire/pim.h"
+#include "linux/dataplane/policy.h"
+#include "linux/dataplane/state.h"
 
 /*
  * Many drivers drop the carrier when an XDP program comes or goes. If ours went whenever the link

@@ -1,14 +1,14 @@
 /* The interfaces that the programs are attached to, and their entries in the maps. */
 #pragma once
 
-#include "base/containers.h"
-#include "dataplane/driver.h"
-#include "dataplane/inspect.h"
-#include "dataplane/link_drops.h"
-#include "dataplane/queues.h"
-#include "dataplane/tc_hook.h"
-#include "dataplane/xdp_choice.h"
-#include "dataplane/xdp_hook.h"
+#include "lib/base/containers.h"
+#include "linux/dataplane/driver.h"
+#include "linux/dataplane/inspect.h"
+#include "linux/dataplane/link_drops.h"
+#include "linux/dataplane/queues.h"
+#include "linux/dataplane/tc_hook.h"
+#include "linux/dataplane/xdp_choice.h"
+#include "linux/dataplane/xdp_hook.h"
 
 struct routed_link {
 	RB_ENTRY(routed_link) node;

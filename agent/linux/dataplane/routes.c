@@ -2,7 +2,7 @@
 #include <bpf/bpf.h>
 #include <string.h>
 
-#include "dataplane/state.h"
+#include "linux/dataplane/state.h"
 
 /* One route's place in the maps. */
 struct route_handle {

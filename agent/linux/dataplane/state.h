@@ -1,22 +1,22 @@
 /* The data plane's state, for its own files and its tests. */
 #pragma once
 
-#include "dataplane/devmaps.h"
-#include "dataplane/inspect.h"
-#include "dataplane/lease.h"
-#include "dataplane/local_members.h"
-#include "dataplane/output_sets.h"
-#include "dataplane/pin_watch.h"
-#include "dataplane/pins.h"
-#include "dataplane/precedence.h"
-#include "dataplane/predecessor.h"
-#include "dataplane/programs.h"
-#include "dataplane/rcu_worker.h"
-#include "dataplane/relay.h"
-#include "dataplane/rings.h"
-#include "dataplane/routed_links.h"
-#include "dataplane/supervision.h"
-#include "dataplane/xdp_features.h"
+#include "linux/dataplane/devmaps.h"
+#include "linux/dataplane/inspect.h"
+#include "linux/dataplane/lease.h"
+#include "linux/dataplane/local_members.h"
+#include "linux/dataplane/output_sets.h"
+#include "linux/dataplane/pin_watch.h"
+#include "linux/dataplane/pins.h"
+#include "linux/dataplane/precedence.h"
+#include "linux/dataplane/predecessor.h"
+#include "linux/dataplane/programs.h"
+#include "linux/dataplane/rcu_worker.h"
+#include "linux/dataplane/relay.h"
+#include "linux/dataplane/rings.h"
+#include "linux/dataplane/routed_links.h"
+#include "linux/dataplane/supervision.h"
+#include "linux/dataplane/xdp_features.h"
 
 struct dataplane {
 	struct clock *clock;

@@ -1,10 +1,10 @@
-#include "dataplane/supervision.h"
+#include "linux/dataplane/supervision.h"
 
 #include <inttypes.h>
 
-#include "base/log.h"
-#include "dataplane/state.h"
-#include "os/process.h"
+#include "lib/base/log.h"
+#include "linux/dataplane/state.h"
+#include "linux/os/process.h"
 
 #define ROUND_MS 500
 #define LINKS_PER_ROUND 64

@@ -1,8 +1,8 @@
 /* Nothing announces a removed hook or a policer's drops, so the links are checked in turn. */
 #pragma once
 
-#include "base/timer.h"
-#include "os/rtnl_gate.h"
+#include "lib/base/timer.h"
+#include "linux/os/rtnl_gate.h"
 
 struct dataplane;
 struct routed_link;

@@ -1,12 +1,12 @@
-#include "dataplane/tc_hook.h"
+#include "linux/dataplane/tc_hook.h"
 
 #include <bpf/bpf.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "dataplane/clsact.h"
-#include "dataplane/tcx.h"
+#include "linux/dataplane/clsact.h"
+#include "linux/dataplane/tcx.h"
 
 bool tc_hook_has_tcx(const struct programs *programs)
 {

@@ -1,11 +1,11 @@
 /* Attaches our TC programs to an interface, and never touches anyone else's. */
 #pragma once
 
-#include "base/timer.h"
-#include "core/link.h"
-#include "dataplane/pins.h"
-#include "dataplane/programs.h"
-#include "os/netlink.h"
+#include "lib/base/timer.h"
+#include "linux/dataplane/pins.h"
+#include "linux/dataplane/programs.h"
+#include "linux/os/netlink.h"
+#include "proto/core/link.h"
 
 struct tc_side {
 	bool attached;

@@ -1,7 +1,7 @@
 /* What the two ways of attaching a TC program, tcx and clsact, have in common. */
 #pragma once
 
-#include "dataplane/pins.h"
+#include "linux/dataplane/pins.h"
 
 #define FOREACH_SIDE(side) \
 	for (enum hook_pin side = HOOK_PIN_INGRESS; (side) <= HOOK_PIN_EGRESS; (side)++)

@@ -1,4 +1,4 @@
-#include "dataplane/tcx.h"
+#include "linux/dataplane/tcx.h"
 
 #include <bpf/bpf.h>
 

@@ -1,7 +1,7 @@
 /* TC programs as tcx links, from Linux 6.6. */
 #pragma once
 
-#include "dataplane/tc_place.h"
+#include "linux/dataplane/tc_place.h"
 
 /* The link's descriptor, or a negative error number. */
 int tcx_attach_first(int program_fd, struct tc_place place);

@@ -1,10 +1,10 @@
-#include "dataplane/tunnel.h"
+#include "linux/dataplane/tunnel.h"
 
 #include <bpf/bpf.h>
 #include <errno.h>
 #include <string.h>
 
-#include "dataplane/state.h"
+#include "linux/dataplane/state.h"
 
 bool dataplane_tunnel_attach(struct dataplane *dataplane, uint32_t device, struct error *error)
 {

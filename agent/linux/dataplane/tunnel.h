@@ -1,7 +1,7 @@
 /* The overlay's part of the data plane. A peer's link is enabled like any other. */
 #pragma once
 
-#include "dataplane/inspect.h"
+#include "linux/dataplane/inspect.h"
 
 struct dataplane_peer {
 	uint32_t ifindex; /* has PEER_IFINDEX_BIT */

@@ -1,13 +1,13 @@
-#include "dataplane/xdp_choice.h"
+#include "linux/dataplane/xdp_choice.h"
 
 #include <errno.h>
 #include <stdio.h>
 #include <string.h>
 
-#include "dataplane/state.h"
-#include "dataplane/xdp_link.h"
-#include "os/device.h"
-#include "os/offloads.h"
+#include "linux/dataplane/state.h"
+#include "linux/dataplane/xdp_link.h"
+#include "linux/os/device.h"
+#include "linux/os/offloads.h"
 
 /*
  * What every driver fits into one buffer. Some let the MTU grow beyond that under a program that

@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "base/containers.h"
-#include "dataplane/programs.h"
+#include "lib/base/containers.h"
+#include "linux/dataplane/programs.h"
 
 struct dataplane;
 struct routed_link;

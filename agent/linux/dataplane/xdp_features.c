@@ -1,11 +1,11 @@
-#include "dataplane/xdp_features.h"
+#include "linux/dataplane/xdp_features.h"
 
 #include <errno.h>
 #include <libmnl/libmnl.h>
 #include <linux/genetlink.h>
 #include <string.h>
 
-#include "dataplane/state.h"
+#include "linux/dataplane/state.h"
 
 /* From linux/netdev.h, which is newer than the oldest headers that we build with. */
 #define NETDEV_GET 1

@@ -5,8 +5,8 @@
  */
 #pragma once
 
-#include "base/timer.h"
-#include "os/rtnl_gate.h"
+#include "lib/base/timer.h"
+#include "linux/os/rtnl_gate.h"
 
 struct dataplane;
 

@@ -1,4 +1,4 @@
-#include "dataplane/xdp_holder.h"
+#include "linux/dataplane/xdp_holder.h"
 
 #include <bpf/bpf.h>
 #include <errno.h>
@@ -6,10 +6,10 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "dataplane/dispatcher.h"
-#include "dataplane/leftovers.h"
-#include "dataplane/programs.h"
-#include "dataplane/xdp_link.h"
+#include "linux/dataplane/dispatcher.h"
+#include "linux/dataplane/leftovers.h"
+#include "linux/dataplane/programs.h"
+#include "linux/dataplane/xdp_link.h"
 
 #define XDP_PROGRAM_NAME "xpimd_xdp"
 #define READINGS_MAX 8

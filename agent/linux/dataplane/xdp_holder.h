@@ -1,7 +1,7 @@
 /* Finds out whose programs run on a link's XDP hook. It asks no libxdp, and takes no lock. */
 #pragma once
 
-#include "dataplane/pins.h"
+#include "linux/dataplane/pins.h"
 
 /* A crash in the middle of a replacement leaves two of ours in a dispatcher. */
 #define XDP_HOLDER_OURS_MAX 10

@@ -10,7 +10,7 @@
  * An earlier agent's program that cannot be removed would follow its old routes for ever. So it is
  * made harmless, and noted among the leftovers.
  */
-#include "dataplane/xdp_hook.h"
+#include "linux/dataplane/xdp_hook.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -19,11 +19,11 @@
 #include <unistd.h>
 #include <xdp/libxdp.h>
 
-#include "dataplane/dispatcher.h"
-#include "dataplane/leftovers.h"
-#include "dataplane/litter.h"
-#include "dataplane/xdp_holder.h"
-#include "dataplane/xdp_link.h"
+#include "linux/dataplane/dispatcher.h"
+#include "linux/dataplane/leftovers.h"
+#include "linux/dataplane/litter.h"
+#include "linux/dataplane/xdp_holder.h"
+#include "linux/dataplane/xdp_link.h"
 
 /* Another loader may change the hook between our look and our request. */
 #define ATTEMPTS_MAX 4

@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "dataplane/pins.h"
-#include "dataplane/programs.h"
+#include "linux/dataplane/pins.h"
+#include "linux/dataplane/programs.h"
 
 bool xdp_hook_attach(struct programs *programs, const struct pins *pins, uint32_t ifindex,
 		     char reason[HOOK_REASON_SIZE]);

@@ -1,4 +1,4 @@
-#include "dataplane/xdp_link.h"
+#include "linux/dataplane/xdp_link.h"
 
 #include <bpf/libbpf.h>
 #include <dlfcn.h>
@@ -6,7 +6,7 @@
 #include <linux/if_link.h>
 #include <xdp/libxdp.h>
 
-#include "os/device.h"
+#include "linux/os/device.h"
 
 /* Set while xdp_link_attach_over runs. */
 static struct {

@@ -2,7 +2,7 @@
  * A claim is an empty directory named after the ifindex, because a bpffs holds no plain files. It
  * is made before the flag is set and removed after it is cleared, so a crash never loses one.
  */
-#include "os/allmulti.h"
+#include "linux/os/allmulti.h"
 
 #include <dirent.h>
 #include <limits.h>
@@ -14,8 +14,8 @@
 
 #include <linux/if.h>
 
-#include "os/device.h"
-#include "os/rtnl.h"
+#include "linux/os/device.h"
+#include "linux/os/rtnl.h"
 
 struct path {
 	char text[PATH_MAX + 32];

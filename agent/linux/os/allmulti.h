@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "os/netlink.h"
+#include "linux/os/netlink.h"
 
 bool allmulti_is_on(struct netlink *netlink, uint32_t ifindex);
 /* False, with errno set, if the kernel refused. The claim must be released all the same. */

@@ -1,4 +1,4 @@
-#include "os/device.h"
+#include "linux/os/device.h"
 
 #include <errno.h>
 #include <net/if.h>
@@ -7,7 +7,7 @@
 #include <linux/if.h>
 #include <linux/if_link.h>
 
-#include "os/socket.h"
+#include "linux/os/socket.h"
 
 struct ifinfomsg *device_request(union netlink_request *request, uint16_t type, uint16_t flags,
 				 uint32_t ifindex)

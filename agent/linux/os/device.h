@@ -1,7 +1,7 @@
 /* Single requests about one network device. Those that return false set errno. */
 #pragma once
 
-#include "os/netlink.h"
+#include "linux/os/netlink.h"
 
 struct ifinfomsg *device_request(union netlink_request *request, uint16_t type, uint16_t flags,
 				 uint32_t ifindex);

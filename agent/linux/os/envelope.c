@@ -1,8 +1,8 @@
-#include "os/envelope.h"
+#include "linux/os/envelope.h"
 
 #include <string.h>
 
-#include "os/socket.h"
+#include "linux/os/socket.h"
 
 /* Room for the addresses, the TTL and the traffic class. */
 union ancillary {

@@ -3,7 +3,7 @@
 
 #include <sys/uio.h>
 
-#include "base/addr.h"
+#include "lib/base/addr.h"
 
 /* A zero is left to the socket when sending, and was not asked for when receiving. */
 struct envelope {

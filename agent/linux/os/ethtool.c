@@ -1,4 +1,4 @@
-#include "os/ethtool.h"
+#include "linux/os/ethtool.h"
 
 #include <errno.h>
 #include <fnmatch.h>
@@ -11,7 +11,7 @@
 #include <linux/ethtool.h>
 #include <linux/sockios.h>
 
-#include "base/util.h"
+#include "lib/base/util.h"
 
 bool ethtool_ask(int fd, uint32_t ifindex, void *command)
 {

@@ -1,15 +1,15 @@
-#include "os/fib.h"
+#include "linux/os/fib.h"
 
 #include <errno.h>
 #include <string.h>
 
 #include <linux/if.h>
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "os/fib_filter.h"
-#include "os/monitor.h"
-#include "os/onlink.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "linux/os/fib_filter.h"
+#include "linux/os/monitor.h"
+#include "linux/os/onlink.h"
 
 /* A routing daemon's churn is read in batches, instead of waking us for every route. */
 #define PAUSE_MS 5

@@ -4,9 +4,9 @@
  */
 #pragma once
 
-#include "core/host.h"
-#include "os/loop.h"
-#include "os/netlink.h"
+#include "linux/os/loop.h"
+#include "linux/os/netlink.h"
+#include "proto/core/host.h"
 
 struct fib;
 

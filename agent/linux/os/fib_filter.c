@@ -1,12 +1,12 @@
-#include "os/fib_filter.h"
+#include "linux/os/fib_filter.h"
 
 #include <errno.h>
 #include <string.h>
 
-#include "base/log.h"
-#include "base/reader.h"
-#include "os/skeleton.h"
-#include "os/socket.h"
+#include "lib/base/log.h"
+#include "lib/base/reader.h"
+#include "linux/os/skeleton.h"
+#include "linux/os/socket.h"
 #include "xpimd/fib_filter.h"
 
 #include "fib_filter.skel.h"

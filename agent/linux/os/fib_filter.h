@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "base/addr.h"
+#include "lib/base/addr.h"
 
 struct fib_filter {
 	struct fib_filter_bpf *object; /* NULL if it is not loaded: then everything passes */

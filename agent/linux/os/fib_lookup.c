@@ -1,12 +1,12 @@
-#include "os/fib.h"
+#include "linux/os/fib.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
 #include <linux/nexthop.h>
 
-#include "os/rtnl.h"
-#include "os/socket.h"
+#include "linux/os/rtnl.h"
+#include "linux/os/socket.h"
 
 struct lookup {
 	struct netlink *netlink;

@@ -2,14 +2,14 @@
  * Dumps the links' statistics, not the links. A row then has a few bytes whatever its link is
  * called, so the kernel never ends the dump early for lack of room.
  */
-#include "os/ifindexes.h"
+#include "linux/os/ifindexes.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
-#include "base/memory.h"
-#include "core/link.h"
-#include "os/netlink.h"
+#include "lib/base/memory.h"
+#include "linux/os/netlink.h"
+#include "proto/core/link.h"
 
 #define ATTEMPTS 5
 #define DATAGRAM_BYTES 8192 /* the kernel fills no more than this, or than its reader has taken */

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "base/util.h"
+#include "lib/base/util.h"
 
 /* In ascending order, to be freed with memory_free. NULL, with errno set, on failure. */
 uint32_t *ifindexes_list(size_t *count);

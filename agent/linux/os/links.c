@@ -3,15 +3,15 @@
  * report. A link that vanishes or goes down is reported at once: were it back by the end of the
  * batch, the listener would never learn that its neighbours and hooks may be gone.
  */
-#include "os/links.h"
+#include "linux/os/links.h"
 
 #include <string.h>
 
-#include "base/containers.h"
-#include "base/memory.h"
-#include "os/ifindexes.h"
-#include "os/monitor.h"
-#include "os/rtnl.h"
+#include "lib/base/containers.h"
+#include "lib/base/memory.h"
+#include "linux/os/ifindexes.h"
+#include "linux/os/monitor.h"
+#include "linux/os/rtnl.h"
 
 struct address {
 	struct rtnl_address value;

@@ -1,8 +1,8 @@
 /* A mirror of the kernel's links and their addresses. */
 #pragma once
 
-#include "core/link.h"
-#include "os/loop.h"
+#include "linux/os/loop.h"
+#include "proto/core/link.h"
 
 struct links;
 

@@ -1,12 +1,12 @@
-#include "os/loop.h"
+#include "linux/os/loop.h"
 
 #include <errno.h>
 #include <string.h>
 
 #include <event2/event.h>
 
-#include "base/log.h"
-#include "os/process.h"
+#include "lib/base/log.h"
+#include "linux/os/process.h"
 
 #define US_PER_MS 1000
 #define US_PER_SECOND 1000000

@@ -1,8 +1,8 @@
 /* The event loop. It joins libevent's descriptors and signals with the timers of a struct clock. */
 #pragma once
 
-#include "base/error.h"
-#include "base/timer.h"
+#include "lib/base/error.h"
+#include "lib/base/timer.h"
 
 struct event;
 struct event_base;

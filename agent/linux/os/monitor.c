@@ -3,13 +3,13 @@
  * After an overrun the socket is replaced: what it still holds is older than what was lost, and
  * would bring dead objects back.
  */
-#include "os/monitor.h"
+#include "linux/os/monitor.h"
 
 #include <errno.h>
 #include <string.h>
 
-#include "base/log.h"
-#include "os/socket.h"
+#include "lib/base/log.h"
+#include "linux/os/socket.h"
 
 /* A limit, not an allocation: some 20,000 route notifications or 7,000 of links. */
 #define RECEIVE_BUFFER_BYTES (8 << 20)

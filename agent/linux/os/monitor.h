@@ -5,9 +5,9 @@
  */
 #pragma once
 
-#include "os/loop.h"
-#include "os/netlink.h"
-#include "os/rtnl_gate.h"
+#include "linux/os/loop.h"
+#include "linux/os/netlink.h"
+#include "linux/os/rtnl_gate.h"
 
 struct monitor;
 

@@ -1,4 +1,4 @@
-#include "os/netlink.h"
+#include "linux/os/netlink.h"
 
 #include <errno.h>
 #include <string.h>

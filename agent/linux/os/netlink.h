@@ -4,8 +4,8 @@
 #include <libmnl/libmnl.h>
 #include <linux/rtnetlink.h>
 
-#include "base/addr.h"
-#include "base/error.h"
+#include "lib/base/addr.h"
+#include "lib/base/error.h"
 
 /*
  * The kernel fills at most 32 KiB a datagram, unless one message alone is larger. A link's has up

@@ -3,7 +3,7 @@
  * daemon-reload. A lost READY=1 would fail our start, and waiting for room would stop the
  * protocols, so a notice that finds no room is kept and sent later.
  */
-#include "os/notify.h"
+#include "linux/os/notify.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -11,9 +11,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "base/log.h"
-#include "base/text.h"
-#include "os/process.h"
+#include "lib/base/log.h"
+#include "lib/base/text.h"
+#include "linux/os/process.h"
 
 #define STATUS_SIZE (NOTICE_SIZE - 32)
 #define FEEDS_PER_TIMEOUT 3

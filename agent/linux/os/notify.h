@@ -5,7 +5,7 @@
 #include <sys/socket.h>
 #include <sys/un.h>
 
-#include "base/timer.h"
+#include "lib/base/timer.h"
 
 #define NOTICE_SIZE 1024
 

@@ -1,12 +1,12 @@
-#include "os/offloads.h"
+#include "linux/os/offloads.h"
 
 #include <errno.h>
 #include <string.h>
 
 #include <linux/ethtool.h>
 
-#include "base/util.h"
-#include "os/ethtool.h"
+#include "lib/base/util.h"
+#include "linux/os/ethtool.h"
 
 /* The kernel has 64 features at most; this leaves room for more. */
 #define FEATURES_MAX 256

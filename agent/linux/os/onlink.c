@@ -3,9 +3,9 @@
  * of it. Multipath routes are left out, and so are routes that name only a nexthop object (with
  * nexthop_compat_mode off): sources behind them are served once the agent has looked them up.
  */
-#include "os/onlink.h"
+#include "linux/os/onlink.h"
 
-#include "base/memory.h"
+#include "lib/base/memory.h"
 
 struct onlink_route {
 	RB_ENTRY(onlink_route) in_tree;

@@ -1,8 +1,8 @@
 /* The prefixes that links reach without a gateway: subnets, and hosts behind unnumbered links. */
 #pragma once
 
-#include "base/containers.h"
-#include "os/rtnl.h"
+#include "lib/base/containers.h"
+#include "linux/os/rtnl.h"
 
 typedef void onlink_handler(void *context, uint32_t ifindex, const struct prefix *prefix,
 			    bool present);

@@ -1,4 +1,4 @@
-#include "os/outlet.h"
+#include "linux/os/outlet.h"
 
 #include <fcntl.h>
 #include <poll.h>

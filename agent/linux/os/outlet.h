@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "base/util.h"
+#include "lib/base/util.h"
 
 struct outlet {
 	int fd;

@@ -1,4 +1,4 @@
-#include "os/own_groups.h"
+#include "linux/os/own_groups.h"
 
 #include <errno.h>
 #include <net/if.h>
@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/memory.h"
+#include "lib/base/memory.h"
 
 #define RP_FILTER_STRICT 1
 #define LINE_SIZE 256

@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include "core/own_group.h"
+#include "proto/core/own_group.h"
 
 /* Those of routable groups. The caller frees the items. False, with errno set, on failure. */
 bool own_groups_read(struct own_groups *groups);

@@ -1,4 +1,4 @@
-#include "os/pim_sockets.h"
+#include "linux/os/pim_sockets.h"
 
 #include <errno.h>
 #include <netinet/ip.h>
@@ -8,10 +8,10 @@
 
 #include <linux/filter.h>
 
-#include "base/memory.h"
-#include "os/envelope.h"
-#include "os/socket.h"
-#include "wire/pim.h"
+#include "lib/base/memory.h"
+#include "lib/wire/pim.h"
+#include "linux/os/envelope.h"
+#include "linux/os/socket.h"
 
 #define PACKETS_PER_TURN 64
 #define BUFFER_BYTES (4 << 20)

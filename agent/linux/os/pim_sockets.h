@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "core/unicast.h"
-#include "os/loop.h"
+#include "linux/os/loop.h"
+#include "proto/core/unicast.h"
 
 struct pim_sockets;
 

@@ -1,4 +1,4 @@
-#include "os/privileges.h"
+#include "linux/os/privileges.h"
 
 #include <errno.h>
 #include <fcntl.h>

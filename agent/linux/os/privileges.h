@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "base/error.h"
+#include "lib/base/error.h"
 
 /* False, naming every capability that is missing and how to grant it. */
 bool privileges_check(struct error *error);

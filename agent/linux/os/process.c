@@ -1,4 +1,4 @@
-#include "os/process.h"
+#include "linux/os/process.h"
 
 #include <errno.h>
 #include <signal.h>

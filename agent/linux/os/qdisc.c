@@ -1,4 +1,4 @@
-#include "os/qdisc.h"
+#include "linux/os/qdisc.h"
 
 #include <errno.h>
 #include <stdio.h>

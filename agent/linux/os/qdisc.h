@@ -1,7 +1,7 @@
 /* The queueing disciplines that links send through, as `tc qdisc` lists them. */
 #pragma once
 
-#include "os/netlink.h"
+#include "linux/os/netlink.h"
 
 #define QDISC_KIND_SIZE 16
 

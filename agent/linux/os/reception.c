@@ -2,17 +2,17 @@
  * Each membership has a socket of its own, which is never bound and so receives nothing. One shared
  * socket would run into igmp_max_memberships (20) and optmem_max.
  */
-#include "os/reception.h"
+#include "linux/os/reception.h"
 
 #include <errno.h>
 #include <netinet/in.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "os/allmulti.h"
-#include "os/socket.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "linux/os/allmulti.h"
+#include "linux/os/socket.h"
 
 static const struct {
 	enum reception_protocol protocol;

@@ -5,9 +5,9 @@
  */
 #pragma once
 
-#include "base/containers.h"
-#include "core/link.h"
-#include "os/netlink.h"
+#include "lib/base/containers.h"
+#include "linux/os/netlink.h"
+#include "proto/core/link.h"
 
 /* Bits. */
 enum reception_protocol {

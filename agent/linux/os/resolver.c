@@ -1,13 +1,13 @@
 /* c-ares, since libevent's resolver cannot fetch over TCP an answer that outgrows a datagram. */
-#include "os/resolver.h"
+#include "linux/os/resolver.h"
 
 #include <sys/select.h>
 
 #include <ares.h>
 
-#include "base/containers.h"
-#include "base/memory.h"
-#include "os/socket.h"
+#include "lib/base/containers.h"
+#include "lib/base/memory.h"
+#include "linux/os/socket.h"
 
 #define TIMEOUT_MS 1000 /* doubled for the second try */
 #define TRIES 2

@@ -1,8 +1,8 @@
 /* Looks a name up without blocking, as /etc/hosts and /etc/resolv.conf say at that moment. */
 #pragma once
 
-#include "base/addr.h"
-#include "os/loop.h"
+#include "lib/base/addr.h"
+#include "linux/os/loop.h"
 
 struct lookup;
 

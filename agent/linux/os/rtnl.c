@@ -1,4 +1,4 @@
-#include "os/rtnl.h"
+#include "linux/os/rtnl.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -7,7 +7,7 @@
 #include <linux/if_arp.h>
 #include <linux/nexthop.h>
 
-#include "os/socket.h"
+#include "linux/os/socket.h"
 
 /* IFF_RUNNING follows the carrier late, but until it does the kernel discards what is sent. */
 #define LINK_UP_FLAGS (IFF_UP | IFF_RUNNING | IFF_LOWER_UP)

@@ -1,8 +1,8 @@
 /* Decodes rtnetlink messages into plain values. Each returns false for one that is not for us. */
 #pragma once
 
-#include "core/host.h"
-#include "os/netlink.h"
+#include "linux/os/netlink.h"
+#include "proto/core/host.h"
 
 struct rtnl_link {
 	struct link link; /* without addresses */

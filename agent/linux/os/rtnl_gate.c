@@ -1,14 +1,14 @@
-#include "os/rtnl_gate.h"
+#include "linux/os/rtnl_gate.h"
 
 #include <errno.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "base/memory.h"
-#include "os/netlink.h"
-#include "os/privileges.h"
-#include "os/process.h"
+#include "lib/base/memory.h"
+#include "linux/os/netlink.h"
+#include "linux/os/privileges.h"
+#include "linux/os/process.h"
 
 #define LOOPBACK_IFINDEX 1
 

@@ -7,8 +7,8 @@
  */
 #pragma once
 
-#include "base/containers.h"
-#include "os/loop.h"
+#include "lib/base/containers.h"
+#include "linux/os/loop.h"
 
 struct rtnl_waiter;
 /* Finds its owner with CONTAINER_OF. */

@@ -1,4 +1,4 @@
-#include "os/socket.h"
+#include "linux/os/socket.h"
 
 #include <string.h>
 

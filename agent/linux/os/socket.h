@@ -4,7 +4,7 @@
 #include <netinet/in.h>
 #include <sys/socket.h>
 
-#include "base/addr.h"
+#include "lib/base/addr.h"
 
 /* Where a classic filter finds a byte of the IP header, wherever the socket's own data begins. */
 #define IP_BYTE(offset) ((uint32_t)SKF_NET_OFF + (uint32_t)(offset))

@@ -1,4 +1,4 @@
-#include "os/stderr.h"
+#include "linux/os/stderr.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -11,10 +11,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/error.h"
-#include "base/text.h"
-#include "os/outlet.h"
-#include "os/process.h"
+#include "lib/base/error.h"
+#include "lib/base/text.h"
+#include "linux/os/outlet.h"
+#include "linux/os/process.h"
 
 #define RETRY_MS 500
 /* For the last lines, when nothing else is left to do. */

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "base/log.h"
+#include "lib/base/log.h"
 
 /* A log_sink. */
 void stderr_log(enum log_level level, const char *line);

@@ -3,16 +3,16 @@
  * Each handler makes one system call's worth of progress, and calls the owner as its last act,
  * since the owner may close the stream.
  */
-#include "os/stream.h"
+#include "linux/os/stream.h"
 
 #include <errno.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "base/memory.h"
-#include "os/stream_listener.h"
-#include "os/stream_sctp.h"
-#include "os/stream_socket.h"
+#include "lib/base/memory.h"
+#include "linux/os/stream_listener.h"
+#include "linux/os/stream_sctp.h"
+#include "linux/os/stream_socket.h"
 
 #define READ_BYTES 16384
 #define CLOSING_MS SECONDS(5)

@@ -1,9 +1,9 @@
 /* The core's reliable transports, on the kernel's TCP and SCTP. */
 #pragma once
 
-#include "base/containers.h"
-#include "core/stream.h"
-#include "os/loop.h"
+#include "lib/base/containers.h"
+#include "linux/os/loop.h"
+#include "proto/core/stream.h"
 
 struct linux_streams {
 	struct stream_host host;

@@ -1,4 +1,4 @@
-#include "os/stream_auth.h"
+#include "linux/os/stream_auth.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -8,7 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "os/socket.h"
+#include "linux/os/socket.h"
 
 #include <linux/sctp.h> /* after the C library's socket types, which it needs */
 

@@ -1,13 +1,13 @@
-#include "os/stream_listener.h"
+#include "linux/os/stream_listener.h"
 
 #include <errno.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "os/stream.h"
-#include "os/stream_socket.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "linux/os/stream.h"
+#include "linux/os/stream_socket.h"
 
 #define BACKLOG 128
 /* A listener whose accept fails stays readable, and would spin the loop without a pause. */

@@ -1,7 +1,7 @@
 /* The passive open of struct stream_host. */
 #pragma once
 
-#include "core/stream.h"
+#include "proto/core/stream.h"
 
 struct stream_listener *stream_listen(struct stream_host *host, const struct stream_local *local,
 				      const struct stream_protection *protection,

@@ -1,9 +1,9 @@
-#include "os/stream_sctp.h"
+#include "linux/os/stream_sctp.h"
 
 #include <errno.h>
 #include <string.h>
 
-#include "os/socket.h"
+#include "linux/os/socket.h"
 
 #include <linux/sctp.h> /* after the C library's socket types, which it needs */
 

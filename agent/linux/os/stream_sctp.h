@@ -3,7 +3,7 @@
 
 #include <sys/types.h>
 
-#include "core/stream.h"
+#include "proto/core/stream.h"
 
 /* Before the socket listens or connects. */
 bool stream_sctp_prepare(int fd);

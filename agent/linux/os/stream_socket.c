@@ -1,4 +1,4 @@
-#include "os/stream_socket.h"
+#include "linux/os/stream_socket.h"
 
 #include <errno.h>
 #include <netinet/ip.h>
@@ -7,8 +7,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "os/stream_auth.h"
-#include "os/stream_sctp.h"
+#include "linux/os/stream_auth.h"
+#include "linux/os/stream_sctp.h"
 
 #include <linux/filter.h> /* after the C library's socket types, which it needs */
 

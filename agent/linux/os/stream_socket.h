@@ -1,8 +1,8 @@
 /* Making the socket of a stream or a listener. */
 #pragma once
 
-#include "core/stream.h"
-#include "os/socket.h"
+#include "linux/os/socket.h"
+#include "proto/core/stream.h"
 
 /* Non-blocking, protected, and bound to the address and to `port`, which may be 0. Or -1. */
 int stream_socket_open(const struct stream_local *local, uint16_t port,

@@ -1,4 +1,4 @@
-#include "os/transmit.h"
+#include "linux/os/transmit.h"
 
 #include <errno.h>
 #include <netinet/in.h>
@@ -9,7 +9,7 @@
 #include <linux/if_packet.h>
 #include <linux/pkt_sched.h>
 
-#include "os/socket.h"
+#include "linux/os/socket.h"
 #include "xpimd/maps.h"
 
 /* A limit, not an allocation: a refresh of every route must fit while a slow link drains. */

@@ -1,9 +1,9 @@
 /* Sends the control packets that the core builds. One packet socket serves every link. */
 #pragma once
 
-#include "base/error.h"
-#include "base/reader.h"
-#include "core/link.h"
+#include "lib/base/error.h"
+#include "lib/base/reader.h"
+#include "proto/core/link.h"
 
 /* A socket that receives nothing and never blocks, or -1. */
 int transmit_open(struct error *error);

@@ -1,4 +1,4 @@
-#include "os/udp.h"
+#include "linux/os/udp.h"
 
 #include <errno.h>
 #include <netinet/in.h>
@@ -6,9 +6,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "base/memory.h"
-#include "os/envelope.h"
-#include "os/socket.h"
+#include "lib/base/memory.h"
+#include "linux/os/envelope.h"
+#include "linux/os/socket.h"
 
 #define SOURCE_PORT_FIRST 49152
 #define SOURCE_PORT_COUNT 16384

@@ -1,8 +1,8 @@
 /* The core's struct datagram_host, made of UDP sockets. */
 #pragma once
 
-#include "core/datagram.h"
-#include "os/loop.h"
+#include "linux/os/loop.h"
+#include "proto/core/datagram.h"
 
 struct udp_host {
 	struct datagram_host host;

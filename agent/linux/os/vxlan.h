@@ -1,9 +1,9 @@
 /* The overlay's VXLAN device, and the sockets by which the agent itself sends to peers. */
 #pragma once
 
-#include "base/reader.h"
-#include "core/link.h"
-#include "os/netlink.h"
+#include "lib/base/reader.h"
+#include "linux/os/netlink.h"
+#include "proto/core/link.h"
 
 /*
  * The ifindex of our device with that name and port, which is made if need be, or 0 with the error

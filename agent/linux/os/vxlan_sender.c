@@ -5,12 +5,12 @@
 
 #include <linux/if_ether.h>
 
-#include "base/writer.h"
-#include "os/envelope.h"
-#include "os/socket.h"
-#include "os/transmit.h"
-#include "os/vxlan.h"
-#include "wire/ip_layout.h"
+#include "lib/base/writer.h"
+#include "lib/wire/ip_layout.h"
+#include "linux/os/envelope.h"
+#include "linux/os/socket.h"
+#include "linux/os/transmit.h"
+#include "linux/os/vxlan.h"
 
 #define VXLAN_HEADER_SIZE 8
 #define VXLAN_VALID_VNI 0x08000000 /* RFC 7348 §5 */

@@ -1,4 +1,4 @@
-#include "selftest/cases.h"
+#include "linux/selftest/cases.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "dataplane/inspect.h"
+#include "linux/dataplane/inspect.h"
 
 /* The refusal comes last, so that the search for its rule takes several turns of the loop. */
 const struct test_case cases[CASE_COUNT] = {

@@ -1,8 +1,8 @@
 /* What the self-test tries, and what must come of it. */
 #pragma once
 
-#include "dataplane/dataplane.h"
-#include "selftest/flow.h"
+#include "linux/dataplane/dataplane.h"
+#include "linux/selftest/flow.h"
 
 #define CASE_COUNT 6
 

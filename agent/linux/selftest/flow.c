@@ -1,10 +1,10 @@
-#include "selftest/flow.h"
+#include "linux/selftest/flow.h"
 
 #include <errno.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "os/socket.h"
+#include "linux/os/socket.h"
 
 /*
  * The sender's too, so that each run has the same checksums. XDP leaves a route's first datagram to

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "selftest/testbed.h"
+#include "linux/selftest/testbed.h"
 
 /* So few that no queue or ring overflows, even if the kernel handles none until all are sent. */
 #define FLOW_DATAGRAMS 10

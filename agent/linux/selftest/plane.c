@@ -1,4 +1,4 @@
-#include "selftest/plane.h"
+#include "linux/selftest/plane.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -11,8 +11,8 @@
 #include <linux/mount.h>
 #include <xdp/libxdp.h>
 
-#include "os/process.h"
-#include "selftest/cases.h"
+#include "linux/os/process.h"
+#include "linux/selftest/cases.h"
 
 #define PATH_SIZE 64
 

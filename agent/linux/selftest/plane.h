@@ -5,8 +5,8 @@
  */
 #pragma once
 
-#include "dataplane/dataplane.h"
-#include "selftest/testbed.h"
+#include "linux/dataplane/dataplane.h"
+#include "linux/selftest/testbed.h"
 
 /* All zeros is a closed one. */
 struct plane {

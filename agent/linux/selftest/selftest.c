@@ -1,12 +1,12 @@
-#include "selftest/selftest.h"
+#include "linux/selftest/selftest.h"
 
 #include <sys/utsname.h>
 
-#include "base/text.h"
-#include "dataplane/inspect.h"
-#include "os/process.h"
-#include "selftest/cases.h"
-#include "selftest/plane.h"
+#include "lib/base/text.h"
+#include "linux/dataplane/inspect.h"
+#include "linux/os/process.h"
+#include "linux/selftest/cases.h"
+#include "linux/selftest/plane.h"
 
 #define TURN_MS 10
 /* There are two waits. Even if both run out, a normal machine is done within 5 s. */

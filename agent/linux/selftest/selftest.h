@@ -10,7 +10,7 @@
 
 #include <stdio.h>
 
-#include "base/error.h"
+#include "lib/base/error.h"
 
 /*
  * Writes a line for each case to `report`. False if one failed, or if the test could not be set up.

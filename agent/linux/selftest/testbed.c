@@ -1,4 +1,4 @@
-#include "selftest/testbed.h"
+#include "linux/selftest/testbed.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -11,10 +11,10 @@
 #include <linux/if_ether.h>
 #include <linux/veth.h>
 
-#include "os/device.h"
-#include "os/offloads.h"
-#include "os/privileges.h"
-#include "os/socket.h"
+#include "linux/os/device.h"
+#include "linux/os/offloads.h"
+#include "linux/os/privileges.h"
+#include "linux/os/socket.h"
 
 #define HOST_LINK "host"
 /* Above the hosts': the kernel takes up to a second over a veth whose ends have the same one. */

@@ -10,8 +10,8 @@
  */
 #pragma once
 
-#include "config/config.h"
-#include "core/link.h"
+#include "lib/config/config.h"
+#include "proto/core/link.h"
 
 enum leg_id {
 	LEG_IN_TC,

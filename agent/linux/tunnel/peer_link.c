@@ -1,10 +1,10 @@
-#include "tunnel/peer_link.h"
+#include "linux/tunnel/peer_link.h"
 
 #include <stdio.h>
 #include <string.h>
 
-#include "os/vxlan.h"
-#include "wire/fragment.h"
+#include "lib/wire/fragment.h"
+#include "linux/os/vxlan.h"
 #include "xpimd/maps.h"
 
 /* FNV-1a. Agents of different versions must agree on it. */

@@ -1,7 +1,7 @@
 /* How a peer looks to the router. All of it follows from addresses, so a restart changes none. */
 #pragma once
 
-#include "core/link.h"
+#include "proto/core/link.h"
 
 #define PEER_LINK_ADDRESSES 3
 

@@ -1,9 +1,9 @@
-#include "tunnel/roster.h"
+#include "linux/tunnel/roster.h"
 
 #include <string.h>
 
-#include "base/log.h"
-#include "base/memory.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
 
 /* c-ares reports success if only the query for IPv4 failed, so one such answer proves nothing. */
 #define ANSWERS_TO_LEAVE_IPV4 3

@@ -1,9 +1,9 @@
 /* What `overlay.peers` stands for: its addresses, and the last good answer for each name. */
 #pragma once
 
-#include "base/containers.h"
-#include "config/config.h"
-#include "os/resolver.h"
+#include "lib/base/containers.h"
+#include "lib/config/config.h"
+#include "linux/os/resolver.h"
 
 struct roster_entry {
 	LIST_ENTRY(roster_entry) entry;

@@ -2,20 +2,20 @@
  * Whatever happens, one function compares the peers that there should be with those that there are.
  * It also runs every period, which follows changes to the underlay's routes and MTUs.
  */
-#include "tunnel/tunnel.h"
+#include "linux/tunnel/tunnel.h"
 
 #include <errno.h>
 #include <string.h>
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "dataplane/tunnel.h"
-#include "os/vxlan.h"
-#include "pim/iface.h"
-#include "router/router.h"
-#include "tunnel/peer_link.h"
-#include "tunnel/roster.h"
-#include "wire/data.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "lib/wire/data.h"
+#include "linux/dataplane/tunnel.h"
+#include "linux/os/vxlan.h"
+#include "linux/tunnel/peer_link.h"
+#include "linux/tunnel/roster.h"
+#include "proto/pim/iface.h"
+#include "proto/router/router.h"
 
 /* The least time from one look-up to one that a stranger has hastened. */
 #define HASTENED_PERIOD_MS SECONDS(1)

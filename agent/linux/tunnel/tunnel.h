@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "dataplane/dataplane.h"
-#include "os/loop.h"
+#include "linux/dataplane/dataplane.h"
+#include "linux/os/loop.h"
 
 struct router;
 struct tunnel;

@@ -1,8 +1,8 @@
-#include "bfd/bfd.h"
+#include "proto/bfd/bfd.h"
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "pim/light.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "proto/pim/light.h"
 
 /* How long a failed neighbour's session waits for it. After that, its next Hello finds it. */
 #define FAILED_NEIGHBOR_KEEP_MS SECONDS(600)

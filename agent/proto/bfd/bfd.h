@@ -6,9 +6,9 @@
  */
 #pragma once
 
-#include "bfd/listener.h"
-#include "bfd/session.h"
-#include "pim/extension.h"
+#include "proto/bfd/listener.h"
+#include "proto/bfd/session.h"
+#include "proto/pim/extension.h"
 
 struct bfd {
 	struct core *core;

@@ -1,10 +1,10 @@
-#include "bfd/listener.h"
+#include "proto/bfd/listener.h"
 
 #include <string.h>
 
-#include "base/log.h"
-#include "bfd/bfd.h"
-#include "pim/light.h"
+#include "lib/base/log.h"
+#include "proto/bfd/bfd.h"
+#include "proto/pim/light.h"
 
 #define RETRY_MS 1000
 #define PACKETS_PER_TURN 64

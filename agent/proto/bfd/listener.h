@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include "core/core.h"
+#include "proto/core/core.h"
 
 struct bfd;
 

@@ -1,11 +1,11 @@
-#include "bfd/session.h"
+#include "proto/bfd/session.h"
 
 #include <string.h>
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "bfd/bfd.h"
-#include "bfd/source.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "proto/bfd/bfd.h"
+#include "proto/bfd/source.h"
 
 #define US_PER_MS 1000
 #define SLOW_TX_US 1000000U /* §6.8.3: while the session is not Up */

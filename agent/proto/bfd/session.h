@@ -1,8 +1,8 @@
 /* One BFD session: its state machine, timers and Poll Sequence (RFC 5880 §6.8). */
 #pragma once
 
-#include "pim/iface.h"
-#include "wire/bfd.h"
+#include "lib/wire/bfd.h"
+#include "proto/pim/iface.h"
 
 struct bfd;
 struct bfd_session;

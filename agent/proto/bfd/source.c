@@ -1,6 +1,6 @@
-#include "bfd/source.h"
+#include "proto/bfd/source.h"
 
-#include "pim/light.h"
+#include "proto/pim/light.h"
 
 /* 0 for an address that will not do. */
 static int rank_source(const struct prefix *own, const struct iface *owner,

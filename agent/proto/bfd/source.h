@@ -1,7 +1,7 @@
 /* The address that a session sends from. */
 #pragma once
 
-#include "pim/iface.h"
+#include "proto/pim/iface.h"
 
 /*
  * A neighbour knows us by the address of our Hellos. A Light peer gets one of its own scope: in its

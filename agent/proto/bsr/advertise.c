@@ -1,8 +1,8 @@
-#include "bsr/advertise.h"
+#include "proto/bsr/advertise.h"
 
-#include "base/log.h"
-#include "bsr/candidates.h"
-#include "bsr/output.h"
+#include "lib/base/log.h"
+#include "proto/bsr/candidates.h"
+#include "proto/bsr/output.h"
 
 #define QUICK_ADVERTISEMENTS 3
 /* Keeps a message within the least MTU of IPv6. */

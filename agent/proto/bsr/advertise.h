@@ -1,7 +1,7 @@
 /* This router as a candidate RP (RFC 5059 §3.2). */
 #pragma once
 
-#include "bsr/bsr.h"
+#include "proto/bsr/bsr.h"
 
 void bsr_advertise_init(struct bsr_zone *zone);
 /* The zone has a new BSR, or none. */

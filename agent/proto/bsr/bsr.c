@@ -1,12 +1,12 @@
-#include "bsr/bsr.h"
+#include "proto/bsr/bsr.h"
 
-#include "base/memory.h"
-#include "bsr/advertise.h"
-#include "bsr/election.h"
-#include "bsr/output.h"
-#include "bsr/receive.h"
-#include "bsr/reconfigure.h"
-#include "bsr/rp_set.h"
+#include "lib/base/memory.h"
+#include "proto/bsr/advertise.h"
+#include "proto/bsr/election.h"
+#include "proto/bsr/output.h"
+#include "proto/bsr/receive.h"
+#include "proto/bsr/reconfigure.h"
+#include "proto/bsr/rp_set.h"
 
 static struct bsr *bsr_of(struct pim_extension *extension)
 {

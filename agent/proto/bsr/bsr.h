@@ -8,8 +8,8 @@
  */
 #pragma once
 
-#include "bsr/zone.h"
-#include "pim/extension.h"
+#include "proto/bsr/zone.h"
+#include "proto/pim/extension.h"
 
 struct bsr {
 	struct core *core;

@@ -1,7 +1,7 @@
-#include "bsr/candidates.h"
+#include "proto/bsr/candidates.h"
 
-#include "base/log.h"
-#include "bsr/election.h"
+#include "lib/base/log.h"
+#include "proto/bsr/election.h"
 
 static void withdraw(struct bsr_mapping *mapping)
 {

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "bsr/bsr.h"
+#include "proto/bsr/bsr.h"
 
 void bsr_candidates_init(struct bsr_zone *zone);
 /* Takes an advertisement, which may be our own. */

@@ -1,4 +1,4 @@
-#include "bsr/compose.h"
+#include "proto/bsr/compose.h"
 
 static uint16_t holdtime_s(const struct bsr_mapping *mapping)
 {

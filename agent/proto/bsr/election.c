@@ -1,11 +1,11 @@
-#include "bsr/election.h"
+#include "proto/bsr/election.h"
 
 #include <math.h>
 
-#include "base/log.h"
-#include "bsr/advertise.h"
-#include "bsr/output.h"
-#include "bsr/rp_set.h"
+#include "lib/base/log.h"
+#include "proto/bsr/advertise.h"
+#include "proto/bsr/output.h"
+#include "proto/bsr/rp_set.h"
 
 #define OVERRIDE_BASE_S 5
 

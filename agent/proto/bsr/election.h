@@ -1,7 +1,7 @@
 /* The state machines of RFC 5059 §3.1.1 and §3.1.2. */
 #pragma once
 
-#include "bsr/bsr.h"
+#include "proto/bsr/bsr.h"
 
 void bsr_election_init(struct bsr_zone *zone);
 /* A candidate only stands while its address is ours; otherwise the router listens. */

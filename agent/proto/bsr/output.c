@@ -1,9 +1,9 @@
-#include "bsr/output.h"
+#include "proto/bsr/output.h"
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "bsr/compose.h"
-#include "bsr/rp_set.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "proto/bsr/compose.h"
+#include "proto/bsr/rp_set.h"
 
 /* A Hello is small and an RP-Set may be large, so Hellos must not draw any number of them. */
 #define GREETING_PACKETS_PER_SECOND 1000

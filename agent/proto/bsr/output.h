@@ -1,7 +1,7 @@
 /* Sending (RFC 5059 §3.4, §3.5). */
 #pragma once
 
-#include "bsr/bsr.h"
+#include "proto/bsr/bsr.h"
 
 /* Forward BSM. It is divided again for a link whose MTU is too small. */
 void bsr_flood(struct bsr_zone *zone, const struct pim_bootstrap *message, bool from_peer);

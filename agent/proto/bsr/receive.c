@@ -1,10 +1,10 @@
-#include "bsr/receive.h"
+#include "proto/bsr/receive.h"
 
-#include "base/log.h"
-#include "bsr/candidates.h"
-#include "bsr/election.h"
-#include "bsr/output.h"
-#include "bsr/rp_set.h"
+#include "lib/base/log.h"
+#include "proto/bsr/candidates.h"
+#include "proto/bsr/election.h"
+#include "proto/bsr/output.h"
+#include "proto/bsr/rp_set.h"
 
 struct received {
 	struct bsr *bsr;

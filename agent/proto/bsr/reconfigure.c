@@ -1,9 +1,9 @@
-#include "bsr/reconfigure.h"
+#include "proto/bsr/reconfigure.h"
 
-#include "bsr/advertise.h"
-#include "bsr/candidates.h"
-#include "bsr/election.h"
-#include "config/compare.h"
+#include "lib/config/compare.h"
+#include "proto/bsr/advertise.h"
+#include "proto/bsr/candidates.h"
+#include "proto/bsr/election.h"
 
 static bool still_stands(const struct bsr_zone *zone, const struct bsr_config *next)
 {

@@ -1,6 +1,6 @@
-#include "bsr/rp_set.h"
+#include "proto/bsr/rp_set.h"
 
-#include "base/log.h"
+#include "lib/base/log.h"
 
 /* All the RPs of one range. */
 struct listing {

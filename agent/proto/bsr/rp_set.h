@@ -1,7 +1,7 @@
 /* The RP-Set of a zone, as its BSR announces it (RFC 5059 §3.1.5, §3.6). */
 #pragma once
 
-#include "bsr/bsr.h"
+#include "proto/bsr/bsr.h"
 
 void bsr_rp_set_init(struct bsr_zone *zone);
 /* Store RP-Set. */

@@ -1,4 +1,4 @@
-#include "bsr/scope.h"
+#include "proto/bsr/scope.h"
 
 static uint8_t scope_id(const struct prefix *ipv6)
 {

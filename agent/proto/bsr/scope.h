@@ -1,8 +1,8 @@
 /* Administrative scopes (RFC 5059 §1.3): a range in IPv4, a scope ID in IPv6. */
 #pragma once
 
-#include "core/core.h"
-#include "wire/pim_bsr.h"
+#include "lib/wire/pim_bsr.h"
+#include "proto/core/core.h"
 
 struct bsr_scope {
 	struct prefix range; /* ff0s::/16 for the IPv6 scope s; every group if not scoped */

@@ -1,8 +1,8 @@
-#include "bsr/set.h"
+#include "proto/bsr/set.h"
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "bsr/bsr.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "proto/bsr/bsr.h"
 
 static int compare_mappings(const struct bsr_mapping *a, const struct bsr_mapping *b)
 {

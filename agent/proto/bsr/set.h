@@ -1,9 +1,9 @@
 /* A set of group-to-RP mappings, each with its expiry timer. A range's mappings are adjacent. */
 #pragma once
 
-#include "base/containers.h"
-#include "base/timer.h"
-#include "wire/pim_bsr.h"
+#include "lib/base/containers.h"
+#include "lib/base/timer.h"
+#include "lib/wire/pim_bsr.h"
 
 struct bsr_zone;
 

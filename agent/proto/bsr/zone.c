@@ -1,11 +1,11 @@
-#include "bsr/zone.h"
+#include "proto/bsr/zone.h"
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "bsr/advertise.h"
-#include "bsr/candidates.h"
-#include "bsr/election.h"
-#include "bsr/rp_set.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "proto/bsr/advertise.h"
+#include "proto/bsr/candidates.h"
+#include "proto/bsr/election.h"
+#include "proto/bsr/rp_set.h"
 
 const char *bsr_state_name(enum bsr_state state)
 {

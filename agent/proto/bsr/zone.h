@@ -1,8 +1,8 @@
 /* The state of one scope zone (RFC 5059 §2). */
 #pragma once
 
-#include "bsr/scope.h"
-#include "bsr/set.h"
+#include "proto/bsr/scope.h"
+#include "proto/bsr/set.h"
 
 /* §3.1.1 and §3.1.2. NoInfo is the absence of a zone. */
 enum bsr_state {

@@ -1,10 +1,10 @@
-#include "core/core.h"
+#include "proto/core/core.h"
 
 #include <string.h>
 
-#include "base/memory.h"
-#include "wire/data.h"
-#include "wire/fragment.h"
+#include "lib/base/memory.h"
+#include "lib/wire/data.h"
+#include "lib/wire/fragment.h"
 
 #define MEND_DELAY_MS 2000
 

@@ -4,12 +4,12 @@
  */
 #pragma once
 
-#include "base/containers.h"
-#include "base/random.h"
-#include "core/counters.h"
-#include "core/host.h"
-#include "core/share.h"
-#include "wire/ip.h"
+#include "lib/base/containers.h"
+#include "lib/base/random.h"
+#include "lib/wire/ip.h"
+#include "proto/core/counters.h"
+#include "proto/core/host.h"
+#include "proto/core/share.h"
 
 struct member_iface;
 struct pim_iface;

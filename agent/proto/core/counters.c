@@ -1,4 +1,4 @@
-#include "core/counters.h"
+#include "proto/core/counters.h"
 
 static const struct {
 	const char *name;

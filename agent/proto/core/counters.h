@@ -1,7 +1,7 @@
 /* What the core counts, in total and per interface. The names are part of xpimctl's interface. */
 #pragma once
 
-#include "base/util.h"
+#include "lib/base/util.h"
 
 /* clang-format off */
 #define CORE_COUNTERS(X) \

@@ -1,8 +1,8 @@
 /* The single-hop UDP that the host offers the core. Nothing here blocks. */
 #pragma once
 
-#include "base/error.h"
-#include "base/reader.h"
+#include "lib/base/error.h"
+#include "lib/base/reader.h"
 
 #define DATAGRAM_TTL 255
 #define DATAGRAM_MAX_SIZE 256 /* longer ones are cut to this */

@@ -4,12 +4,12 @@
  */
 #pragma once
 
-#include "base/reader.h"
-#include "config/config.h"
-#include "core/datagram.h"
-#include "core/link.h"
-#include "core/stream.h"
-#include "core/unicast.h"
+#include "lib/base/reader.h"
+#include "lib/config/config.h"
+#include "proto/core/datagram.h"
+#include "proto/core/link.h"
+#include "proto/core/stream.h"
+#include "proto/core/unicast.h"
 
 #define UNICAST_MAX_NEXT_HOPS 16
 

@@ -1,7 +1,7 @@
 /* A network interface as the operating system describes it. */
 #pragma once
 
-#include "base/addr.h"
+#include "lib/base/addr.h"
 
 #define LINK_NAME_SIZE 48 /* a peer's link is named by its address */
 

@@ -1,7 +1,7 @@
 /* The groups that applications on the router itself have joined. */
 #pragma once
 
-#include "base/addr.h"
+#include "lib/base/addr.h"
 
 struct own_group {
 	struct addr group;

@@ -1,7 +1,7 @@
-#include "core/share.h"
+#include "proto/core/share.h"
 
-#include "base/log.h"
-#include "core/core.h"
+#include "lib/base/log.h"
+#include "proto/core/core.h"
 
 #define PART_LEFT_TO_OTHERS 16
 

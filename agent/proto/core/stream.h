@@ -1,8 +1,8 @@
 /* The reliable transports that the host offers the core. Nothing here blocks. */
 #pragma once
 
-#include "base/reader.h"
-#include "config/config.h"
+#include "lib/base/reader.h"
+#include "lib/config/config.h"
 
 enum transport {
 	TRANSPORT_TCP,

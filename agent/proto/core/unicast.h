@@ -1,7 +1,7 @@
 /* A PIM message between two addresses. The host's IP stack routes, fragments and reassembles it. */
 #pragma once
 
-#include "base/reader.h"
+#include "lib/base/reader.h"
 
 #define TRAFFIC_CLASS_CONTROL 0xc0
 

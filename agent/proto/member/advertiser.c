@@ -1,7 +1,7 @@
-#include "member/advertiser.h"
+#include "proto/member/advertiser.h"
 
-#include "base/memory.h"
-#include "wire/ip.h"
+#include "lib/base/memory.h"
+#include "lib/wire/ip.h"
 
 #define INTERVAL_S 20
 #define JITTER_MS (SECONDS(INTERVAL_S) / 40)

@@ -4,9 +4,9 @@
  */
 #pragma once
 
-#include "base/containers.h"
-#include "base/random.h"
-#include "core/host.h"
+#include "lib/base/containers.h"
+#include "lib/base/random.h"
+#include "proto/core/host.h"
 
 struct advertiser {
 	struct host *host;

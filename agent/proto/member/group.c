@@ -3,9 +3,9 @@
  * interest, tells the listener if it differs, and frees a source that nothing keeps. No function of
  * a source frees its group: the event that is being handled does that last.
  */
-#include "base/log.h"
-#include "base/memory.h"
-#include "member/internal.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "proto/member/internal.h"
 
 static int group_compare(const struct member_group *a, const struct member_group *b)
 {

@@ -16,8 +16,8 @@
  */
 #pragma once
 
-#include "member/member.h"
-#include "wire/gmp.h"
+#include "lib/wire/gmp.h"
+#include "proto/member/member.h"
 
 struct member_claim;
 

@@ -1,6 +1,6 @@
-#include "base/memory.h"
-#include "member/internal.h"
-#include "member/screen.h"
+#include "lib/base/memory.h"
+#include "proto/member/internal.h"
+#include "proto/member/screen.h"
 
 struct member *member_new(struct core *core, member_listener *listener, void *context)
 {

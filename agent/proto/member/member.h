@@ -1,7 +1,7 @@
 /* IGMP and MLD, router side: which hosts' interfaces want which sources of which groups. */
 #pragma once
 
-#include "core/core.h"
+#include "proto/core/core.h"
 
 struct member;
 /* The state of one group on one interface. */

@@ -1,8 +1,8 @@
 /* The querier election (§6.6.2), general queries, and the intervals of §8. */
 #include <string.h>
 
-#include "base/log.h"
-#include "member/internal.h"
+#include "lib/base/log.h"
+#include "proto/member/internal.h"
 
 #define INTERFACE_ID_SIZE 8
 

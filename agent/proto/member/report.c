@@ -2,8 +2,8 @@
  * Reports. Tables 8 and 9 of §6.4 are applied a source at a time: first to those that the record
  * names, then to those that it leaves out, and last to the group.
  */
-#include "base/log.h"
-#include "member/internal.h"
+#include "lib/base/log.h"
+#include "proto/member/internal.h"
 
 /* One record at work on its group. */
 struct update {

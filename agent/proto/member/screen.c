@@ -1,6 +1,6 @@
-#include "member/screen.h"
+#include "proto/member/screen.h"
 
-#include "base/log.h"
+#include "lib/base/log.h"
 
 /*
  * Why a message cannot have come from a system on the link, or NULL. MLD's rules are strict

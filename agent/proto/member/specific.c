@@ -1,5 +1,5 @@
 /* Group-specific and group-and-source-specific queries, sent (§6.6.3) and heard (§6.6.1). */
-#include "member/internal.h"
+#include "proto/member/internal.h"
 
 /* LMQT, §8.10. */
 static time_ms last_member_time_ms(const struct member_iface *member_iface)

@@ -1,7 +1,7 @@
 /* Walking and describing the state. Nothing here changes it; the tree macros just take no const. */
-#include "member/status.h"
+#include "proto/member/status.h"
 
-#include "member/internal.h"
+#include "proto/member/internal.h"
 
 const struct member_group *member_group_seek(const struct member *member, const struct addr *group,
 					     uint32_t ifindex)

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "member/member.h"
+#include "proto/member/member.h"
 
 struct member_source;
 

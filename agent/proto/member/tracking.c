@@ -7,9 +7,9 @@
  * A querier has sent its first query by the time a claim is withdrawn, so the link's other routers
  * hear of the leave, and a member whose reports were all lost speaks up at once.
  */
-#include "base/log.h"
-#include "base/memory.h"
-#include "member/internal.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "proto/member/internal.h"
 
 struct member_claim {
 	RB_ENTRY(member_claim) node;

@@ -1,10 +1,10 @@
-#include "overlay/overlay.h"
+#include "proto/overlay/overlay.h"
 
-#include "base/memory.h"
-#include "pfm/mesh.h"
-#include "pim/downstream.h"
-#include "pim/light.h"
-#include "pim/settle.h"
+#include "lib/base/memory.h"
+#include "proto/pfm/mesh.h"
+#include "proto/pim/downstream.h"
+#include "proto/pim/light.h"
+#include "proto/pim/settle.h"
 
 /* For private use, and only ever sent to peers. Its one byte is 1 while there is a way out. */
 #define OPTION_GATEWAY 65012

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "pfm/pfm.h"
+#include "proto/pfm/pfm.h"
 
 struct overlay;
 

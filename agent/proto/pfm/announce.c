@@ -1,11 +1,11 @@
-#include "pfm/announce.h"
+#include "proto/pfm/announce.h"
 
 #include <stdio.h>
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "pfm/batch.h"
-#include "pfm/links.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "proto/pfm/batch.h"
+#include "proto/pfm/links.h"
 
 #define BLOCKED_RETRY_MS 1000
 #define FAVORED_PER_INTERFACE 64

@@ -9,7 +9,7 @@
  */
 #pragma once
 
-#include "pim/olist.h"
+#include "proto/pim/olist.h"
 
 struct pfm;
 struct pfm_batch;

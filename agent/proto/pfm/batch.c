@@ -1,8 +1,8 @@
-#include "pfm/batch.h"
+#include "proto/pfm/batch.h"
 
 #include <stdlib.h>
 
-#include "pfm/links.h"
+#include "proto/pfm/links.h"
 
 static bool takes_source_info(const struct pim_iface *pim_iface)
 {

@@ -1,8 +1,8 @@
 /* Announcements that leave together, in whichever TLV each interface understands. */
 #pragma once
 
-#include "pfm/output.h"
-#include "wire/pfm_sources.h"
+#include "lib/wire/pfm_sources.h"
+#include "proto/pfm/output.h"
 
 /* More than the largest message holds. */
 #define PFM_BATCH_MAX (IP_PACKET_MAX / 6)

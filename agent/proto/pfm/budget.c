@@ -1,6 +1,6 @@
-#include "pfm/budget.h"
+#include "proto/pfm/budget.h"
 
-#include "pfm/pfm.h"
+#include "proto/pfm/pfm.h"
 
 time_ms pfm_budget_wait_ms(const struct pfm *pfm, bool urgent)
 {

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "core/core.h"
+#include "proto/core/core.h"
 
 #define PFM_BUDGET_WINDOW_MS SECONDS(60)
 

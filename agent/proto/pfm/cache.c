@@ -1,11 +1,11 @@
-#include "pfm/cache.h"
+#include "proto/pfm/cache.h"
 
 #include <string.h>
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "pfm/pfm.h"
-#include "pim/settle.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "proto/pfm/pfm.h"
+#include "proto/pim/settle.h"
 
 /* How many mappings one announcement may look at in search of one that nobody uses. */
 #define EVICTION_TRIES 32

@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "core/core.h"
-#include "wire/pfm_sources.h"
+#include "lib/wire/pfm_sources.h"
+#include "proto/core/core.h"
 
 struct pfm;
 

@@ -1,9 +1,9 @@
-#include "pfm/greet.h"
+#include "proto/pfm/greet.h"
 
-#include "base/memory.h"
-#include "pfm/batch.h"
-#include "pfm/links.h"
-#include "pfm/receive.h"
+#include "lib/base/memory.h"
+#include "proto/pfm/batch.h"
+#include "proto/pfm/links.h"
+#include "proto/pfm/receive.h"
 
 /* Neighbours that appear together share one greeting. */
 #define GATHER_MS 50

@@ -7,8 +7,8 @@
  */
 #pragma once
 
-#include "pfm/cache.h"
-#include "pim/iface.h"
+#include "proto/pfm/cache.h"
+#include "proto/pim/iface.h"
 
 struct pfm_greeting;
 

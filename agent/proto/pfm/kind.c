@@ -1,6 +1,6 @@
-#include "pfm/kind.h"
+#include "proto/pfm/kind.h"
 
-#include "pfm/links.h"
+#include "proto/pfm/links.h"
 
 const struct pfm_kind *const pfm_kinds[PFM_KIND_COUNT] = {
 	&pfm_source_kind,

@@ -1,7 +1,7 @@
 /* A kind of TLV that we support. A new one is a file that fills this in, and a row in kind.c. */
 #pragma once
 
-#include "pfm/output.h"
+#include "proto/pfm/output.h"
 
 /* A message that has passed the initial checks. */
 struct pfm_accepted {

@@ -1,8 +1,8 @@
-#include "pfm/links.h"
+#include "proto/pfm/links.h"
 
 #include <stdlib.h>
 
-#include "wire/pfm_sources.h"
+#include "lib/wire/pfm_sources.h"
 
 static const struct pfm_config *config_at(const struct pim_iface *pim_iface)
 {

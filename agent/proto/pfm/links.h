@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "pfm/pfm.h"
+#include "proto/pfm/pfm.h"
 
 void pfm_write_hello(const struct pfm *pfm, const struct pim_iface *pim_iface,
 		     struct writer *options);

@@ -1,7 +1,7 @@
-#include "pfm/mesh.h"
+#include "proto/pfm/mesh.h"
 
-#include "base/memory.h"
-#include "pfm/pfm.h"
+#include "lib/base/memory.h"
+#include "proto/pfm/pfm.h"
 
 struct pfm_way {
 	RB_ENTRY(pfm_way) node;

@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "pim/neighbor.h"
+#include "proto/pim/neighbor.h"
 
 struct pfm;
 struct pfm_mapping;

@@ -1,6 +1,6 @@
-#include "pfm/output.h"
+#include "proto/pfm/output.h"
 
-#include "base/log.h"
+#include "lib/base/log.h"
 
 size_t pfm_output_capacity(const struct pim_iface *pim_iface)
 {

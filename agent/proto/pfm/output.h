@@ -1,8 +1,8 @@
 /* Writes TLVs to one interface, in as many messages as its MTU demands. */
 #pragma once
 
-#include "pim/iface.h"
-#include "wire/pfm.h"
+#include "lib/wire/pfm.h"
+#include "proto/pim/iface.h"
 
 struct pfm_output {
 	struct pim_iface *pim_iface;

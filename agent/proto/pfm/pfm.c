@@ -1,8 +1,8 @@
-#include "pfm/pfm.h"
+#include "proto/pfm/pfm.h"
 
-#include "base/memory.h"
-#include "pfm/links.h"
-#include "pfm/receive.h"
+#include "lib/base/memory.h"
+#include "proto/pfm/links.h"
+#include "proto/pfm/receive.h"
 
 static struct pfm *pfm_of(struct pim_extension *extension)
 {

@@ -8,12 +8,12 @@
  */
 #pragma once
 
-#include "pfm/announce.h"
-#include "pfm/budget.h"
-#include "pfm/cache.h"
-#include "pfm/greet.h"
-#include "pfm/mesh.h"
-#include "pim/extension.h"
+#include "proto/pfm/announce.h"
+#include "proto/pfm/budget.h"
+#include "proto/pfm/cache.h"
+#include "proto/pfm/greet.h"
+#include "proto/pfm/mesh.h"
+#include "proto/pim/extension.h"
 
 struct pfm {
 	struct core *core;

@@ -1,8 +1,8 @@
-#include "pfm/receive.h"
+#include "proto/pfm/receive.h"
 
-#include "base/log.h"
-#include "pfm/kind.h"
-#include "pfm/links.h"
+#include "lib/base/log.h"
+#include "proto/pfm/kind.h"
+#include "proto/pfm/links.h"
 
 static bool refuse(const struct pfm_accepted *accepted, enum counter counter)
 {

@@ -1,7 +1,7 @@
 /* Checks, processes and forwards a PFM message (RFC 8364 §3.4). */
 #pragma once
 
-#include "pfm/pfm.h"
+#include "proto/pfm/pfm.h"
 
 /* How long after PIM's start a No-Forward message is accepted, and after a neighbour's sent. */
 #define PFM_NO_FORWARD_WINDOW_MS SECONDS(60)

@@ -1,7 +1,7 @@
 /* Group Source Holdtime and Group Source Info TLVs as they are received and forwarded. */
-#include "pfm/batch.h"
-#include "pfm/kind.h"
-#include "pfm/links.h"
+#include "proto/pfm/batch.h"
+#include "proto/pfm/kind.h"
+#include "proto/pfm/links.h"
 
 static bool claims(const struct pfm_config *config, uint16_t type)
 {

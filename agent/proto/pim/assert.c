@@ -1,9 +1,9 @@
-#include "pim/assert.h"
+#include "proto/pim/assert.h"
 
-#include "base/log.h"
-#include "pim/assert_queue.h"
-#include "pim/flow.h"
-#include "pim/settle.h"
+#include "lib/base/log.h"
+#include "proto/pim/assert_queue.h"
+#include "proto/pim/flow.h"
+#include "proto/pim/settle.h"
 
 static void set_state(struct pim_branch *branch, enum pim_assert_state state, const char *reason)
 {

@@ -1,8 +1,8 @@
 /* The Assert state machines (RFC 7761 §4.6.1, §4.6.2): which router forwards onto a link. */
 #pragma once
 
-#include "pim/neighbor.h"
-#include "pim/olist.h"
+#include "proto/pim/neighbor.h"
+#include "proto/pim/olist.h"
 
 void pim_assert_init(struct pim_branch *branch);
 void pim_assert_clear(struct pim_branch *branch);

@@ -1,7 +1,7 @@
-#include "pim/assert_queue.h"
+#include "proto/pim/assert_queue.h"
 
-#include "base/memory.h"
-#include "pim/route.h"
+#include "lib/base/memory.h"
+#include "proto/pim/route.h"
 
 struct waiting {
 	RB_ENTRY(waiting) node;

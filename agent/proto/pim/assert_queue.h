@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "pim/iface.h"
-#include "wire/pim_assert.h"
+#include "lib/wire/pim_assert.h"
+#include "proto/pim/iface.h"
 
 /* So many leave at once. The rest wait their turn, where a route's later one takes the place. */
 #define PIM_ASSERT_BURST 1024

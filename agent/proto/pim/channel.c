@@ -1,9 +1,9 @@
-#include "pim/channel.h"
+#include "proto/pim/channel.h"
 
-#include "pim/downstream.h"
-#include "pim/join_prune.h"
-#include "pim/outbox.h"
-#include "pim/settle.h"
+#include "proto/pim/downstream.h"
+#include "proto/pim/join_prune.h"
+#include "proto/pim/outbox.h"
+#include "proto/pim/settle.h"
 
 /* As soon as a refresh would have repeated them in datagram mode. */
 #define RESET_DELAY_MS SECONDS(60)

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "pim/iface.h"
+#include "proto/pim/iface.h"
 
 /* J/P_Holdtime (§4.3). */
 #define PIM_CHANNEL_HOLDTIME_MS SECONDS(210)

@@ -1,12 +1,12 @@
-#include "pim/downstream.h"
+#include "proto/pim/downstream.h"
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "pim/assert.h"
-#include "pim/channel.h"
-#include "pim/outbox.h"
-#include "pim/settle.h"
-#include "pim/sweep.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "proto/pim/assert.h"
+#include "proto/pim/channel.h"
+#include "proto/pim/outbox.h"
+#include "proto/pim/settle.h"
+#include "proto/pim/sweep.h"
 
 static void log_transition(const struct pim_join *join, const char *state, const char *reason)
 {

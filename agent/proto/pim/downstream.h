@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "pim/route.h"
+#include "proto/pim/route.h"
 
 /* The sender of a Join/Prune. */
 struct pim_joiner {

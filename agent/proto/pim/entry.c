@@ -1,11 +1,11 @@
-#include "pim/entry.h"
+#include "proto/pim/entry.h"
 
 #include <fnmatch.h>
 #include <stdlib.h>
 
-#include "pim/extension.h"
-#include "pim/held.h"
-#include "pim/uplink.h"
+#include "proto/pim/extension.h"
+#include "proto/pim/held.h"
+#include "proto/pim/uplink.h"
 
 static bool matches_any(const struct name_list *patterns, const char *name)
 {

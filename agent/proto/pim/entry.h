@@ -1,7 +1,7 @@
 /* A route's entry in the data plane: RFC 7761 §4.2, worked out ahead of the data. */
 #pragma once
 
-#include "pim/olist.h"
+#include "proto/pim/olist.h"
 
 /* The result's outputs are valid until the next call. */
 struct forwarding pim_route_forwarding(const struct pim_summary *summary);

@@ -1,10 +1,10 @@
 /* How a protocol that rides on PIM takes part in it. Every function is optional. */
 #pragma once
 
-#include "pim/neighbor.h"
-#include "pim/olist.h"
-#include "pim/rp.h"
-#include "pim/unicast.h"
+#include "proto/pim/neighbor.h"
+#include "proto/pim/olist.h"
+#include "proto/pim/rp.h"
+#include "proto/pim/unicast.h"
 
 /* A link-local message whose header has passed its checks. */
 struct pim_arrival {

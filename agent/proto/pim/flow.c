@@ -1,10 +1,10 @@
-#include "pim/flow.h"
+#include "proto/pim/flow.h"
 
-#include "base/log.h"
-#include "pim/assert.h"
-#include "pim/held.h"
-#include "pim/light.h"
-#include "pim/settle.h"
+#include "lib/base/log.h"
+#include "proto/pim/assert.h"
+#include "proto/pim/held.h"
+#include "proto/pim/light.h"
+#include "proto/pim/settle.h"
 
 /* A flow outlives its last datagram by the keepalive period, and at most one poll more. */
 #define POLLS_PER_PERIOD 7

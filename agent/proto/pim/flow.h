@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "pim/route.h"
+#include "proto/pim/route.h"
 
 void pim_flow_init(struct pim_route *route);
 void pim_flow_stop(struct pim_route *route);

@@ -1,15 +1,15 @@
-#include "pim/held.h"
+#include "proto/pim/held.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "pim/channel.h"
-#include "pim/entry.h"
-#include "pim/flow.h"
-#include "pim/light.h"
-#include "pim/settle.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "proto/pim/channel.h"
+#include "proto/pim/entry.h"
+#include "proto/pim/flow.h"
+#include "proto/pim/light.h"
+#include "proto/pim/settle.h"
 
 #define REVIEW_MS SECONDS(1)
 #define MARGIN_MS SECONDS(2)

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "pim/olist.h"
+#include "proto/pim/olist.h"
 
 struct pim_held {
 	LIST_ENTRY(pim_held) link;

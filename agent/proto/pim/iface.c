@@ -1,13 +1,13 @@
-#include "pim/iface.h"
+#include "proto/pim/iface.h"
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "pim/assert_queue.h"
-#include "pim/extension.h"
-#include "pim/held.h"
-#include "pim/light.h"
-#include "pim/outbox.h"
-#include "pim/settle.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "proto/pim/assert_queue.h"
+#include "proto/pim/extension.h"
+#include "proto/pim/held.h"
+#include "proto/pim/light.h"
+#include "proto/pim/outbox.h"
+#include "proto/pim/settle.h"
 
 #define PROPAGATION_DELAY_DEFAULT_MS 500
 #define OVERRIDE_INTERVAL_DEFAULT_MS 2500

@@ -1,8 +1,8 @@
 /* PIM for one family on one interface: Hellos, the DR and the LAN's delays (RFC 7761 §4.3). */
 #pragma once
 
-#include "pim/pim.h"
-#include "wire/pim_hello.h"
+#include "lib/wire/pim_hello.h"
+#include "proto/pim/pim.h"
 
 struct pim_assert_queue;
 struct pim_branch;

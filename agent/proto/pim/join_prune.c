@@ -1,12 +1,12 @@
-#include "pim/join_prune.h"
+#include "proto/pim/join_prune.h"
 
-#include "base/log.h"
-#include "pim/channel.h"
-#include "pim/light.h"
-#include "pim/rp.h"
-#include "pim/rpt.h"
-#include "pim/upstream.h"
-#include "wire/pim_join_prune.h"
+#include "lib/base/log.h"
+#include "lib/wire/pim_join_prune.h"
+#include "proto/pim/channel.h"
+#include "proto/pim/light.h"
+#include "proto/pim/rp.h"
+#include "proto/pim/rpt.h"
+#include "proto/pim/upstream.h"
 
 /*
  * §4.5.2: old routers leave the address empty on point-to-point links. Without our Hello, a router

@@ -1,9 +1,9 @@
-#include "pim/light.h"
+#include "proto/pim/light.h"
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "pim/channel.h"
-#include "pim/downstream.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "proto/pim/channel.h"
+#include "proto/pim/downstream.h"
 
 #define FIRST_REJOIN_MS 1000
 #define REJOINS 3

@@ -5,8 +5,8 @@
  */
 #pragma once
 
-#include "pim/iface.h"
-#include "pim/rpf.h"
+#include "proto/pim/iface.h"
+#include "proto/pim/rpf.h"
 
 /* In order of preference. */
 enum pim_liveness {

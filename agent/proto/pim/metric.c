@@ -1,6 +1,6 @@
-#include "pim/metric.h"
+#include "proto/pim/metric.h"
 
-#include "wire/pim_assert.h"
+#include "lib/wire/pim_assert.h"
 
 struct pim_assert_metric pim_infinite_assert_metric(void)
 {

@@ -1,7 +1,7 @@
 /* Assert metrics (RFC 7761 §4.6.3). */
 #pragma once
 
-#include "base/addr.h"
+#include "lib/base/addr.h"
 
 struct pim_assert_metric {
 	bool rpt;

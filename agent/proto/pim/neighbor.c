@@ -1,12 +1,12 @@
-#include "pim/neighbor.h"
+#include "proto/pim/neighbor.h"
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "pim/downstream.h"
-#include "pim/extension.h"
-#include "pim/held.h"
-#include "pim/settle.h"
-#include "pim/sweep.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "proto/pim/downstream.h"
+#include "proto/pim/extension.h"
+#include "proto/pim/held.h"
+#include "proto/pim/settle.h"
+#include "proto/pim/sweep.h"
 
 static int pim_neighbor_compare(const struct pim_neighbor *a, const struct pim_neighbor *b)
 {

@@ -1,7 +1,7 @@
 /* PIM neighbours and their secondary addresses (RFC 7761 §4.3). */
 #pragma once
 
-#include "pim/iface.h"
+#include "proto/pim/iface.h"
 
 #define PIM_MAX_SECONDARIES 256 /* for each neighbour */
 

@@ -2,14 +2,14 @@
  * Without an RP there is no shared tree (§4.8.2). Members that want any source then inherit every
  * flow that is joined for another reason, but only cause a Join for a source known to be active.
  */
-#include "pim/olist.h"
+#include "proto/pim/olist.h"
 
 #include <string.h>
 
-#include "pim/channel.h"
-#include "pim/extension.h"
-#include "pim/held.h"
-#include "pim/uplink.h"
+#include "proto/pim/channel.h"
+#include "proto/pim/extension.h"
+#include "proto/pim/held.h"
+#include "proto/pim/uplink.h"
 
 static bool is_wildcard(const struct pim_summary *summary)
 {

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "pim/view.h"
+#include "proto/pim/view.h"
 
 /* What holds for a route as a whole. */
 struct pim_summary {

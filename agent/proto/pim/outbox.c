@@ -1,9 +1,9 @@
-#include "pim/outbox.h"
+#include "proto/pim/outbox.h"
 
-#include "base/memory.h"
-#include "pim/channel.h"
-#include "pim/settle.h"
-#include "wire/pim_join_prune.h"
+#include "lib/base/memory.h"
+#include "lib/wire/pim_join_prune.h"
+#include "proto/pim/channel.h"
+#include "proto/pim/settle.h"
 
 /* 8,000 messages a second: a large refresh fills neither a queue nor the neighbour's policer. */
 #define MESSAGES_PER_BURST 16

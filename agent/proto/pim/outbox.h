@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "pim/route.h"
+#include "proto/pim/route.h"
 
 enum pim_tree {
 	PIM_TREE_SOURCE,

@@ -1,10 +1,10 @@
-#include "pim/pim.h"
+#include "proto/pim/pim.h"
 
-#include "base/memory.h"
-#include "pim/extension.h"
-#include "pim/held.h"
-#include "pim/outbox.h"
-#include "pim/settle.h"
+#include "lib/base/memory.h"
+#include "proto/pim/extension.h"
+#include "proto/pim/held.h"
+#include "proto/pim/outbox.h"
+#include "proto/pim/settle.h"
 
 static bool add_static_routes(struct pim *pim)
 {

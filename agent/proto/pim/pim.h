@@ -7,7 +7,7 @@
  */
 #pragma once
 
-#include "member/member.h"
+#include "proto/member/member.h"
 
 struct pim_extension;
 struct pim_outbox;

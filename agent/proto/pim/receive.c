@@ -1,11 +1,11 @@
-#include "pim/receive.h"
+#include "proto/pim/receive.h"
 
-#include "base/log.h"
-#include "pim/assert.h"
-#include "pim/extension.h"
-#include "pim/join_prune.h"
-#include "pim/light.h"
-#include "wire/pim_assert.h"
+#include "lib/base/log.h"
+#include "lib/wire/pim_assert.h"
+#include "proto/pim/assert.h"
+#include "proto/pim/extension.h"
+#include "proto/pim/join_prune.h"
+#include "proto/pim/light.h"
 
 static void refuse(const struct pim_arrival *arrival, enum counter counter, const char *reason)
 {

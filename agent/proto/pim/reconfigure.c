@@ -1,9 +1,9 @@
-#include "pim/reconfigure.h"
+#include "proto/pim/reconfigure.h"
 
-#include "pim/downstream.h"
-#include "pim/extension.h"
-#include "pim/settle.h"
-#include "pim/sweep.h"
+#include "proto/pim/downstream.h"
+#include "proto/pim/extension.h"
+#include "proto/pim/settle.h"
+#include "proto/pim/sweep.h"
 
 /* A route that is made here and then not needed goes again when it settles. */
 bool pim_prepare_reconfigure(struct pim *pim, const struct config *next, struct error *error)

@@ -1,7 +1,7 @@
 /* PIM's part in a reload. The caller changes core->config between the first call and the rest. */
 #pragma once
 
-#include "pim/pim.h"
+#include "proto/pim/pim.h"
 
 /* Makes room for the static routes, and lets the extensions say goodbye. A failure changes nothing.
  */

@@ -1,9 +1,9 @@
 /* The tree information base (RFC 7761 §4.1): what is stored for a route, and the table of them. */
 #pragma once
 
-#include "pim/iface.h"
-#include "pim/metric.h"
-#include "pim/rpf.h"
+#include "proto/pim/iface.h"
+#include "proto/pim/metric.h"
+#include "proto/pim/rpf.h"
 
 /* One instance of a downstream state machine, in any state but NoInfo. */
 struct pim_join {

@@ -1,7 +1,7 @@
-#include "pim/rp.h"
+#include "proto/pim/rp.h"
 
-#include "pim/extension.h"
-#include "pim/settle.h"
+#include "proto/pim/extension.h"
+#include "proto/pim/settle.h"
 
 #define HASH_MULTIPLIER 1103515245U
 #define HASH_INCREMENT 12345U

@@ -1,7 +1,7 @@
 /* Which RP serves a group (RFC 7761 §4.7, RFC 3956). A group without one is left to PFM. */
 #pragma once
 
-#include "pim/pim.h"
+#include "proto/pim/pim.h"
 
 /* In order of preference, between mappings of equal ranges. */
 enum pim_rp_origin {

@@ -1,9 +1,9 @@
-#include "pim/rpf.h"
+#include "proto/pim/rpf.h"
 
-#include "base/memory.h"
-#include "pim/extension.h"
-#include "pim/light.h"
-#include "pim/settle.h"
+#include "lib/base/memory.h"
+#include "proto/pim/extension.h"
+#include "proto/pim/light.h"
+#include "proto/pim/settle.h"
 
 /* Each is a round trip to the kernel. */
 #define LOOKUPS_PER_SLICE 256

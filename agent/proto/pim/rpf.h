@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "pim/pim.h"
+#include "proto/pim/pim.h"
 
 /* Holds no pointers, so it cannot outlive an interface or a neighbour that it names. */
 struct pim_path {

@@ -1,9 +1,9 @@
-#include "pim/rpt.h"
+#include "proto/pim/rpt.h"
 
-#include "base/log.h"
-#include "pim/outbox.h"
-#include "pim/settle.h"
-#include "pim/upstream.h"
+#include "lib/base/log.h"
+#include "proto/pim/outbox.h"
+#include "proto/pim/settle.h"
+#include "proto/pim/upstream.h"
 
 static void send_to_shared_upstream(struct pim_route *route, enum pim_send kind)
 {

@@ -1,7 +1,7 @@
 /* The upstream (S,G,rpt) state machine (RFC 7761 §4.5.7): one source off the shared tree. */
 #pragma once
 
-#include "pim/olist.h"
+#include "proto/pim/olist.h"
 
 void pim_rpt_init(struct pim_route *route);
 /* Follows PruneDesired(S,G,rpt). A route that is about to be freed prunes nothing. */

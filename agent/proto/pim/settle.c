@@ -1,12 +1,12 @@
-#include "pim/settle.h"
+#include "proto/pim/settle.h"
 
-#include "base/log.h"
-#include "pim/assert.h"
-#include "pim/entry.h"
-#include "pim/extension.h"
-#include "pim/held.h"
-#include "pim/rpt.h"
-#include "pim/upstream.h"
+#include "lib/base/log.h"
+#include "proto/pim/assert.h"
+#include "proto/pim/entry.h"
+#include "proto/pim/extension.h"
+#include "proto/pim/held.h"
+#include "proto/pim/rpt.h"
+#include "proto/pim/upstream.h"
 
 #define RETRY_MS 1000
 

@@ -1,7 +1,7 @@
 /* Derives all else from a route's state, and is the only code to hand a route to the host. */
 #pragma once
 
-#include "pim/route.h"
+#include "proto/pim/route.h"
 
 /* Long jobs take this many routes at a time, with a pause in which the event loop turns. */
 #define PIM_SLICE 1024

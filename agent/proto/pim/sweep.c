@@ -1,7 +1,7 @@
-#include "pim/sweep.h"
+#include "proto/pim/sweep.h"
 
-#include "base/memory.h"
-#include "pim/settle.h"
+#include "lib/base/memory.h"
+#include "proto/pim/settle.h"
 
 static void free_sweep(struct pim_sweep *sweep)
 {

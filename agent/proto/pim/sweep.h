@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "pim/route.h"
+#include "proto/pim/route.h"
 
 struct pim_sweep;
 /* It must not free a branch. */

@@ -1,7 +1,7 @@
-#include "pim/unicast.h"
+#include "proto/pim/unicast.h"
 
-#include "base/log.h"
-#include "pim/extension.h"
+#include "lib/base/log.h"
+#include "proto/pim/extension.h"
 
 static struct ip_header header_of(const struct unicast_packet *packet)
 {

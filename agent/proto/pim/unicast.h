@@ -1,8 +1,8 @@
 /* Unicast PIM messages. They need no neighbour, nor PIM on the interface that they cross. */
 #pragma once
 
-#include "pim/pim.h"
-#include "wire/pim.h"
+#include "lib/wire/pim.h"
+#include "proto/pim/pim.h"
 
 /* One whose header has passed its checks. The packet's destination is one of our addresses. */
 struct pim_unicast_arrival {

@@ -1,6 +1,6 @@
-#include "pim/uplink.h"
+#include "proto/pim/uplink.h"
 
-#include "pim/neighbor.h"
+#include "proto/pim/neighbor.h"
 
 /* A source that could be joined, but is not, can only be arriving as one of "any source". */
 bool pim_prefers_uplink(const struct pim_summary *summary)

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "pim/olist.h"
+#include "proto/pim/olist.h"
 
 /* Whether a route, as it is summarized on its own path, takes its data from the uplink instead. */
 bool pim_prefers_uplink(const struct pim_summary *summary);

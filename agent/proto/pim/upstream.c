@@ -1,8 +1,8 @@
-#include "pim/upstream.h"
+#include "proto/pim/upstream.h"
 
-#include "base/log.h"
-#include "pim/channel.h"
-#include "pim/outbox.h"
+#include "lib/base/log.h"
+#include "proto/pim/channel.h"
+#include "proto/pim/outbox.h"
 
 /*
  * Join Timers are rounded down to one of this many instants in each period. Routes that were joined

@@ -1,7 +1,7 @@
 /* The upstream state machines for (*,G) and (S,G) (RFC 7761 §4.5.4, §4.5.5). */
 #pragma once
 
-#include "pim/olist.h"
+#include "proto/pim/olist.h"
 
 void pim_upstream_init(struct pim_route *route);
 /* Follows JoinDesired and RPF', and a restart of that router. */

@@ -1,4 +1,4 @@
-#include "pim/view.h"
+#include "proto/pim/view.h"
 
 struct pim_route *pim_shared_route(struct pim_route *route)
 {

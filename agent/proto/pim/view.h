@@ -1,7 +1,7 @@
 /* A route as it is seen from each interface: its own state there, its group's, and the members. */
 #pragma once
 
-#include "pim/route.h"
+#include "proto/pim/route.h"
 
 struct pim_view {
 	struct iface *iface;

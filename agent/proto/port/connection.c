@@ -1,10 +1,10 @@
-#include "port/connection.h"
+#include "proto/port/connection.h"
 
 #include <stdio.h>
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "port/peer.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "proto/port/peer.h"
 
 #define RETRY_FIRST_MS 200
 /* The higher Connection ID leaves the lower this long to open, which spares most collisions. */

@@ -1,8 +1,8 @@
 /* The connection of one pair of Connection IDs: who opens it, and when again (RFC 6559 §4). */
 #pragma once
 
-#include "port/listener.h"
-#include "port/receive.h"
+#include "proto/port/listener.h"
+#include "proto/port/receive.h"
 
 enum port_state {
 	PORT_DOWN,

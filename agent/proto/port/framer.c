@@ -1,8 +1,8 @@
-#include "port/framer.h"
+#include "proto/port/framer.h"
 
 #include <string.h>
 
-#include "base/memory.h"
+#include "lib/base/memory.h"
 
 void port_framer_clear(struct port_framer *framer)
 {

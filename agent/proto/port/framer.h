@@ -1,7 +1,7 @@
 /* Cuts a stream's bytes, which arrive in any pieces, into PORT messages. */
 #pragma once
 
-#include "wire/port.h"
+#include "lib/wire/port.h"
 
 /* Starts as zeros. It holds at most one message, and no memory between messages. */
 struct port_framer {

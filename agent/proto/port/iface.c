@@ -1,8 +1,8 @@
-#include "port/iface.h"
+#include "proto/port/iface.h"
 
-#include "base/memory.h"
-#include "pim/light.h"
-#include "wire/port.h"
+#include "lib/base/memory.h"
+#include "lib/wire/port.h"
+#include "proto/pim/light.h"
 
 static int iface_order(const struct port_iface *a, const struct port_iface *b)
 {

@@ -1,7 +1,7 @@
 /* What our Hellos offer on an interface, in one family (RFC 6559 §3). */
 #pragma once
 
-#include "port/listener.h"
+#include "proto/port/listener.h"
 
 struct port_iface {
 	RB_ENTRY(port_iface) node;

@@ -1,12 +1,12 @@
-#include "port/listener.h"
+#include "proto/port/listener.h"
 
 #include <stdio.h>
 #include <string.h>
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "port/connection.h"
-#include "wire/port.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "lib/wire/port.h"
+#include "proto/port/connection.h"
 
 #define CALLERS_MAX 128
 

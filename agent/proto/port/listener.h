@@ -1,7 +1,7 @@
 /* One of our Connection IDs on one transport, and the callers there that no Hello explains yet. */
 #pragma once
 
-#include "port/port.h"
+#include "proto/port/port.h"
 
 #define PORT_REASON_SIZE 256
 

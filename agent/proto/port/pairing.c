@@ -1,7 +1,7 @@
-#include "port/pairing.h"
+#include "proto/port/pairing.h"
 
-#include "base/log.h"
-#include "port/iface.h"
+#include "lib/base/log.h"
+#include "proto/port/iface.h"
 
 static struct port_peer *peer_of(struct pim_channel *channel)
 {

@@ -1,11 +1,11 @@
-#include "port/peer.h"
+#include "proto/port/peer.h"
 
 #include <string.h>
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "pim/light.h"
-#include "port/pairing.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "proto/pim/light.h"
+#include "proto/port/pairing.h"
 
 static int peer_compare(const struct port_peer *a, const struct port_peer *b)
 {

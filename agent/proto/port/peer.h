@@ -1,8 +1,8 @@
 /* A router that can take part in PORT, on one interface and in one family. */
 #pragma once
 
-#include "pim/channel.h"
-#include "port/connection.h"
+#include "proto/pim/channel.h"
+#include "proto/port/connection.h"
 
 struct port_peer {
 	RB_ENTRY(port_peer) node;

@@ -1,9 +1,9 @@
-#include "port/port.h"
+#include "proto/port/port.h"
 
-#include "base/memory.h"
-#include "config/compare.h"
-#include "port/iface.h"
-#include "port/peer.h"
+#include "lib/base/memory.h"
+#include "lib/config/compare.h"
+#include "proto/port/iface.h"
+#include "proto/port/peer.h"
 
 static struct port *port_of(struct pim_extension *extension)
 {

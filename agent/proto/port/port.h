@@ -7,7 +7,7 @@
  */
 #pragma once
 
-#include "pim/extension.h"
+#include "proto/pim/extension.h"
 
 /* How long a stream or a message waits for the Hello that explains it: two Triggered_Hello_Delays.
  */

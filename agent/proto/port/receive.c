@@ -1,8 +1,8 @@
-#include "port/receive.h"
+#include "proto/port/receive.h"
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "port/peer.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "proto/port/peer.h"
 
 #define HELD_BYTES_MAX ((size_t)256 * 1024)
 

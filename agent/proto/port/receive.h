@@ -1,8 +1,8 @@
 /* The messages that arrive on a connection (RFC 6559 §4.2, §5). */
 #pragma once
 
-#include "port/framer.h"
-#include "port/port.h"
+#include "proto/port/framer.h"
+#include "proto/port/port.h"
 
 struct port_connection;
 struct port_held;

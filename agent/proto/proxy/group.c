@@ -1,7 +1,7 @@
 /* The reception state of each group, and what a change of it has to report (RFC 9776 §5.1). */
-#include "base/log.h"
-#include "base/memory.h"
-#include "proxy/state.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "proto/proxy/state.h"
 
 static int proxy_source_compare(const struct proxy_source *a, const struct proxy_source *b)
 {

@@ -3,10 +3,10 @@
  * group's routes: there is one for each source that anybody names, and it knows whether it is
  * wanted.
  */
-#include "base/memory.h"
-#include "pim/entry.h"
-#include "pim/settle.h"
-#include "proxy/state.h"
+#include "lib/base/memory.h"
+#include "proto/pim/entry.h"
+#include "proto/pim/settle.h"
+#include "proto/proxy/state.h"
 
 static struct proxy *proxy_of(struct pim_extension *extension)
 {

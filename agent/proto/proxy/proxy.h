@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "pim/pim.h"
+#include "proto/pim/pim.h"
 
 struct proxy;
 

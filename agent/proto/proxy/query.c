@@ -1,7 +1,7 @@
 /* A host's side of queries (RFC 9776 §5.2, RFC 9777 §6.2), and older queriers (§7.2, §8.2). */
-#include "base/log.h"
-#include "member/screen.h"
-#include "proxy/state.h"
+#include "lib/base/log.h"
+#include "proto/member/screen.h"
+#include "proto/proxy/state.h"
 
 /* On one uplink, in one family (RFC 9776 §9.1). */
 #define QUERIED_SOURCES_MAX 16384

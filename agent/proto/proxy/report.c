@@ -2,7 +2,7 @@
  * Builds and paces reports. The queues hold groups, not packets, so a report says what is true when
  * it is sent, and groups that are due together share packets.
  */
-#include "proxy/state.h"
+#include "proto/proxy/state.h"
 
 #define UNSOLICITED_REPORT_INTERVAL_MS SECONDS(1)
 #define REPORT_HEADER_SIZE 8

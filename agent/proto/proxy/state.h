@@ -1,9 +1,9 @@
 /* What a host keeps for an interface (RFC 9776 §3.2 and §5, RFC 9777 §4.2 and §6). */
 #pragma once
 
-#include "pim/extension.h"
-#include "proxy/proxy.h"
-#include "wire/gmp.h"
+#include "lib/wire/gmp.h"
+#include "proto/pim/extension.h"
+#include "proto/proxy/proxy.h"
 
 /* It exists while any of these holds. */
 struct proxy_source {

@@ -1,9 +1,9 @@
-#include "register/dr.h"
+#include "proto/register/dr.h"
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "pim/flow.h"
-#include "pim/settle.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "proto/pim/flow.h"
+#include "proto/pim/settle.h"
 
 /* It fits the least MTU of IPv6 (RFC 9465 §7). */
 #define PACKED_MESSAGE_MAX 1240

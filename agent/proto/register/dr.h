@@ -1,7 +1,7 @@
 /* The DR's Register state machine (RFC 7761 §4.4.1), and its part in packing (RFC 9465). */
 #pragma once
 
-#include "register/register.h"
+#include "proto/register/register.h"
 
 enum register_state {
 	REGISTER_NO_INFO,

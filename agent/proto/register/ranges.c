@@ -1,7 +1,7 @@
-#include "register/ranges.h"
+#include "proto/register/ranges.h"
 
-#include "base/log.h"
-#include "base/memory.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
 
 struct register_range {
 	RB_ENTRY(register_range) node;

@@ -1,9 +1,9 @@
-#include "register/register.h"
+#include "proto/register/register.h"
 
-#include "base/memory.h"
-#include "register/dr.h"
-#include "register/ranges.h"
-#include "register/rp.h"
+#include "lib/base/memory.h"
+#include "proto/register/dr.h"
+#include "proto/register/ranges.h"
+#include "proto/register/rp.h"
 
 static struct registers *registers_of(struct pim_extension *extension)
 {

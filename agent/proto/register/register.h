@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "pim/extension.h"
-#include "wire/pim_register.h"
+#include "lib/wire/pim_register.h"
+#include "proto/pim/extension.h"
 
 struct register_peer;
 struct register_range;

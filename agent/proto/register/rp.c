@@ -1,9 +1,9 @@
-#include "register/rp.h"
+#include "proto/register/rp.h"
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "pim/flow.h"
-#include "pim/settle.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "proto/pim/flow.h"
+#include "proto/pim/settle.h"
 
 /*
  * A route's entry forwards native datagrams as soon as they come, before we hear of them and set

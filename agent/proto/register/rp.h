@@ -1,7 +1,7 @@
 /* The RP's side of Registers (RFC 7761 §4.4.2). It always wants the source tree. */
 #pragma once
 
-#include "register/register.h"
+#include "proto/register/register.h"
 
 enum wire_error register_rp_receive(struct registers *registers,
 				    const struct pim_unicast_arrival *arrival);

@@ -4,14 +4,14 @@
  */
 #include <string.h>
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "config/compare.h"
-#include "pim/iface.h"
-#include "pim/neighbor.h"
-#include "pim/settle.h"
-#include "router/router.h"
-#include "router/state.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
+#include "lib/config/compare.h"
+#include "proto/pim/iface.h"
+#include "proto/pim/neighbor.h"
+#include "proto/pim/settle.h"
+#include "proto/router/router.h"
+#include "proto/router/state.h"
 
 #define RETRY_MS 2000
 #define TURN_MS 2

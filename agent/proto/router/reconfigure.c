@@ -1,9 +1,9 @@
 /* A reload: all that can refuse comes first, and after that nothing fails. */
-#include "pim/reconfigure.h"
-#include "bsr/bsr.h"
-#include "config/compare.h"
-#include "router/router.h"
-#include "router/state.h"
+#include "proto/pim/reconfigure.h"
+#include "lib/config/compare.h"
+#include "proto/bsr/bsr.h"
+#include "proto/router/router.h"
+#include "proto/router/state.h"
 
 bool router_reconfigure(struct router *router, const struct config *config, struct error *error)
 {

@@ -1,15 +1,15 @@
-#include "router/router.h"
+#include "proto/router/router.h"
 
-#include "base/memory.h"
-#include "pim/flow.h"
-#include "pim/held.h"
-#include "pim/receive.h"
-#include "pim/rp.h"
-#include "pim/settle.h"
-#include "pim/unicast.h"
-#include "register/dr.h"
-#include "router/state.h"
-#include "wire/gmp.h"
+#include "lib/base/memory.h"
+#include "lib/wire/gmp.h"
+#include "proto/pim/flow.h"
+#include "proto/pim/held.h"
+#include "proto/pim/receive.h"
+#include "proto/pim/rp.h"
+#include "proto/pim/settle.h"
+#include "proto/pim/unicast.h"
+#include "proto/register/dr.h"
+#include "proto/router/state.h"
 
 static void membership_changed(void *context, const struct sg *sg)
 {

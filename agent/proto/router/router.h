@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "core/core.h"
+#include "proto/core/core.h"
 
 struct bfd;
 struct bsr;

@@ -1,13 +1,13 @@
 /* What the files of this directory share. */
 #pragma once
 
-#include "bfd/bfd.h"
-#include "bsr/bsr.h"
-#include "overlay/overlay.h"
-#include "pfm/pfm.h"
-#include "port/port.h"
-#include "proxy/proxy.h"
-#include "register/register.h"
+#include "proto/bfd/bfd.h"
+#include "proto/bsr/bsr.h"
+#include "proto/overlay/overlay.h"
+#include "proto/pfm/pfm.h"
+#include "proto/port/port.h"
+#include "proto/proxy/proxy.h"
+#include "proto/register/register.h"
 
 struct router {
 	struct core core;

@@ -1,9 +1,9 @@
 #include "fuzz/node/events.h"
 
-#include "base/memory.h"
 #include "fuzz/node/settings.h"
 #include "fuzz/node/sockets.h"
 #include "fuzz/node/tables.h"
+#include "lib/base/memory.h"
 
 struct event {
 	struct choices from;

@@ -4,7 +4,7 @@
 
 #include "fuzz/node/plane.h"
 #include "fuzz/node/sockets.h"
-#include "wire/data.h"
+#include "lib/wire/data.h"
 
 #define TIMERS_PER_RUN 150
 /* More than these in one instant would keep the daemon spinning. */

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "fuzz/support/message.h"
-#include "router/router.h"
+#include "proto/router/router.h"
 
 #define LOOPBACK_IFINDEX (LINKS + 1)
 

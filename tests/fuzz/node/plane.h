@@ -1,7 +1,7 @@
 /* The node's data plane: routes, ranges of groups and neighbours. */
 #pragma once
 
-#include "router/router.h"
+#include "proto/router/router.h"
 
 void plane_start(struct host *host);
 /* Tells a new core what the last one left. */

@@ -1,8 +1,8 @@
 /* Valid configurations for the node, put together from choices. */
 #pragma once
 
-#include "config/config.h"
 #include "fuzz/support/compose.h"
+#include "lib/config/config.h"
 
 #define CONFIG_CHOICES (6 + LINKS) /* bytes */
 

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 
 #include "fuzz/node/node.h"
-#include "wire/bfd.h"
-#include "wire/port.h"
+#include "lib/wire/bfd.h"
+#include "lib/wire/port.h"
 
 #define MAX_SOCKETS 64
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "fuzz/support/compose.h"
-#include "router/router.h"
+#include "proto/router/router.h"
 
 void sockets_start(struct host *host);
 bool sockets_are_closed(void);

@@ -1,5 +1,5 @@
 #include "fuzz/support/codecs.h"
-#include "wire/bfd.h"
+#include "lib/wire/bfd.h"
 
 enum wire_error check_bfd(struct reader bytes)
 {

@@ -1,5 +1,5 @@
 #include "fuzz/support/codecs.h"
-#include "wire/gmp.h"
+#include "lib/wire/gmp.h"
 
 /* Writes them without their auxiliary data. */
 static void copy_records(struct writer *out, const struct gmp_message *report, enum family family)

@@ -1,5 +1,5 @@
 #include "fuzz/support/codecs.h"
-#include "wire/pfm_sources.h"
+#include "lib/wire/pfm_sources.h"
 
 /* The encoders write one family, and single groups. */
 static bool can_be_encoded(const struct pfm_announcement *announcement)

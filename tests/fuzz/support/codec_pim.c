@@ -1,10 +1,10 @@
 #include "fuzz/support/codecs.h"
-#include "wire/pim_assert.h"
-#include "wire/pim_bsr.h"
-#include "wire/pim_hello.h"
-#include "wire/pim_join_prune.h"
-#include "wire/pim_register.h"
-#include "wire/port.h"
+#include "lib/wire/pim_assert.h"
+#include "lib/wire/pim_bsr.h"
+#include "lib/wire/pim_hello.h"
+#include "lib/wire/pim_join_prune.h"
+#include "lib/wire/pim_register.h"
+#include "lib/wire/port.h"
 
 struct pim_message reread_pim(struct writer *writer, const struct ip_header *header)
 {

@@ -1,5 +1,5 @@
 #include "fuzz/support/codecs.h"
-#include "wire/port.h"
+#include "lib/wire/port.h"
 
 struct ip_header port_pseudo_header(enum family family)
 {

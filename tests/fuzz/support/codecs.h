@@ -5,7 +5,7 @@
 #pragma once
 
 #include "fuzz/support/harness.h"
-#include "wire/pim.h"
+#include "lib/wire/pim.h"
 
 /* WIRE_UNKNOWN_TYPE for a type that has no decoder. */
 enum wire_error check_pim(const struct ip_header *header, struct reader bytes);

@@ -1,15 +1,15 @@
 #include "fuzz/support/compose.h"
 
-#include "base/random.h"
-#include "wire/bfd.h"
-#include "wire/gmp.h"
-#include "wire/pfm_sources.h"
-#include "wire/pim_assert.h"
-#include "wire/pim_bsr.h"
-#include "wire/pim_hello.h"
-#include "wire/pim_join_prune.h"
-#include "wire/pim_register.h"
-#include "wire/port.h"
+#include "lib/base/random.h"
+#include "lib/wire/bfd.h"
+#include "lib/wire/gmp.h"
+#include "lib/wire/pfm_sources.h"
+#include "lib/wire/pim_assert.h"
+#include "lib/wire/pim_bsr.h"
+#include "lib/wire/pim_hello.h"
+#include "lib/wire/pim_join_prune.h"
+#include "lib/wire/pim_register.h"
+#include "lib/wire/port.h"
 
 /* The defaults of the settings. */
 #define SOURCE_INFO_TYPE 32767

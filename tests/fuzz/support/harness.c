@@ -7,8 +7,8 @@
 #include <string.h>
 #include <wchar.h>
 
-#include "base/log.h"
-#include "base/memory.h"
+#include "lib/base/log.h"
+#include "lib/base/memory.h"
 
 int LLVMFuzzerInitialize(int *argc, char ***argv);
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size);

@@ -1,7 +1,7 @@
 /* What every target has in common. After each input, nothing may be left allocated. */
 #pragma once
 
-#include "base/writer.h"
+#include "lib/base/writer.h"
 
 /* A target defines these two. */
 void fuzz_one(struct reader input);

@@ -1,7 +1,7 @@
 /* A router with BFD, and a PIM neighbour that plays BFD from a script. */
 #pragma once
 
-#include "bfd/bfd.h"
+#include "proto/bfd/bfd.h"
 #include "sim/model/world.h"
 
 #define SIM_BFD_DISCRIMINATOR 0x01020304

@@ -1,7 +1,7 @@
 /* A scripted BSR, with an encoder of its own, and a view of what routers make of it. */
 #pragma once
 
-#include "bsr/bsr.h"
+#include "proto/bsr/bsr.h"
 #include "sim/model/world.h"
 
 /* Zero fields take usual values. */

@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
+#include "lib/wire/data.h"
 #include "sim/model/unicast.h"
-#include "wire/data.h"
 
 #define MAX_COPIES 8192
 #define COPIES_BEFORE_EXPIRY 256

@@ -1,6 +1,6 @@
 #include "sim/model/peers.h"
 
-#include "wire/pim_assert.h"
+#include "lib/wire/pim_assert.h"
 
 struct pim_hello sim_usual_hello(void)
 {

@@ -2,9 +2,9 @@
  */
 #pragma once
 
+#include "lib/wire/pim_hello.h"
+#include "lib/wire/pim_join_prune.h"
 #include "sim/model/world.h"
-#include "wire/pim_hello.h"
-#include "wire/pim_join_prune.h"
 
 /* Every usual option at its default, and a holdtime that never ends. */
 struct pim_hello sim_usual_hello(void);

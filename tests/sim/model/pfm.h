@@ -1,7 +1,7 @@
 /* PFM for scripted peers. The bytes are made and read here, not by the agent's codec. */
 #pragma once
 
-#include "pfm/pfm.h"
+#include "proto/pfm/pfm.h"
 #include "sim/sim.h"
 
 /* The first word of a TLV. */

@@ -1,8 +1,8 @@
 /* The far side of an uplink: a scripted querier, and a transcript of what the router tells it. */
 #pragma once
 
+#include "lib/wire/gmp.h"
 #include "sim/model/world.h"
-#include "wire/gmp.h"
 
 /* Groups are told by their last byte, and so are sources: "ALLOW 1 {7 8}; TO_EX 2 {}". */
 struct sim_transcript {

@@ -1,8 +1,8 @@
 /* One router between scripted peers, for testing a state machine cell by cell. */
 #pragma once
 
-#include "pim/neighbor.h"
-#include "pim/route.h"
+#include "proto/pim/neighbor.h"
+#include "proto/pim/route.h"
 #include "sim/model/world.h"
 
 /*

@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "pim/extension.h"
+#include "proto/pim/extension.h"
 #include "sim/sim.h"
 
 #define TEXT_SIZE sizeof(((struct sim_channel *)NULL)->said)

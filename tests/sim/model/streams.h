@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "base/containers.h"
-#include "core/stream.h"
+#include "lib/base/containers.h"
+#include "proto/core/stream.h"
 
 #define SIM_STREAM_WINDOW 4096 /* unread bytes, beyond which a router's write is refused */
 

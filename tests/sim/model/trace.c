@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "wire/pim_join_prune.h"
+#include "lib/wire/pim_join_prune.h"
 
 static struct sim_message *messages;
 static size_t count, capacity;

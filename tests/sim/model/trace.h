@@ -1,9 +1,9 @@
 /* The PIM messages of the test's family that have been sent since the trace was last cleared. */
 #pragma once
 
+#include "lib/wire/pim_assert.h"
+#include "lib/wire/pim_hello.h"
 #include "sim/model/world.h"
-#include "wire/pim_assert.h"
-#include "wire/pim_hello.h"
 
 struct sim_message {
 	time_ms sent_ms;

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/memory.h"
+#include "lib/base/memory.h"
 #include "sim/model/world.h"
 
 /* Both come from the agent's allocator, so that one left open fails the test. */

@@ -2,9 +2,9 @@
  */
 #pragma once
 
-#include "base/containers.h"
-#include "base/timer.h"
-#include "core/datagram.h"
+#include "lib/base/containers.h"
+#include "lib/base/timer.h"
+#include "proto/core/datagram.h"
 
 struct sim_port;
 

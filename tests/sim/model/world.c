@@ -1,11 +1,11 @@
 #include "sim/model/world.h"
-#include "pim/neighbor.h"
+#include "proto/pim/neighbor.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/memory.h"
+#include "lib/base/memory.h"
 #include "sim/model/delivery.h"
 #include "sim/model/forwarding.h"
 #include "sim/model/hosts.h"

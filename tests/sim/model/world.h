@@ -7,7 +7,7 @@
  */
 #pragma once
 
-#include "router/router.h"
+#include "proto/router/router.h"
 #include "sim/model/streams.h"
 #include "sim/model/udp.h"
 #include "support/values.h"
