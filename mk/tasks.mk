@@ -31,7 +31,7 @@ root:
 
 demo: root packages-lab ## route IPv4 and IPv6 streams across three routers in namespaces (root)
 	@$(MAKE) $(IN_PARALLEL) all
-	@$(PYTHON) -m demo
+	@$(PYTHON) -m tests.lab.demo
 
 # The simulator keeps its own time, so it can have whatever CPU the other suites leave idle.
 test: root packages-test ## run all tests (root)
@@ -71,7 +71,7 @@ check-skips: ## fail if a report has a skipped test that .ci/expected-skips does
 test-full: test-drivers test-debian test-arm64 test-vm-slow test-vm-net chaos ## run the lanes that are too slow for CI (root)
 	@$(MAKE) --no-print-directory check-skips
 
-find_sources = $(sort $(shell find $(wildcard .ci agent bpf demo deploy include lab scripts tests) \
+find_sources = $(sort $(shell find $(wildcard .ci agent bpf deploy include scripts tests) \
 	-type f $(1)))
 C_FILES = $(call find_sources,-name '*.[ch]')
 PYTHON_FILES = $(call find_sources,-name '*.py')
@@ -82,7 +82,8 @@ lint: packages-lint ## run the linters and the type checker on all code
 	@clang-format --dry-run --Werror $(C_FILES)
 	@shellcheck $(SHELL_FILES)
 	@$(PYTHON) -m flake8 $(PYTHON_FILES)
-	@$(PYTHON) -m mypy --cache-dir=$(BUILD)/mypy $(filter-out tests/%,$(PYTHON_FILES))
+	@$(PYTHON) -m mypy --cache-dir=$(BUILD)/mypy $(filter-out tests/%,$(PYTHON_FILES)) \
+		$(filter tests/lab/%,$(PYTHON_FILES))
 	@$(PYTHON) scripts/check_includes.py
 	@$(MAKE) $(IN_PARALLEL) all
 	@$(MAKE) $(IN_PARALLEL) --keep-going $(addprefix tidy/,$(filter %.c,$(C_FILES)))

@@ -5,7 +5,7 @@ import platform
 import re
 from pathlib import Path
 
-from lab.network import prepare_process
+from tests.lab.network import prepare_process
 from tests.bench import forwarding, trains, unicast
 from tests.bench.command_line import between, parser_for, run_parts
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from lab.network import Lab
-from lab.node import Node
-from lab.wait import wait_equal
+from tests.lab.network import Lab
+from tests.lab.node import Node
+from tests.lab.wait import wait_equal
 from tests.bench.frames import Traffic
 from tests.bench.rig import INPUT, LONGEST_BURST, Invalid, Rig, Tool, burst_for
 

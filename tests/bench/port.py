@@ -9,9 +9,9 @@ import math
 import time
 from concurrent.futures import ProcessPoolExecutor
 
-from lab.network import Lab, prepare_process
-from lab.stream import Stream, Viewer
-from lab.wait import poll
+from tests.lab.network import Lab, prepare_process
+from tests.lab.stream import Stream, Viewer
+from tests.lab.wait import poll
 
 ROUTES = 10_000
 WINDOW_S = 120  # two Join/Prune periods, and four Hello periods

@@ -16,10 +16,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
-from lab.network import Lab
-from lab.node import Node
-from lab.router import BUILD
-from lab.wait import wait_equal
+from tests.lab.network import Lab
+from tests.lab.node import Node
+from tests.lab.router import BUILD
+from tests.lab.wait import wait_equal
 from tests.bench.frames import INPUT_MAC, PORT, Flow, Traffic
 
 CPU = max(os.sched_getaffinity(0))

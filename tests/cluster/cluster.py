@@ -14,9 +14,9 @@ from socket import AF_INET, AF_INET6
 
 import cni
 from kubelet import CLUSTER_DOMAIN, Kubelet, Podman
-from lab.network import Lab
-from lab.node import FAMILIES, Node
-from lab.wait import wait_equal, wait_until
+from tests.lab.network import Lab
+from tests.lab.node import FAMILIES, Node
+from tests.lab.wait import wait_equal, wait_until
 from manifests import render
 
 STYLES = {"a": "ptp", "b": "bridge", "c": "unnumbered"}

@@ -5,7 +5,7 @@ import socket
 from dataclasses import dataclass
 from pathlib import Path
 
-from lab.node import Node, family_of
+from tests.lab.node import Node, family_of
 
 PLUGINS = Path("/usr/lib/cni")
 NETWORKS = {

@@ -1,6 +1,6 @@
 import pytest
 
-from lab.network import prepare_process
+from tests.lab.network import prepare_process
 
 pytest.register_assert_rewrite("cluster", "kubelet", "manifests")
 

@@ -8,9 +8,9 @@ import subprocess
 from pathlib import Path
 from socket import AF_INET
 
-from lab.namespace import run
-from lab.router import BUILD, XPIMCTL
-from lab.wait import DEADLINE_S, wait_until
+from tests.lab.namespace import run
+from tests.lab.router import BUILD, XPIMCTL
+from tests.lab.wait import DEADLINE_S, wait_until
 from manifests import pod_spec
 
 ARCHIVE = BUILD / "image/xpimd.tar"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import yaml
 
-from lab.namespace import run
+from tests.lab.namespace import run
 
 FOLDER = Path(__file__).parents[2] / "deploy/kubernetes"
 VARIANTS = sorted(path.parent.name for path in FOLDER.glob("*/kustomization.yaml"))

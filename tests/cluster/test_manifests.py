@@ -7,8 +7,8 @@ import pytest
 import yaml
 from kubernetes.client import Configuration, models
 
-from lab.namespace import run
-from lab.router import XPIMD
+from tests.lab.namespace import run
+from tests.lab.router import XPIMD
 from manifests import VARIANTS, pod_spec, render
 
 SCALARS = {"str": (str,), "int": (int,), "bool": (bool,), "object": (int, str)}

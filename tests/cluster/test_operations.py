@@ -7,9 +7,9 @@ from socket import AF_INET
 
 import pytest
 
-from lab.namespace import run
-from lab.stream import ASM_GROUPS, STRAGGLER_S, Stream, Viewer
-from lab.wait import poll, wait_until
+from tests.lab.namespace import run
+from tests.lab.stream import ASM_GROUPS, STRAGGLER_S, Stream, Viewer
+from tests.lab.wait import poll, wait_until
 from manifests import pod_spec, render
 from traffic import assert_all_hear_all, connect_all, losing_nothing
 

@@ -5,9 +5,9 @@ import time
 
 import pytest
 
-from lab.node import FAMILIES, family_of
-from lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole, pending, settle
-from lab.wait import wait_until
+from tests.lab.node import FAMILIES, family_of
+from tests.lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole, pending, settle
+from tests.lab.wait import wait_until
 from traffic import assert_all_hear_all
 
 ETH_P_ALL = 3

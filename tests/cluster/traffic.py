@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack, contextmanager
 
-from lab.stream import ASM_GROUPS, Stream, Viewer, assert_whole
+from tests.lab.stream import ASM_GROUPS, Stream, Viewer, assert_whole
 
 
 def connect_all(pods, groups=ASM_GROUPS, **options):

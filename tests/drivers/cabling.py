@@ -3,9 +3,9 @@
 import json
 from pathlib import Path
 
-from lab.namespace import run
-from lab.network import Lab
-from lab.wait import wait_until
+from tests.lab.namespace import run
+from tests.lab.network import Lab
+from tests.lab.wait import wait_until
 from scripts.vm.cards import DRIVERS
 from scripts.vm.guest import card_slot
 

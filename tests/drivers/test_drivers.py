@@ -10,10 +10,10 @@ from socket import SOCK_DGRAM
 import pytest
 
 from cabling import carrier_changes, details, runs_xdp, wait_up
-from lab.node import FAMILIES, family_of
-from lab.router import KERNEL_TELLS_XDP_OUTPUTS as NEW_KERNEL
-from lab.stream import SSM_GROUPS, Stream, Viewer, assert_whole, pending, settle
-from lab.wait import wait_until
+from tests.lab.node import FAMILIES, family_of
+from tests.lab.router import KERNEL_TELLS_XDP_OUTPUTS as NEW_KERNEL
+from tests.lab.stream import SSM_GROUPS, Stream, Viewer, assert_whole, pending, settle
+from tests.lab.wait import wait_until
 from shapes import wait_on_path
 
 VIRTIO, VMXNET3, E1000E = "virtio_net", "vmxnet3", "e1000e"

@@ -8,9 +8,9 @@ from types import SimpleNamespace
 
 import pytest
 
-import lab.router
-from lab.network import Lab
-from lab.stream import Stream, Viewer
+import tests.lab.router
+from tests.lab.network import Lab
+from tests.lab.stream import Stream, Viewer
 from scripts.checkout import copy_tracked_files
 
 CONFIG = "etc/xpimd/xpimd.yaml"
@@ -56,8 +56,8 @@ def made(tmp_path_factory):
 def test_it_routes(made, packaged, monkeypatch):
     """src - r1 - r2 - dst"""
     prefix = made.deb / "usr" if packaged else made.prefix
-    monkeypatch.setattr(lab.router, "XPIMD", prefix / "sbin/xpimd")
-    monkeypatch.setattr(lab.router, "XPIMCTL", prefix / "bin/xpimctl")
+    monkeypatch.setattr(tests.lab.router, "XPIMD", prefix / "sbin/xpimd")
+    monkeypatch.setattr(tests.lab.router, "XPIMCTL", prefix / "bin/xpimctl")
     with Lab() as net:
         src, r1, r2, dst = net.host("src"), net.router("r1"), net.router("r2"), net.host("dst")
         net.link(src, r1, r2, dst)

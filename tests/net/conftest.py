@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from lab.network import Lab, prepare_process
+from tests.lab.network import Lab, prepare_process
 
 pytest.register_assert_rewrite("wire", "mesh", "peer", "port_peer", "port_cases", "link_cases")
 

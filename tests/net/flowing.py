@@ -1,6 +1,6 @@
 """Shapes that have been started, with a stream that has reached every viewer."""
 
-from lab.stream import Stream, Viewer
+from tests.lab.stream import Stream, Viewer
 from shapes import line, star, use_path
 
 

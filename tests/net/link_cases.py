@@ -3,8 +3,8 @@
 src - r1 = r2 - dst, where = is the link under test, made on top of a veth called `wire`
 """
 
-from lab.stream import Stream, Viewer, assert_whole
-from lab.wait import wait_equal
+from tests.lab.stream import Stream, Viewer, assert_whole
+from tests.lab.wait import wait_equal
 
 UNDERLAY = "192.168.0"
 

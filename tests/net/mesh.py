@@ -8,9 +8,9 @@ underlay that drops multicast.
 
 from socket import AF_INET, AF_INET6
 
-from lab.node import FAMILIES
-from lab.stream import SSM_GROUPS, Stream, Viewer, assert_whole
-from lab.wait import wait_equal
+from tests.lab.node import FAMILIES
+from tests.lab.stream import SSM_GROUPS, Stream, Viewer, assert_whole
+from tests.lab.wait import wait_equal
 
 
 class Mesh:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from socket import AF_INET, AF_INET6, SOCK_DGRAM, SOCK_STREAM
 
-from lab.node import family_of
+from tests.lab.node import family_of
 
 RECORD_FAMILIES = {1: AF_INET, 28: AF_INET6}
 RESPONSE, TRUNCATED, SERVER_FAILURE, NO_SUCH_NAME = 0x8180, 0x0200, 2, 3

@@ -2,9 +2,9 @@
 
 import pytest
 
-from lab.namespace import KERNEL
-from lab.router import KERNEL_TELLS_XDP_OUTPUTS
-from lab.wait import SLOWDOWN
+from tests.lab.namespace import KERNEL
+from tests.lab.router import KERNEL_TELLS_XDP_OUTPUTS
+from tests.lab.wait import SLOWDOWN
 
 KERNEL_SUMS_TRAINS = KERNEL >= (6, 11)
 

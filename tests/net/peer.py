@@ -10,8 +10,8 @@ from scapy.layers.inet6 import IPv6ExtHdrHopByHop, RouterAlert, in6_chksum
 from scapy.packet import Raw
 from scapy.utils import checksum
 
-from lab.node import family_of
-from lab.wait import wait_until
+from tests.lab.node import family_of
+from tests.lab.wait import wait_until
 from wire import Tap, frame, ip_header
 
 PIM, IGMP, ICMPV6 = 103, 2, 58

@@ -4,9 +4,9 @@ import time
 from contextlib import closing
 from socket import AF_INET, AF_INET6
 
-from lab.node import FAMILIES, family_of
-from lab.stream import STRAGGLER_S, Stream, Viewer, assert_whole
-from lab.wait import wait_equal, wait_until
+from tests.lab.node import FAMILIES, family_of
+from tests.lab.stream import STRAGGLER_S, Stream, Viewer, assert_whole
+from tests.lab.wait import wait_equal, wait_until
 from port_peer import (JOIN_PRUNE, PROTOCOLS, Capture, PortPeer, join_prune_body, keep_alive,
                        port_join_prune, tlv, wait_closed)
 from shapes import line

@@ -8,9 +8,9 @@ import time
 from collections import namedtuple
 from socket import AF_INET, AF_INET6, IPPROTO_IP, IPPROTO_IPV6, IPPROTO_SCTP, IPPROTO_TCP
 
-from lab.node import family_of
-from lab.stream import open_sender, pending
-from lab.wait import DEADLINE_S, wait_until
+from tests.lab.node import family_of
+from tests.lab.stream import open_sender, pending
+from tests.lab.wait import DEADLINE_S, wait_until
 
 PORT, PIM, ETH_P_ALL = 8471, 103, 3
 HELLO, JOIN_PRUNE = 0x20, 0x23

@@ -7,7 +7,7 @@ import struct
 from ctypes import byref, c_uint32, c_uint64
 from types import SimpleNamespace
 
-from lab.namespace import KERNEL
+from tests.lab.namespace import KERNEL
 
 HAS_TCX = KERNEL >= (6, 6)
 # Its verdicts. One that lets the packet pass still hides it from the programs behind.

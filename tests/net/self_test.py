@@ -3,8 +3,8 @@
 import re
 import subprocess
 
-from lab.router import XPIMD
-from lab.wait import DEADLINE_S
+from tests.lab.router import XPIMD
+from tests.lab.wait import DEADLINE_S
 
 FAMILIES = ("IPv4", "IPv6")
 CASES = ("TC", "XDP", "XDP and the relay", "XDP leaves offloaded checksums to TC", "a rule allows",

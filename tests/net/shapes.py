@@ -1,6 +1,6 @@
 """Topologies that several tests share. Each returns its nodes and starts nothing."""
 
-from lab.wait import wait_until
+from tests.lab.wait import wait_until
 
 
 def line(lab, routers):

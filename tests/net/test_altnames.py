@@ -9,8 +9,8 @@ import pytest
 from mesh import Mesh
 from shapes import line
 
-from lab.stream import Stream, Viewer
-from lab.wait import wait_equal
+from tests.lab.stream import Stream, Viewer
+from tests.lab.wait import wait_equal
 
 MOST_ALTNAMES = 496
 

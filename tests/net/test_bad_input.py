@@ -2,9 +2,9 @@
 
 import pytest
 
-from lab.node import FAMILIES, family_of
-from lab.stream import Stream, Viewer
-from lab.wait import wait_equal, wait_until
+from tests.lab.node import FAMILIES, family_of
+from tests.lab.stream import Stream, Viewer
+from tests.lab.wait import wait_equal, wait_until
 from peer import Peer, hello, join_prune, report
 from shapes import line, many_groups
 

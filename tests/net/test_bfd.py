@@ -7,9 +7,9 @@ from socket import AF_INET, AF_INET6, SOCK_DGRAM
 
 import pytest
 
-from lab.node import FAMILIES
-from lab.stream import Stream, Viewer
-from lab.wait import wait_equal, wait_until
+from tests.lab.node import FAMILIES
+from tests.lab.stream import Stream, Viewer
+from tests.lab.wait import wait_equal, wait_until
 from shapes import line
 
 PORT = 3784

@@ -3,9 +3,9 @@
 import struct
 from socket import AF_INET, AF_INET6
 
-from lab.node import FAMILIES
-from lab.stream import ASM_GROUPS, Stream, Viewer
-from lab.wait import wait_equal
+from tests.lab.node import FAMILIES
+from tests.lab.stream import ASM_GROUPS, Stream, Viewer
+from tests.lab.wait import wait_equal
 from peer import Peer, encoded
 from shapes import fork, line
 from wire import Tap

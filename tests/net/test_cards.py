@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from lab.router import BUILD
-from lab.stream import Stream, Viewer, assert_whole
-from lab.wait import wait_until
+from tests.lab.router import BUILD
+from tests.lab.stream import Stream, Viewer, assert_whole
+from tests.lab.wait import wait_until
 from needs import needs_told_xdp_outputs
 from shapes import fork, wait_on_path
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from lab.namespace import run
-from lab.router import XPIMCTL, XPIMD
-from lab.stream import Stream, Viewer
+from tests.lab.namespace import run
+from tests.lab.router import XPIMCTL, XPIMD
+from tests.lab.stream import Stream, Viewer
 from peer import packed
 from shapes import line, use_path, wait_on_path
 from wire import Tap

@@ -4,8 +4,8 @@ import fnmatch
 import re
 from pathlib import Path
 
-from lab.namespace import run
-from lab.router import XPIMD
+from tests.lab.namespace import run
+from tests.lab.router import XPIMD
 
 ROOT = Path(__file__).parents[2]
 PAGES = {page: page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}

@@ -10,9 +10,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from socket import AF_INET
 
-from lab.node import FAMILIES
-from lab.stream import Stream, Viewer, assert_whole, open_sender
-from lab.wait import wait_equal, wait_until
+from tests.lab.node import FAMILIES
+from tests.lab.stream import Stream, Viewer, assert_whole, open_sender
+from tests.lab.wait import wait_equal, wait_until
 from peer import Peer, gsh, hello, join_prune, pfm, report, tlv
 from port_peer import PORT
 from shapes import line

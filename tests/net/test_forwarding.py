@@ -6,9 +6,9 @@ import socket
 from scapy.layers.inet import UDP, IPOption_NOP, IPOption_Router_Alert
 from scapy.layers.inet6 import IPv6ExtHdrDestOpt, IPv6ExtHdrHopByHop
 
-from lab.node import FAMILIES
-from lab.stream import ASM_GROUPS, SSM_GROUPS, TTL, Stream, Viewer, assert_whole, pending
-from lab.wait import wait_equal, wait_until
+from tests.lab.node import FAMILIES
+from tests.lab.stream import ASM_GROUPS, SSM_GROUPS, TTL, Stream, Viewer, assert_whole, pending
+from tests.lab.wait import wait_equal, wait_until
 from needs import needs_told_xdp_outputs
 from shapes import fork, line, star, use_path, wait_on_path
 from wire import Tap, frame, ip_header

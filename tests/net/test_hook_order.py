@@ -5,8 +5,8 @@ import signal
 from socket import AF_INET, SOCK_DGRAM
 
 from flowing import flowing_through_relay
-from lab.stream import Stream, Viewer, assert_whole
-from lab.wait import wait_equal, wait_until
+from tests.lab.stream import Stream, Viewer, assert_whole
+from tests.lab.wait import wait_equal, wait_until
 from mesh import Mesh
 from rival import DROP, NEXT, PASS, Rival, is_first_again, own_device, problem_of
 from shapes import line, wait_on_path

@@ -2,10 +2,10 @@
 
 from socket import AF_INET
 
-from lab.network import describe_veth
-from lab.node import Port
-from lab.stream import SSM_GROUPS, Stream, Viewer, assert_whole
-from lab.wait import wait_equal
+from tests.lab.network import describe_veth
+from tests.lab.node import Port
+from tests.lab.stream import SSM_GROUPS, Stream, Viewer, assert_whole
+from tests.lab.wait import wait_equal
 from shapes import fork, line
 from wire import Tap
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from lab.network import Lab
-from lab.stream import Stream, Tally, Viewer, assert_whole
-from lab.wait import wait_equal
+from tests.lab.network import Lab
+from tests.lab.stream import Stream, Tally, Viewer, assert_whole
+from tests.lab.wait import wait_equal
 from wire import Tap
 
 

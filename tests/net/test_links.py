@@ -12,8 +12,8 @@ import pytest
 from link_cases import assert_refused, build, check, identity, underlay_address
 from shapes import line
 
-from lab.stream import Stream, Viewer, assert_whole, join_any_source, open_sender, pending
-from lab.wait import wait_equal, wait_until
+from tests.lab.stream import Stream, Viewer, assert_whole, join_any_source, open_sender, pending
+from tests.lab.wait import wait_equal, wait_until
 
 TUNSETIFF, TUNSETLINK, TUNSETIFINDEX = 0x400454CA, 0x400454CD, 0x400454DA
 ARPHRD_INFINIBAND, ARPHRD_SLIP = 32, 256

@@ -9,8 +9,8 @@ from contextlib import suppress
 
 import pytest
 
-from lab.stream import Stream, Viewer
-from lab.wait import wait_equal, wait_until
+from tests.lab.stream import Stream, Viewer
+from tests.lab.wait import wait_equal, wait_until
 from shapes import line
 
 NOBODY = 65534

@@ -9,9 +9,9 @@ from socket import AF_INET
 
 import pytest
 
-from lab.namespace import run
-from lab.router import XPIMCTL, XPIMD
-from lab.stream import Stream, Viewer
+from tests.lab.namespace import run
+from tests.lab.router import XPIMCTL, XPIMD
+from tests.lab.stream import Stream, Viewer
 from shapes import line
 
 ROOT = Path(__file__).parents[2]

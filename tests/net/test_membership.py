@@ -8,9 +8,9 @@ import pytest
 from scapy.layers.inet import IP
 from scapy.layers.inet6 import ICMPv6MLQuery2, ICMPv6MLReport
 
-from lab.node import FAMILIES
-from lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole
-from lab.wait import SLOWDOWN, wait_equal, wait_until
+from tests.lab.node import FAMILIES
+from tests.lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole
+from tests.lab.wait import SLOWDOWN, wait_equal, wait_until
 from peer import BLOCK_OLD_SOURCES, IGMP, Peer, report
 from shapes import fork, line
 from wire import Tap

@@ -9,10 +9,10 @@ from socket import AF_INET
 import pytest
 
 import shapes
-from lab.namespace import run
-from lab.router import BUILD, XPIMCTL
-from lab.stream import Stream, Viewer
-from lab.wait import DEADLINE_S, wait_equal, wait_until
+from tests.lab.namespace import run
+from tests.lab.router import BUILD, XPIMCTL
+from tests.lab.stream import Stream, Viewer
+from tests.lab.wait import DEADLINE_S, wait_equal, wait_until
 
 PORT = 9100
 PROMTOOL = BUILD / "tools" / "promtool"

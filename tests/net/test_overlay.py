@@ -13,10 +13,10 @@ from scapy.layers.inet import IP, UDP
 from scapy.layers.l2 import Ether
 from scapy.layers.vxlan import VXLAN
 
-from lab.node import FAMILIES
-from lab.router import XPIMD
-from lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole, pending
-from lab.wait import wait_equal, wait_until
+from tests.lab.node import FAMILIES
+from tests.lab.router import XPIMD
+from tests.lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole, pending
+from tests.lab.wait import wait_equal, wait_until
 from mesh import Mesh, carry_every_size
 from name_server import serving_names
 from port_cases import key_settings, wait_established

@@ -6,7 +6,7 @@ import pytest
 from mesh import Mesh
 from name_server import serving_names
 
-from lab.wait import wait_equal, wait_until
+from tests.lab.wait import wait_equal, wait_until
 
 NAME, SEARCH = "mesh", "cluster.test outside.test"
 OURS, STRANGERS = "mesh.cluster.test", "mesh.outside.test"

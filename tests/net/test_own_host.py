@@ -8,9 +8,9 @@ import pytest
 from shapes import line, use_path, wait_on_path
 from wire import Tap
 
-from lab.node import family_of
-from lab.stream import ASM_GROUPS, Stream, Viewer, assert_whole, join_any_source, pending
-from lab.wait import wait_equal, wait_until
+from tests.lab.node import family_of
+from tests.lab.stream import ASM_GROUPS, Stream, Viewer, assert_whole, join_any_source, pending
+from tests.lab.wait import wait_equal, wait_until
 
 RPS = ("192.0.2.9", "2001:db8:ffff::9")
 

@@ -4,10 +4,10 @@ from socket import AF_INET, AF_INET6
 
 import pytest
 
-from lab.namespace import KERNEL
-from lab.node import FAMILIES
-from lab.stream import ASM_GROUPS, Stream, Viewer
-from lab.wait import wait_equal, wait_until
+from tests.lab.namespace import KERNEL
+from tests.lab.node import FAMILIES
+from tests.lab.stream import ASM_GROUPS, Stream, Viewer
+from tests.lab.wait import wait_equal, wait_until
 from peer import (ADDRESS_LIST_OPTION, GSI_OPTION, PFM, PIM, Peer, encoded, gsh, gsi, join_prune,
                   pfm, tlv)
 from shapes import fork, line

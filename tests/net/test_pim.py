@@ -2,9 +2,9 @@
 
 import signal
 
-from lab.node import FAMILIES
-from lab.stream import Stream, Viewer, assert_whole
-from lab.wait import wait_equal, wait_until
+from tests.lab.node import FAMILIES
+from tests.lab.stream import Stream, Viewer, assert_whole
+from tests.lab.wait import wait_equal, wait_until
 from shapes import diamond, line, many_groups
 from wire import Tap
 

@@ -4,9 +4,9 @@ from socket import AF_INET, AF_INET6
 
 import pytest
 
-from lab.node import FAMILIES, family_of
-from lab.stream import SSM_GROUPS, Stream, Viewer, assert_whole
-from lab.wait import wait_equal, wait_until
+from tests.lab.node import FAMILIES, family_of
+from tests.lab.stream import SSM_GROUPS, Stream, Viewer, assert_whole
+from tests.lab.wait import wait_equal, wait_until
 from peer import Peer, assertion, hello, join_prune
 from shapes import line, many_groups
 from wire import Tap

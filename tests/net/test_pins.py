@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 from flowing import flowing_line, flowing_through_relay
-from lab.namespace import run
-from lab.stream import Viewer, assert_whole
-from lab.wait import DEADLINE_S, wait_equal, wait_until
+from tests.lab.namespace import run
+from tests.lab.stream import Viewer, assert_whole
+from tests.lab.wait import DEADLINE_S, wait_equal, wait_until
 from shapes import line, wait_on_path
 
 

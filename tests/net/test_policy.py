@@ -2,8 +2,8 @@
 
 from shapes import line, use_path
 
-from lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole
-from lab.wait import wait_equal, wait_until
+from tests.lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole
+from tests.lab.wait import wait_equal, wait_until
 
 OTHER_GROUPS = ("239.2.2.2", "ff1e::2")
 SCOPED_GROUPS = ("239.192.0.1", "ff15::1")

@@ -6,9 +6,9 @@ from socket import AF_INET, AF_INET6
 import pytest
 
 import port_cases as cases
-from lab.node import FAMILIES
-from lab.stream import Stream, Viewer
-from lab.wait import wait_equal, wait_until
+from tests.lab.node import FAMILIES
+from tests.lab.stream import Stream, Viewer
+from tests.lab.wait import wait_equal, wait_until
 from port_peer import JOIN_PRUNE, Capture, wait_closed
 
 TCP = {"transport": "tcp"}

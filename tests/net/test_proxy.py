@@ -6,9 +6,9 @@ from socket import AF_INET
 from scapy.layers.inet import IPOption_Router_Alert
 from scapy.layers.inet6 import IPv6ExtHdrHopByHop, RouterAlert
 
-from lab.node import FAMILIES, family_of
-from lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole
-from lab.wait import wait_equal, wait_until
+from tests.lab.node import FAMILIES, family_of
+from tests.lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole
+from tests.lab.wait import wait_equal, wait_until
 from peer import ICMPV6, IGMP, with_checksum
 from wire import Tap, frame, ip_header
 

@@ -11,9 +11,9 @@ import pytest
 from shapes import line
 from wire import Tap
 
-from lab.node import FAMILIES
-from lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole
-from lab.wait import wait_equal, wait_until
+from tests.lab.node import FAMILIES
+from tests.lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole
+from tests.lab.wait import wait_equal, wait_until
 
 RPS = ("192.0.2.9", "2001:db8:ffff::9")
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from socket import AF_INET
 from urllib.request import ProxyHandler, build_opener
 
-from lab.namespace import run
-from lab.router import BUILD, XPIMCTL, XPIMD
-from lab.stream import Stream, Viewer
-from lab.wait import DEADLINE_S, wait_until
+from tests.lab.namespace import run
+from tests.lab.router import BUILD, XPIMCTL, XPIMD
+from tests.lab.stream import Stream, Viewer
+from tests.lab.wait import DEADLINE_S, wait_until
 from shapes import line
 
 ROOT = Path(__file__).parents[2]

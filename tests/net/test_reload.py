@@ -7,9 +7,9 @@ import socket
 
 import pytest
 
-from lab.namespace import run
-from lab.stream import Stream, Viewer, assert_whole
-from lab.wait import wait_equal, wait_until
+from tests.lab.namespace import run
+from tests.lab.stream import Stream, Viewer, assert_whole
+from tests.lab.wait import wait_equal, wait_until
 from shapes import fork, line, use_path, wait_on_path
 from wire import Tap
 

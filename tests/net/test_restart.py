@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from lab.router import BUILD, XPIMD
-from lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole
-from lab.wait import wait_equal, wait_until
+from tests.lab.router import BUILD, XPIMD
+from tests.lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole
+from tests.lab.wait import wait_equal, wait_until
 from shapes import fork, line, use_path, wait_on_path
 from wire import Tap
 

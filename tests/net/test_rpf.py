@@ -6,9 +6,9 @@ from socket import AF_INET, AF_INET6
 
 import pytest
 
-from lab.node import FAMILIES
-from lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole
-from lab.wait import wait_equal, wait_until
+from tests.lab.node import FAMILIES
+from tests.lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole
+from tests.lab.wait import wait_equal, wait_until
 from shapes import diamond, line
 
 

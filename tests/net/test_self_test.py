@@ -11,10 +11,10 @@ from pathlib import Path
 import pytest
 
 from flowing import flowing_line
-from lab.namespace import run
-from lab.router import BUILD, XPIMD
-from lab.stream import assert_whole
-from lab.wait import DEADLINE_S, wait_equal, wait_until
+from tests.lab.namespace import run
+from tests.lab.router import BUILD, XPIMD
+from tests.lab.stream import assert_whole
+from tests.lab.wait import DEADLINE_S, wait_equal, wait_until
 from self_test import assert_passed, faults, self_test
 from shapes import wait_on_path
 

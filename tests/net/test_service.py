@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from lab.router import BUILD, XPIMCTL
-from lab.stream import Stream, Viewer
-from lab.wait import DEADLINE_S
+from tests.lab.router import BUILD, XPIMCTL
+from tests.lab.stream import Stream, Viewer
+from tests.lab.wait import DEADLINE_S
 from needs import needs_told_xdp_outputs
 from shapes import line, use_path, wait_on_path
 

@@ -1,7 +1,7 @@
 """Shared trees between xpimd routers, in both families."""
 
-from lab.stream import ASM_GROUPS, Stream, Viewer, assert_whole, settle
-from lab.wait import wait_equal, wait_until
+from tests.lab.stream import ASM_GROUPS, Stream, Viewer, assert_whole, settle
+from tests.lab.wait import wait_equal, wait_until
 from shapes import line, use_path, wait_on_path
 from wire import Tap
 

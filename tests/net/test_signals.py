@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from lab.wait import DEADLINE_S, wait_until
+from tests.lab.wait import DEADLINE_S, wait_until
 
 
 def test_sighup_while_the_configuration_is_being_read(lab):

@@ -9,10 +9,10 @@ import time
 
 import pytest
 
-from lab.node import family_of
-from lab.router import XPIMD
-from lab.stream import SSM_GROUPS, TTL, UDP_SEGMENT, Stream, Viewer, assert_whole
-from lab.wait import wait_equal, wait_until
+from tests.lab.node import family_of
+from tests.lab.router import XPIMD
+from tests.lab.stream import SSM_GROUPS, TTL, UDP_SEGMENT, Stream, Viewer, assert_whole
+from tests.lab.wait import wait_equal, wait_until
 from needs import needs_real_speed, needs_summed_trains, needs_told_xdp_outputs
 from shapes import line, star, use_path, wait_on_path
 from wire import Tap

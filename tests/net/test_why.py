@@ -8,8 +8,8 @@ from socket import AF_INET, AF_INET6, IPPROTO_IP, IPPROTO_IPV6
 
 import port_cases
 import shapes
-from lab.stream import Stream, Viewer
-from lab.wait import wait_equal
+from tests.lab.stream import Stream, Viewer
+from tests.lab.wait import wait_equal
 from peer import SPARSE, Peer, encoded, join_prune
 
 IP_MTU_DISCOVER, IPV6_MTU_DISCOVER = 10, 23

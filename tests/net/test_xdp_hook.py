@@ -11,9 +11,9 @@ from shapes import fork, line, use_path, wait_on_path
 from test_altnames import add_bystander
 from wire import Tap
 
-from lab.router import XPIMD
-from lab.stream import Stream, Viewer, assert_whole
-from lab.wait import DEADLINE_S, wait_equal
+from tests.lab.router import XPIMD
+from tests.lab.stream import Stream, Viewer, assert_whole
+from tests.lab.wait import DEADLINE_S, wait_equal
 
 BPF_XDP = 37
 REASON = "Can't replace active BPF XDP link"

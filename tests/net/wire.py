@@ -8,9 +8,9 @@ from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
 from scapy.utils import RawPcapWriter
 
-from lab.namespace import run
-from lab.stream import STRAGGLER_S, pending
-from lab.wait import wait_until
+from tests.lab.namespace import run
+from tests.lab.stream import STRAGGLER_S, pending
+from tests.lab.wait import wait_until
 
 ETH_P_ALL = 3
 

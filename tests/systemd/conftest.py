@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from lab.network import Lab, prepare_process
+from tests.lab.network import Lab, prepare_process
 
 pytest.register_assert_rewrite("service")
 

@@ -5,10 +5,10 @@ import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from lab.namespace import run
-from lab.router import Router
-from lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole
-from lab.wait import wait_equal, wait_until
+from tests.lab.namespace import run
+from tests.lab.router import Router
+from tests.lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole
+from tests.lab.wait import wait_equal, wait_until
 
 CURRENT, RELEASED = "/srv/packages/current.deb", "/srv/packages/released.deb"
 CONFIG = Path("/etc/xpimd/xpimd.yaml")

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from lab.namespace import run
-from lab.wait import wait_equal
+from tests.lab.namespace import run
+from tests.lab.wait import wait_equal
 from service import CONFIG, CURRENT, RELEASED, apt, systemctl, unit, wait_state
 
 pytestmark = pytest.mark.usefixtures("purged")

@@ -6,9 +6,9 @@ from urllib.request import urlopen
 
 import pytest
 
-from lab.namespace import run
-from lab.router import KERNEL_TELLS_XDP_OUTPUTS
-from lab.wait import DEADLINE_S, wait_until
+from tests.lab.namespace import run
+from tests.lab.router import KERNEL_TELLS_XDP_OUTPUTS
+from tests.lab.wait import DEADLINE_S, wait_until
 from service import CONFIG, CURRENT, PINS, apt, systemctl, unit
 
 # systemd's own limit is five starts.

@@ -2,9 +2,9 @@
 
 import pytest
 
-from lab import router as routers
-from lab.frr import MixedLab
-from lab.namespace import KERNEL
+from tests.lab import router as routers
+from tests.lab.frr import MixedLab
+from tests.lab.namespace import KERNEL
 from tests.net import conftest as net
 
 path = net.path

@@ -10,7 +10,7 @@ from bisect import bisect_right
 from contextlib import suppress
 from pathlib import Path
 
-from lab.namespace import run
+from tests.lab.namespace import run
 
 BTF_HEADER = struct.Struct("=4xIIIII")
 

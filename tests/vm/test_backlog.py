@@ -3,8 +3,8 @@
 import json
 from pathlib import Path
 
-from lab.stream import SSM_GROUPS, Stream
-from lab.wait import wait_equal, wait_until
+from tests.lab.stream import SSM_GROUPS, Stream
+from tests.lab.wait import wait_equal, wait_until
 
 OUTPUTS, BURST = 24, 60
 PAYLOAD_BYTES, HEADER_BYTES = 1000, 42

@@ -4,8 +4,8 @@ import signal
 
 import pytest
 
-from lab.node import FAMILIES
-from lab.wait import wait_equal
+from tests.lab.node import FAMILIES
+from tests.lab.wait import wait_equal
 
 pytestmark = pytest.mark.kernels("6.1")
 

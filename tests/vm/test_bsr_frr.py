@@ -2,7 +2,7 @@
 
 import pytest
 
-from lab.wait import wait_equal
+from tests.lab.wait import wait_equal
 
 pytestmark = pytest.mark.kernels("6.1")
 

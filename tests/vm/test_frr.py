@@ -4,7 +4,7 @@ from socket import AF_INET
 
 import pytest
 
-from lab.wait import wait_equal
+from tests.lab.wait import wait_equal
 
 pytestmark = pytest.mark.kernels("6.1")
 

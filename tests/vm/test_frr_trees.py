@@ -2,9 +2,9 @@
 
 import pytest
 
-from lab.frr import Frr
-from lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole, settle
-from lab.wait import wait_until
+from tests.lab.frr import Frr
+from tests.lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole, settle
+from tests.lab.wait import wait_until
 
 pytestmark = pytest.mark.kernels("6.1")
 

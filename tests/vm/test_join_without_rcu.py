@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from lab.namespace import libc, run
-from lab.router import BUILD
-from lab.stream import Stream, Viewer
-from lab.wait import wait_equal, wait_until
+from tests.lab.namespace import libc, run
+from tests.lab.router import BUILD
+from tests.lab.stream import Stream, Viewer
+from tests.lab.wait import wait_equal, wait_until
 from shapes import line, use_path, wait_on_path
 
 pytestmark = pytest.mark.kernels("6.1")

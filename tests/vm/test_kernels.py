@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from lab.namespace import KERNEL
-from lab.router import BUILD, KERNEL_TELLS_XDP_OUTPUTS
-from lab.stream import Stream, Viewer, assert_whole
-from lab.wait import wait_equal
+from tests.lab.namespace import KERNEL
+from tests.lab.router import BUILD, KERNEL_TELLS_XDP_OUTPUTS
+from tests.lab.stream import Stream, Viewer, assert_whole
+from tests.lab.wait import wait_equal
 from shapes import line, use_path, wait_on_path
 from test_altnames import add_bystander
 from test_xdp_hook import detach, xdp_program

@@ -7,9 +7,9 @@ import pytest
 from link_cases import assert_refused, build, check, identity, underlay_address
 from shapes import fork
 
-from lab.namespace import run
-from lab.stream import Stream, Viewer, assert_whole
-from lab.wait import wait_equal
+from tests.lab.namespace import run
+from tests.lab.stream import Stream, Viewer, assert_whole
+from tests.lab.wait import wait_equal
 
 
 def vlan(port, _):

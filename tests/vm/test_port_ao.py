@@ -5,7 +5,7 @@ from socket import AF_INET
 import pytest
 
 import port_cases as cases
-from lab.wait import wait_until
+from tests.lab.wait import wait_until
 
 pytestmark = pytest.mark.kernels("custom")
 

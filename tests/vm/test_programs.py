@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from lab.node import FAMILIES
+from tests.lab.node import FAMILIES
 from mesh import Mesh, carry_every_size
 from shapes import line, use_path
 from source_lines import compiled_lines, held_programs, loaded_lines

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from lab.namespace import run
+from tests.lab.namespace import run
 from self_test import assert_passed, self_test
 
 pytestmark = pytest.mark.kernels("6.1", "6.12")

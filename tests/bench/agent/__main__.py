@@ -2,7 +2,7 @@
 
 import argparse
 
-from lab.network import prepare_process
+from tests.lab.network import prepare_process
 from tests.bench.agent import fib, interfaces, join, memory
 
 PARTS = {"memory": memory, "join": join, "fib": fib, "interfaces": interfaces}

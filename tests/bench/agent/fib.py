@@ -9,8 +9,8 @@ import socket
 import statistics
 import time
 
-from lab.network import Lab
-from lab.stream import MCAST_JOIN_SOURCE_GROUP, set_membership
+from tests.lab.network import Lab
+from tests.lab.stream import MCAST_JOIN_SOURCE_GROUP, set_membership
 from tests.bench.agent import table
 from tests.bench.agent.probes import (BFD, Clocked, apart, bfd_watched, cpu_s, figure, heading,
                                       is_ipv4, require, status_kib, wait_bfd_up)

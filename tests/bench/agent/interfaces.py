@@ -8,9 +8,9 @@ import signal
 import time
 from socket import AF_INET, SOCK_DGRAM
 
-from lab.network import Lab, describe_veth
-from lab.node import Port
-from lab.stream import MCAST_JOIN_SOURCE_GROUP, set_membership
+from tests.lab.network import Lab, describe_veth
+from tests.lab.node import Port
+from tests.lab.stream import MCAST_JOIN_SOURCE_GROUP, set_membership
 from tests.bench.agent.probes import BFD, bfd_watched, cpu_s, figure, heading, require
 
 COMINGS = 10

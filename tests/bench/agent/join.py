@@ -9,9 +9,9 @@ import statistics
 import time
 from socket import AF_INET, AF_INET6
 
-from lab.network import Lab
-from lab.node import family_of
-from lab.stream import Stream, Viewer
+from tests.lab.network import Lab
+from tests.lab.node import family_of
+from tests.lab.stream import Stream, Viewer
 from tests.bench.agent.probes import Clocked, figure, heading
 
 GROUPS = {AF_INET: "232.3.{}.{}", AF_INET6: "ff3e::8003:{:02x}{:02x}"}

@@ -5,8 +5,8 @@ import os
 import re
 from pathlib import Path
 
-from lab.namespace import run
-from lab.network import Lab
+from tests.lab.namespace import run
+from tests.lab.network import Lab
 from tests.bench.agent.probes import fields, figure, heading
 
 MIB = 1 << 20

@@ -7,7 +7,7 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
-from lab.wait import poll
+from tests.lab.wait import poll
 
 ETH_P_ALL = 3
 SO_TIMESTAMPNS = 35

@@ -4,7 +4,7 @@ import argparse
 import gc
 import sys
 
-from lab.network import prepare_process
+from tests.lab.network import prepare_process
 from tests.bench.scale import scenarios
 from tests.bench.scale.bfd_peer import DETECTION_S
 from tests.bench.scale.rig import Load, Lost, Rig

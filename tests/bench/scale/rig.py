@@ -17,9 +17,9 @@ from ipaddress import ip_network
 from pathlib import Path
 from socket import AF_INET
 
-from lab.network import Lab
-from lab.stream import pending
-from lab.wait import poll, wait_until
+from tests.lab.network import Lab
+from tests.lab.stream import pending
+from tests.lab.wait import poll, wait_until
 from tests.bench.scale.bfd_peer import BfdPeer, Findings
 from tests.bench.scale.joins import Neighbor, channels, join_prunes
 from tests.bench.scale.route_map import read_routes

@@ -7,7 +7,7 @@ import platform
 import sys
 import time
 
-from lab.network import prepare_process
+from tests.lab.network import prepare_process
 from tests.bench.command_line import run_parts
 from tests.bench.vm.options import PARTS, parse_arguments
 

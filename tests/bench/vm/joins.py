@@ -12,9 +12,9 @@ from pathlib import Path
 from socket import AF_INET, IPPROTO_IP
 from typing import NamedTuple
 
-from lab.frr import MixedLab
-from lab.namespace import RECEIVE_BUFFER_BYTES
-from lab.wait import poll, wait_equal
+from tests.lab.frr import MixedLab
+from tests.lab.namespace import RECEIVE_BUFFER_BYTES
+from tests.lab.wait import poll, wait_equal
 from tests.bench.compare import Table, at_least
 from tests.bench.rig import Invalid
 from tests.bench.scale.joins import Neighbor, batches, channels, join_prunes

@@ -8,11 +8,11 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from lab.namespace import KERNEL, run
-from lab.node import Node
-from lab.wait import DEADLINE_S, wait_until
+from tests.lab.namespace import KERNEL, run
+from tests.lab.node import Node
+from tests.lab.wait import DEADLINE_S, wait_until
 
-BUILD = Path(os.environ.get("XPIMD_BUILD", Path(__file__).parent.parent / "build"))
+BUILD = Path(os.environ.get("XPIMD_BUILD", Path(__file__).parents[2] / "build"))
 XPIMD = BUILD / "xpimd"
 XPIMCTL = BUILD / "xpimctl"
 KERNEL_TELLS_XDP_OUTPUTS = KERNEL >= (6, 3)

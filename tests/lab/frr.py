@@ -9,10 +9,10 @@ from pathlib import Path
 from socket import AF_INET, AddressFamily
 from typing import Any
 
-from lab.network import Lab
-from lab.node import FAMILIES, Node, Port
-from lab.router import Router
-from lab.wait import DEADLINE_S, wait_until
+from tests.lab.network import Lab
+from tests.lab.node import FAMILIES, Node, Port
+from tests.lab.router import Router
+from tests.lab.wait import DEADLINE_S, wait_until
 
 PACKAGE = Path(os.environ.get("XPIMD_VM_CACHE", "/var/cache/xpimd-vm"), "frr")
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from ipaddress import ip_network
 from socket import AF_INET, AF_INET6, AddressFamily
 
-from lab.namespace import Namespace
+from tests.lab.namespace import Namespace
 
 FAMILIES = (AF_INET, AF_INET6)
 

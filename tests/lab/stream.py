@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from socket import AF_INET, IPPROTO_IP, IPPROTO_IPV6, SOCK_DGRAM
 
-from lab.node import Port, family_of
-from lab.wait import DEADLINE_S, poll, wait_until
+from tests.lab.node import Port, family_of
+from tests.lab.wait import DEADLINE_S, poll, wait_until
 
 MCAST_BLOCK_SOURCE = 43
 MCAST_JOIN_SOURCE_GROUP = 46

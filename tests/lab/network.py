@@ -9,10 +9,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
-from lab.namespace import run
-from lab.node import FAMILIES, Node, Port, family_of
-from lab.router import Router
-from lab.wait import wait_until
+from tests.lab.namespace import run
+from tests.lab.node import FAMILIES, Node, Port, family_of
+from tests.lab.router import Router
+from tests.lab.wait import wait_until
 
 INTERRUPTS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
 

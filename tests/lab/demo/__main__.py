@@ -5,10 +5,10 @@ import textwrap
 from collections.abc import Sequence
 from functools import partial
 
-from lab.network import Lab, prepare_process
-from lab.router import Router
-from lab.stream import ASM_GROUPS, Stream, Viewer, settle
-from lab.wait import wait_equal
+from tests.lab.network import Lab, prepare_process
+from tests.lab.router import Router
+from tests.lab.stream import ASM_GROUPS, Stream, Viewer, settle
+from tests.lab.wait import wait_equal
 
 DATAGRAMS = 1000
 PATHS = ("xdp", "tc")
