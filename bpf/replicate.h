@@ -5,8 +5,8 @@
 #include <linux/pkt_cls.h>
 #include <linux/udp.h>
 
-#include "host.h"
-#include "tunnel.h"
+#include "local_stack.h"
+#include "overlay.h"
 #include "verifier.h"
 
 /* One packet may be a train of datagrams (GSO), which is cut up on the way out. */

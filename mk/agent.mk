@@ -13,8 +13,8 @@ $(BUILD)/asan/tests/unit/%.o $(BUILD)/asan/tests/bpf/%.o $(BUILD)/asan/tests/sim
 LIBS := -Wl,--as-needed -lxdp -lbpf -levent_core -lcares -lmnl -lyaml -ljansson -lcap -lbsd -lm -pthread
 
 LIBRARY_SOURCES := $(filter-out agent/cmd/%,$(wildcard agent/*/*.c agent/*/*/*.c))
-XPIMCTL_SOURCES := $(wildcard agent/cmd/xpimctl*.c)
-XPIMD_SOURCES := $(filter-out $(XPIMCTL_SOURCES),$(wildcard agent/cmd/*.c))
+XPIMCTL_SOURCES := $(wildcard agent/cmd/xpimctl/*.c)
+XPIMD_SOURCES := $(wildcard agent/cmd/xpimd/*.c)
 
 $(BUILD)/obj/%.o: %.c | $(CHECKED)
 	@mkdir -p $(@D)

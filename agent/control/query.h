@@ -2,7 +2,7 @@
 #pragma once
 
 #include "lib/base/error.h"
-#include "lib/config/config.h"
+#include "proto/config/config.h"
 
 /* The tables whose changes `monitor` tells. */
 #define WATCHED_TABLES(X) \

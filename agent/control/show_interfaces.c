@@ -3,7 +3,7 @@
 
 #include "control/show.h"
 #include "linux/dataplane/inspect.h"
-#include "linux/tunnel/tunnel.h"
+#include "linux/overlay/overlay.h"
 #include "proto/member/status.h"
 #include "proto/pfm/links.h"
 #include "proto/proxy/state.h"

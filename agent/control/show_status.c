@@ -4,7 +4,7 @@
 #include "control/reload.h"
 #include "control/show.h"
 #include "linux/dataplane/inspect.h"
-#include "linux/tunnel/tunnel.h"
+#include "linux/overlay/overlay.h"
 #include "proto/pfm/pfm.h"
 
 static void add_interface_totals(struct record *record, struct core *core)

@@ -4,7 +4,7 @@
 #include "control/why.h"
 #include "lib/base/memory.h"
 #include "proto/pfm/pfm.h"
-#include "proto/pim/channel.h"
+#include "proto/pim/reliable_peer.h"
 
 struct why_sample *why_sample_start(const struct subject *subject, const struct sg *sg)
 {

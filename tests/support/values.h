@@ -4,7 +4,7 @@
 #include <criterion/criterion.h>
 
 #include "lib/base/reader.h"
-#include "lib/config/config.h"
+#include "proto/config/config.h"
 
 struct addr addr_of(const char *text);
 struct prefix prefix_of(const char *text);

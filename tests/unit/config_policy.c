@@ -1,6 +1,6 @@
 #include <stdio.h>
 
-#include "lib/config/config.h"
+#include "proto/config/config.h"
 #include "support/values.h"
 
 static bool is_bounded(const struct config *config, const char *text)

@@ -7,7 +7,7 @@
 #include <jansson.h>
 #include <string.h>
 
-#include "lib/config/config.h"
+#include "proto/config/config.h"
 
 #define SECTION_MAX_SETTINGS 96
 #define VALUE_MAX_BYTES 256 /* of type_bytes */

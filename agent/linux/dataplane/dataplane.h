@@ -2,7 +2,7 @@
 #pragma once
 
 #include "lib/base/timer.h"
-#include "proto/core/host.h"
+#include "proto/core/platform.h"
 
 #define DATAPLANE_DEFAULT_PIN_DIR "/sys/fs/bpf/xpimd"
 

@@ -1,7 +1,7 @@
 /* What a link's driver does out of our programs' sight, and what is known of particular drivers. */
 #pragma once
 
-#include "lib/config/config.h"
+#include "proto/config/config.h"
 
 struct routed_link;
 struct driver_traits;

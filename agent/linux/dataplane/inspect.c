@@ -1,7 +1,7 @@
 #include "linux/dataplane/inspect.h"
 
+#include "linux/dataplane/overlay_maps.h"
 #include "linux/dataplane/state.h"
-#include "linux/dataplane/tunnel.h"
 
 static const struct {
 	const char *name;

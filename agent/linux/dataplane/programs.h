@@ -4,8 +4,8 @@
 #include <bpf/bpf.h>
 
 #include "lib/base/containers.h"
-#include "lib/config/config.h"
 #include "linux/os/skeleton.h"
+#include "proto/config/config.h"
 #include "router.skel.h"
 #include "xdp.skel.h"
 #include "xpimd/maps.h"

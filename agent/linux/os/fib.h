@@ -6,7 +6,7 @@
 
 #include "linux/os/loop.h"
 #include "linux/os/netlink.h"
-#include "proto/core/host.h"
+#include "proto/core/platform.h"
 
 struct fib;
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "linux/os/netlink.h"
-#include "proto/core/host.h"
+#include "proto/core/platform.h"
 
 struct rtnl_link {
 	struct link link; /* without addresses */

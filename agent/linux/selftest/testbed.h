@@ -10,7 +10,7 @@
  */
 #pragma once
 
-#include "lib/config/config.h"
+#include "proto/config/config.h"
 #include "proto/core/link.h"
 
 enum leg_id {

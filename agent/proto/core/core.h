@@ -8,8 +8,8 @@
 #include "lib/base/random.h"
 #include "lib/wire/ip.h"
 #include "proto/core/counters.h"
-#include "proto/core/host.h"
-#include "proto/core/share.h"
+#include "proto/core/platform.h"
+#include "proto/core/quota.h"
 
 struct member_iface;
 struct pim_iface;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "lib/base/reader.h"
-#include "lib/config/config.h"
+#include "proto/config/config.h"
 
 enum transport {
 	TRANSPORT_TCP,

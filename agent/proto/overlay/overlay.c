@@ -1,7 +1,7 @@
 #include "proto/overlay/overlay.h"
 
 #include "lib/base/memory.h"
-#include "proto/pfm/mesh.h"
+#include "proto/overlay/discovery.h"
 #include "proto/pim/downstream.h"
 #include "proto/pim/light.h"
 #include "proto/pim/settle.h"

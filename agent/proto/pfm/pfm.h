@@ -8,11 +8,11 @@
  */
 #pragma once
 
+#include "proto/overlay/discovery.h"
 #include "proto/pfm/announce.h"
 #include "proto/pfm/budget.h"
 #include "proto/pfm/cache.h"
 #include "proto/pfm/greet.h"
-#include "proto/pfm/mesh.h"
 #include "proto/pim/extension.h"
 
 struct pfm {

@@ -3,8 +3,8 @@
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "proto/pim/assert.h"
-#include "proto/pim/channel.h"
 #include "proto/pim/outbox.h"
+#include "proto/pim/reliable_peer.h"
 #include "proto/pim/settle.h"
 #include "proto/pim/sweep.h"
 

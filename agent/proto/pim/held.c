@@ -5,10 +5,10 @@
 
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
-#include "proto/pim/channel.h"
 #include "proto/pim/entry.h"
 #include "proto/pim/flow.h"
 #include "proto/pim/light.h"
+#include "proto/pim/reliable_peer.h"
 #include "proto/pim/settle.h"
 
 #define REVIEW_MS SECONDS(1)

@@ -2,8 +2,8 @@
 
 #include "lib/base/log.h"
 #include "lib/wire/pim_join_prune.h"
-#include "proto/pim/channel.h"
 #include "proto/pim/light.h"
+#include "proto/pim/reliable_peer.h"
 #include "proto/pim/rp.h"
 #include "proto/pim/rpt.h"
 #include "proto/pim/upstream.h"

@@ -2,8 +2,8 @@
 
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
-#include "proto/pim/channel.h"
 #include "proto/pim/downstream.h"
+#include "proto/pim/reliable_peer.h"
 
 #define FIRST_REJOIN_MS 1000
 #define REJOINS 3

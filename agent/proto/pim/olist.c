@@ -6,9 +6,9 @@
 
 #include <string.h>
 
-#include "proto/pim/channel.h"
 #include "proto/pim/extension.h"
 #include "proto/pim/held.h"
+#include "proto/pim/reliable_peer.h"
 #include "proto/pim/uplink.h"
 
 static bool is_wildcard(const struct pim_summary *summary)

@@ -2,7 +2,7 @@
 
 #include "lib/base/memory.h"
 #include "lib/wire/pim_join_prune.h"
-#include "proto/pim/channel.h"
+#include "proto/pim/reliable_peer.h"
 #include "proto/pim/settle.h"
 
 /* 8,000 messages a second: a large refresh fills neither a queue nor the neighbour's policer. */

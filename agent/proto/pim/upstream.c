@@ -1,8 +1,8 @@
 #include "proto/pim/upstream.h"
 
 #include "lib/base/log.h"
-#include "proto/pim/channel.h"
 #include "proto/pim/outbox.h"
+#include "proto/pim/reliable_peer.h"
 
 /*
  * Join Timers are rounded down to one of this many instants in each period. Routes that were joined

@@ -1,7 +1,7 @@
 /* A router that can take part in PORT, on one interface and in one family. */
 #pragma once
 
-#include "proto/pim/channel.h"
+#include "proto/pim/reliable_peer.h"
 #include "proto/port/connection.h"
 
 struct port_peer {

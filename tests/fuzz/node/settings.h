@@ -2,7 +2,7 @@
 #pragma once
 
 #include "fuzz/support/compose.h"
-#include "lib/config/config.h"
+#include "proto/config/config.h"
 
 #define CONFIG_CHOICES (6 + LINKS) /* bytes */
 

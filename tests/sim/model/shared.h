@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "proto/pim/channel.h"
+#include "proto/pim/reliable_peer.h"
 #include "sim/model/rig.h"
 
 #define SIM_RP_YAML "rp: [192.0.2.9, '3fff::9']\n"

@@ -1,4 +1,4 @@
-#include "cmd/reloader.h"
+#include "control/reloader.h"
 
 #include <bsd/string.h>
 #include <stdio.h>

@@ -2,7 +2,7 @@
  * Whatever happens, one function compares the peers that there should be with those that there are.
  * It also runs every period, which follows changes to the underlay's routes and MTUs.
  */
-#include "linux/tunnel/tunnel.h"
+#include "linux/overlay/overlay.h"
 
 #include <errno.h>
 #include <string.h>
@@ -10,10 +10,10 @@
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "lib/wire/data.h"
-#include "linux/dataplane/tunnel.h"
-#include "linux/os/vxlan.h"
-#include "linux/tunnel/peer_link.h"
-#include "linux/tunnel/roster.h"
+#include "linux/dataplane/overlay_maps.h"
+#include "linux/overlay/peer_link.h"
+#include "linux/overlay/roster.h"
+#include "linux/overlay/vxlan.h"
 #include "proto/pim/iface.h"
 #include "proto/router/router.h"
 

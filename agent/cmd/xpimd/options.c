@@ -1,4 +1,4 @@
-#include "cmd/options.h"
+#include "cmd/xpimd/options.h"
 
 #include <getopt.h>
 

@@ -1,10 +1,10 @@
-#include "linux/tunnel/peer_link.h"
+#include "linux/overlay/peer_link.h"
 
 #include <stdio.h>
 #include <string.h>
 
 #include "lib/wire/fragment.h"
-#include "linux/os/vxlan.h"
+#include "linux/overlay/vxlan.h"
 #include "xpimd/maps.h"
 
 /* FNV-1a. Agents of different versions must agree on it. */

@@ -1,4 +1,4 @@
-#include "cmd/own_host.h"
+#include "linux/platform/local_stack.h"
 
 #include <errno.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "proto/core/share.h"
+#include "proto/core/quota.h"
 
 #include "lib/base/log.h"
 #include "proto/core/core.h"

@@ -1,4 +1,4 @@
-#include "cmd/slow_path.h"
+#include "linux/platform/slow_path.h"
 
 #include <errno.h>
 #include <netinet/icmp6.h>

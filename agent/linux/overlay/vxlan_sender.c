@@ -10,7 +10,7 @@
 #include "linux/os/envelope.h"
 #include "linux/os/socket.h"
 #include "linux/os/transmit.h"
-#include "linux/os/vxlan.h"
+#include "linux/overlay/vxlan.h"
 
 #define VXLAN_HEADER_SIZE 8
 #define VXLAN_VALID_VNI 0x08000000 /* RFC 7348 §5 */

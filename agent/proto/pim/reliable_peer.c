@@ -1,4 +1,4 @@
-#include "proto/pim/channel.h"
+#include "proto/pim/reliable_peer.h"
 
 #include "proto/pim/downstream.h"
 #include "proto/pim/join_prune.h"

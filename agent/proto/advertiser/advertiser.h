@@ -6,7 +6,7 @@
 
 #include "lib/base/containers.h"
 #include "lib/base/random.h"
-#include "proto/core/host.h"
+#include "proto/core/platform.h"
 
 struct advertiser {
 	struct host *host;

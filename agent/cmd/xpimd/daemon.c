@@ -1,21 +1,21 @@
-#include "cmd/daemon.h"
+#include "cmd/xpimd/daemon.h"
 
 #include <signal.h>
 
-#include "cmd/linux_host.h"
-#include "cmd/own_host.h"
-#include "cmd/reloader.h"
-#include "cmd/signals.h"
-#include "cmd/slow_path.h"
 #include "control/control.h"
+#include "control/reloader.h"
 #include "linux/dataplane/inspect.h"
 #include "linux/os/fib.h"
 #include "linux/os/privileges.h"
 #include "linux/os/process.h"
 #include "linux/os/rtnl_gate.h"
+#include "linux/os/signals.h"
 #include "linux/os/stderr.h"
 #include "linux/os/udp.h"
-#include "linux/os/vxlan.h"
+#include "linux/overlay/vxlan.h"
+#include "linux/platform/local_stack.h"
+#include "linux/platform/platform.h"
+#include "linux/platform/slow_path.h"
 #include "proto/router/router.h"
 
 /* In the order in which they start. */

@@ -1,4 +1,4 @@
-#include "cmd/signals.h"
+#include "linux/os/signals.h"
 
 #include <signal.h>
 #include <stdbool.h>

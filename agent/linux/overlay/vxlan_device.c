@@ -8,7 +8,7 @@
 #include "linux/os/device.h"
 #include "linux/os/ifindexes.h"
 #include "linux/os/socket.h"
-#include "linux/os/vxlan.h"
+#include "linux/overlay/vxlan.h"
 
 /* Marks a device as ours from the moment that it exists: "xpimd" in ASCII. */
 static const uint8_t device_mac[6] = {0x02, 0x78, 0x70, 0x69, 0x6d, 0x64};

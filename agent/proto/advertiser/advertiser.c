@@ -1,4 +1,4 @@
-#include "proto/member/advertiser.h"
+#include "proto/advertiser/advertiser.h"
 
 #include "lib/base/memory.h"
 #include "lib/wire/ip.h"

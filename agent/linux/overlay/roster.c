@@ -1,4 +1,4 @@
-#include "linux/tunnel/roster.h"
+#include "linux/overlay/roster.h"
 
 #include <string.h>
 

@@ -7,8 +7,8 @@
 #include "linux/os/pim_sockets.h"
 #include "linux/os/reception.h"
 #include "linux/os/stream.h"
-#include "linux/tunnel/tunnel.h"
-#include "proto/member/advertiser.h"
+#include "linux/overlay/overlay.h"
+#include "proto/advertiser/advertiser.h"
 
 struct linux_host {
 	struct host host;

@@ -4,11 +4,11 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "cmd/daemon.h"
-#include "cmd/detach.h"
-#include "cmd/reloader.h"
-#include "cmd/signals.h"
+#include "cmd/xpimd/daemon.h"
+#include "control/reloader.h"
+#include "linux/os/signals.h"
 #include "linux/os/stderr.h"
+#include "linux/platform/detach.h"
 #include "linux/selftest/selftest.h"
 
 #define EXIT_USAGE 2

@@ -1,4 +1,4 @@
-#include "lib/config/config.h"
+#include "proto/config/config.h"
 
 #include <errno.h>
 #include <fnmatch.h>

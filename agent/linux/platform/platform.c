@@ -1,4 +1,4 @@
-#include "cmd/linux_host.h"
+#include "linux/platform/platform.h"
 
 #include <errno.h>
 #include <string.h>
@@ -8,7 +8,7 @@
 #include "linux/dataplane/inspect.h"
 #include "linux/os/process.h"
 #include "linux/os/transmit.h"
-#include "linux/os/vxlan.h"
+#include "linux/overlay/vxlan.h"
 #include "xpimd/maps.h"
 
 static struct linux_host *self_of(struct host *host)

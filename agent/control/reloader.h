@@ -2,13 +2,13 @@
  */
 #pragma once
 
-#include "cmd/options.h"
+#include "cmd/xpimd/options.h"
 #include "control/control.h"
 #include "control/reload.h"
 #include "linux/dataplane/dataplane.h"
 #include "linux/os/loop.h"
 #include "linux/os/notify.h"
-#include "linux/tunnel/tunnel.h"
+#include "linux/overlay/overlay.h"
 #include "proto/router/router.h"
 
 /* Its owner fills in the first group, whose members outlive it. */

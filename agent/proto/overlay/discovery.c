@@ -1,4 +1,4 @@
-#include "proto/pfm/mesh.h"
+#include "proto/overlay/discovery.h"
 
 #include "lib/base/memory.h"
 #include "proto/pfm/pfm.h"

@@ -1,4 +1,4 @@
-#include "linux/dataplane/tunnel.h"
+#include "linux/dataplane/overlay_maps.h"
 
 #include <bpf/bpf.h>
 #include <errno.h>

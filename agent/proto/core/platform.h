@@ -5,7 +5,7 @@
 #pragma once
 
 #include "lib/base/reader.h"
-#include "lib/config/config.h"
+#include "proto/config/config.h"
 #include "proto/core/datagram.h"
 #include "proto/core/link.h"
 #include "proto/core/stream.h"

@@ -1,4 +1,4 @@
-#include "cmd/detach.h"
+#include "linux/platform/detach.h"
 
 #include <unistd.h>
 
@@ -9,7 +9,7 @@
 #include "linux/os/allmulti.h"
 #include "linux/os/links.h"
 #include "linux/os/transmit.h"
-#include "linux/os/vxlan.h"
+#include "linux/overlay/vxlan.h"
 
 struct farewell {
 	int fd;
