@@ -13,7 +13,7 @@
 #define IGMP_QUERY 0x11
 #define ICMPV6_ROUTER_SOLICITATION 152 /* for multicast routers (RFC 4286) */
 
-#define MEMBER_RING_SHARE MIB
+#define MEMBER_RING_QUOTA MIB
 /* 64 KB a second and 32 KB at once, which the agent reads in a small part of its time. */
 #define RESERVE_UNIT_BYTES 64
 #define RESERVE_RATE RATE(1000, 500)
@@ -76,11 +76,11 @@ static __always_inline bool packet_is_membership(struct __sk_buff *skb, __u32 ip
 
 /*
  * The interfaces share a ring, and one that sends more than the agent can read would keep it full.
- * So what lies beyond a share is handed out at a low rate, to each interface by itself.
+ * So what lies beyond a quota is handed out at a low rate, to each interface by itself.
  */
-static __always_inline bool ring_admits(void *ring, __u64 share, __u64 *reserve, __u32 length)
+static __always_inline bool ring_admits(void *ring, __u64 quota, __u64 *reserve, __u32 length)
 {
-	if (bpf_ringbuf_query(ring, BPF_RB_AVAIL_DATA) < share)
+	if (bpf_ringbuf_query(ring, BPF_RB_AVAIL_DATA) < quota)
 		return true;
 	__u64 now_ns = bpf_ktime_get_ns();
 	if (!bucket_has_token(reserve, RESERVE_RATE, now_ns))
@@ -91,7 +91,7 @@ static __always_inline bool ring_admits(void *ring, __u64 share, __u64 *reserve,
 
 /* A ring can only reserve a constant size, so the record is put together elsewhere first. */
 static __always_inline bool control_copy(void *ring, struct __sk_buff *skb, __u32 ip_offset,
-					 __u32 ifindex, __u64 length, bool from_host)
+					 __u32 ifindex, __u64 length, bool from_stack)
 {
 	__u32 zero = 0;
 	struct control_record *record = bpf_map_lookup_elem(&control_scratch, &zero);
@@ -100,7 +100,7 @@ static __always_inline bool control_copy(void *ring, struct __sk_buff *skb, __u3
 	    bpf_skb_load_bytes(skb, ip_offset, record->packet, length))
 		return false;
 	record->ifindex = ifindex;
-	record->from_host = from_host;
+	record->from_stack = from_stack;
 	return !bpf_ringbuf_output(ring, record, offsetof(struct control_record, packet) + length,
 				   0);
 }
@@ -110,10 +110,10 @@ static __noinline void deliver_membership(struct __sk_buff *skb, __u32 ip_offset
 {
 	if (packet->length > CONTROL_PACKET_MAX)
 		count_control(interface, control_too_long);
-	else if (ring_admits(&member_ring, MEMBER_RING_SHARE, &interface->member_reserve,
+	else if (ring_admits(&member_ring, MEMBER_RING_QUOTA, &interface->member_reserve,
 			     packet->length) &&
 		 control_copy(&member_ring, skb, ip_offset, interface->ifindex, packet->length,
-			      packet->from_host))
+			      packet->from_stack))
 		count_control(interface, member_accepted);
 	else
 		count_control(interface, member_ring_full);
@@ -133,7 +133,7 @@ static __noinline bool deliver_pim(struct __sk_buff *skb, __u32 ip_offset,
 
 	if (packet->length > CONTROL_PACKET_MAX)
 		count_control(interface, control_too_long);
-	else if (ring_admits(&pim_ring, class.ring_share, class.reserve, packet->length) &&
+	else if (ring_admits(&pim_ring, class.ring_quota, class.reserve, packet->length) &&
 		 control_copy(&pim_ring, skb, ip_offset, interface->ifindex, packet->length, false))
 		count_control(interface, pim_accepted);
 	else

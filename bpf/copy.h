@@ -12,15 +12,14 @@
 /* For each output. The rest of the ring is kept for Registers. */
 #define SLOW_PATH_RATE RATE(20000, 2000)
 #define TOO_BIG_RATE RATE(10, 10)
-#define SLOW_PATH_RING_SHARE (REGISTER_RING_SIZE / 2)
+#define SLOW_PATH_RING_QUOTA (COPY_RING_SIZE / 2)
 
 /* A ring can only reserve a constant size, and a train outgrows any per-CPU scratch space. */
 static __always_inline bool copy_within(struct __sk_buff *skb, __u32 ip_offset,
-					const struct register_record *header, const __u32 room)
+					const struct copy_record *header, const __u32 room)
 {
 	__u64 length = header->length;
-	struct register_record *record =
-		bpf_ringbuf_reserve(&register_ring, sizeof(*record) + room, 0);
+	struct copy_record *record = bpf_ringbuf_reserve(&copy_ring, sizeof(*record) + room, 0);
 
 	if (!record)
 		return false;
@@ -35,18 +34,18 @@ static __always_inline bool copy_within(struct __sk_buff *skb, __u32 ip_offset,
 }
 
 static __always_inline bool copy_to_agent(struct __sk_buff *skb, __u32 ip_offset,
-					  const struct register_record *header)
+					  const struct copy_record *header)
 {
 	if (header->length <= ETHERNET_PACKET_MAX)
 		return copy_within(skb, ip_offset, header, ETHERNET_PACKET_MAX);
 	if (header->length <= JUMBO_PACKET_MAX)
 		return copy_within(skb, ip_offset, header, JUMBO_PACKET_MAX);
-	return copy_within(skb, ip_offset, header, REGISTER_PACKET_MAX);
+	return copy_within(skb, ip_offset, header, COPY_PACKET_MAX);
 }
 
 /* Leaves to the agent what a program cannot do for an output. False if the policer refuses. */
 __noinline int slow_path_copy(struct __sk_buff *skb, __u32 ip_offset,
-			      const struct register_record *header, __u32 datagrams)
+			      const struct copy_record *header, __u32 datagrams)
 {
 	struct interface *out = header ? interface_find(header->ifindex) : NULL;
 
@@ -58,7 +57,7 @@ __noinline int slow_path_copy(struct __sk_buff *skb, __u32 ip_offset,
 	struct rate rate = too_big ? TOO_BIG_RATE : SLOW_PATH_RATE;
 	__u64 now_ns = bpf_ktime_get_ns();
 	if (!bucket_has_token(bucket, rate, now_ns) ||
-	    bpf_ringbuf_query(&register_ring, BPF_RB_AVAIL_DATA) > SLOW_PATH_RING_SHARE)
+	    bpf_ringbuf_query(&copy_ring, BPF_RB_AVAIL_DATA) > SLOW_PATH_RING_QUOTA)
 		return false;
 	bucket_charge(bucket, rate, now_ns, too_big ? 1 : datagrams);
 	return copy_to_agent(skb, ip_offset, header);

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause */
 /*
- * The router's own host, which is one more host on each link. Copies pass between it and the router
- * through the link's ingress, with a mark that says which way they are going.
+ * The router's local stack, which is one more host on each link. Copies pass between it and the
+ * router through the link's ingress, with a mark that says which way they are going.
  */
 #pragma once
 
@@ -26,9 +26,9 @@ static __always_inline const struct local_member *local_member_find(__u32 ifinde
 	return bpf_map_lookup_elem(&local_members, &key);
 }
 
-/* Gives the host a datagram that leaves on `out`, if it has joined there. */
-__noinline int host_overhear(struct __sk_buff *skb, __u32 ip_offset, const struct interface *out,
-			     const struct packet *packet, __u32 datagrams)
+/* Gives the stack a datagram that leaves on `out`, if it has joined there. */
+__noinline int stack_overhear(struct __sk_buff *skb, __u32 ip_offset, const struct interface *out,
+			      const struct packet *packet, __u32 datagrams)
 {
 	const struct local_member *member =
 		out && packet ? local_member_find(out->ifindex, packet) : NULL;
@@ -36,16 +36,15 @@ __noinline int host_overhear(struct __sk_buff *skb, __u32 ip_offset, const struc
 	if (!member)
 		return 0;
 	/* IPv4 refuses these as martians on ingress, but not from a socket of the agent's. */
-	if (packet->ip_version == 4 && (packet->from_host || member->strict_rp_filter)) {
-		struct register_record header = {out->ifindex, packet->length,
-						 datagrams > 1 ? skb->gso_size : 0, COPY_TO_HOST,
-						 0};
+	if (packet->ip_version == 4 && (packet->from_stack || member->strict_rp_filter)) {
+		struct copy_record header = {out->ifindex, packet->length,
+					     datagrams > 1 ? skb->gso_size : 0, COPY_TO_STACK, 0};
 
 		if (!slow_path_copy(skb, ip_offset, &header, datagrams)) {
 			count_data(out, slow_path_limited, datagrams);
 			return 0;
 		}
-	} else if (!loop_back(skb, out->ifindex, MARK_TO_HOST)) {
+	} else if (!loop_back(skb, out->ifindex, MARK_TO_STACK)) {
 		count_data(out, output_failed, datagrams);
 		return 0;
 	}
@@ -54,21 +53,21 @@ __noinline int host_overhear(struct __sk_buff *skb, __u32 ip_offset, const struc
 }
 
 /* The same for one that arrived on `in`, and is about to be taken away. */
-__noinline int host_keep(struct __sk_buff *skb, const struct interface *in,
-			 const struct packet *packet, __u32 datagrams)
+__noinline int stack_keep(struct __sk_buff *skb, const struct interface *in,
+			  const struct packet *packet, __u32 datagrams)
 {
-	if (!in || !packet || packet->from_host || !local_member_find(in->ifindex, packet))
+	if (!in || !packet || packet->from_stack || !local_member_find(in->ifindex, packet))
 		return 0;
-	if (loop_back(skb, in->ifindex, MARK_TO_HOST))
+	if (loop_back(skb, in->ifindex, MARK_TO_STACK))
 		count_data(in, to_host, datagrams);
 	else
 		count_data(in, output_failed, datagrams);
 	return 0;
 }
 
-/* A query from one of its own addresses is a martian to the host, and one from 0.0.0.0 is not. */
-static __always_inline void host_disown_query(struct __sk_buff *skb, __u32 ip_offset,
-					      const struct packet *packet)
+/* A query from one of its own addresses is a martian to the stack, and one from 0.0.0.0 is not. */
+static __always_inline void stack_disown_query(struct __sk_buff *skb, __u32 ip_offset,
+					       const struct packet *packet)
 {
 	__be32 none = 0;
 

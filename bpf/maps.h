@@ -64,7 +64,7 @@ MAP(control_scratch, PERCPU_ARRAY, __u32, struct control_record, 1, 0);
 MAP(recent_events, ARRAY, __u32, struct recent_event, RECENT_EVENT_SLOTS, 0);
 MAP(event_buckets, ARRAY, __u32, __u64, 2, 0);
 
-RING(register_ring, REGISTER_RING_SIZE);
+RING(copy_ring, COPY_RING_SIZE);
 MAP(group_ranges, LPM_TRIE, struct group_range_key, __u8, 1 << 16, BPF_F_NO_PREALLOC);
 MAP(register_policer, ARRAY, __u32, struct register_policer, 1, 0);
 MAP(register_flows, ARRAY, __u32, __u64, REGISTER_FLOW_SLOTS, 0);

@@ -33,7 +33,7 @@ struct packet {
 	bool fragment;
 	bool later_fragment; /* it has no transport header */
 	bool may_fragment;
-	bool from_host; /* an application on the router sent it */
+	bool from_stack; /* an application on the router sent it */
 };
 
 static __always_inline bool ipv4_is_fragment(const struct iphdr *ip)

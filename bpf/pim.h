@@ -17,16 +17,16 @@
  * How full each class may make the ring. A refresh of 100,000 IPv6 routes takes 4.5 MiB, and even
  * a stranger's must fit: a new neighbour's Joins can arrive before the agent has read its Hello.
  */
-#define STRANGER_RING_SHARE (5 * MIB)
-#define FLOODED_RING_SHARE (6 * MIB)
-#define NEIGHBOR_RING_SHARE (7 * MIB)
-#define STRANGER_HELLO_RING_SHARE (7 * MIB + MIB / 4)
-#define NEIGHBOR_HELLO_RING_SHARE (7 * MIB + MIB / 2)
+#define STRANGER_RING_QUOTA (5 * MIB)
+#define FLOODED_RING_QUOTA (6 * MIB)
+#define NEIGHBOR_RING_QUOTA (7 * MIB)
+#define STRANGER_HELLO_RING_QUOTA (7 * MIB + MIB / 4)
+#define NEIGHBOR_HELLO_RING_QUOTA (7 * MIB + MIB / 2)
 
 struct pim_class {
 	__u64 *bucket;
 	struct rate rate;
-	__u64 ring_share;
+	__u64 ring_quota;
 	__u64 *reserve;
 };
 
@@ -36,9 +36,9 @@ static __always_inline bool packet_is_link_local_pim(const struct packet *packet
 }
 
 static __always_inline struct pim_class pim_class_of(struct interface *interface,
-						     enum pim_class_id id, __u64 ring_share)
+						     enum pim_class_id id, __u64 ring_quota)
 {
-	return (struct pim_class){&interface->pim_buckets[id], interface->pim_rate, ring_share,
+	return (struct pim_class){&interface->pim_buckets[id], interface->pim_rate, ring_quota,
 				  &interface->pim_reserves[id]};
 }
 
@@ -52,18 +52,18 @@ static __always_inline struct pim_class pim_classify(struct interface *interface
 	struct neighbor_policer *neighbor = bpf_map_lookup_elem(&neighbors, &key);
 
 	if (!neighbor && type == PIM_HELLO)
-		return pim_class_of(interface, PIM_CLASS_STRANGER_HELLO, STRANGER_HELLO_RING_SHARE);
+		return pim_class_of(interface, PIM_CLASS_STRANGER_HELLO, STRANGER_HELLO_RING_QUOTA);
 	if (!neighbor)
-		return pim_class_of(interface, PIM_CLASS_STRANGER, STRANGER_RING_SHARE);
+		return pim_class_of(interface, PIM_CLASS_STRANGER, STRANGER_RING_QUOTA);
 	if (type == PIM_HELLO)
 		return (struct pim_class){&neighbor->hello_bucket, NEIGHBOR_HELLO_RATE,
-					  NEIGHBOR_HELLO_RING_SHARE,
+					  NEIGHBOR_HELLO_RING_QUOTA,
 					  &interface->pim_reserves[PIM_CLASS_NEIGHBOR_HELLO]};
 	if (type == PIM_BOOTSTRAP)
-		return pim_class_of(interface, PIM_CLASS_BOOTSTRAP, FLOODED_RING_SHARE);
+		return pim_class_of(interface, PIM_CLASS_BOOTSTRAP, FLOODED_RING_QUOTA);
 	if (type == PIM_PFM)
-		return pim_class_of(interface, PIM_CLASS_PFM, FLOODED_RING_SHARE);
-	return pim_class_of(interface, PIM_CLASS_NEIGHBOR, NEIGHBOR_RING_SHARE);
+		return pim_class_of(interface, PIM_CLASS_PFM, FLOODED_RING_QUOTA);
+	return pim_class_of(interface, PIM_CLASS_NEIGHBOR, NEIGHBOR_RING_QUOTA);
 }
 
 static __always_inline void pim_count_type(struct interface *interface, __u8 first_byte)

@@ -7,7 +7,7 @@
 
 /* A flow that has been this quiet may use what the others must leave of the rate and the ring. */
 #define REGISTER_QUIET_NS NS_PER_SECOND
-#define REGISTER_BUSY_RING_SHARE (REGISTER_RING_SIZE / 4 * 3)
+#define REGISTER_BUSY_RING_QUOTA (COPY_RING_SIZE / 4 * 3)
 
 static __always_inline bool group_is_in(enum group_range_class class, const struct packet *packet)
 {
@@ -64,8 +64,7 @@ static __always_inline bool register_admit(struct interface *in, const struct pa
 		count_data(in, register_rate_limited, datagrams);
 		return false;
 	}
-	if (!quiet &&
-	    bpf_ringbuf_query(&register_ring, BPF_RB_AVAIL_DATA) > REGISTER_BUSY_RING_SHARE) {
+	if (!quiet && bpf_ringbuf_query(&copy_ring, BPF_RB_AVAIL_DATA) > REGISTER_BUSY_RING_QUOTA) {
 		count_data(in, register_ring_full, datagrams);
 		return false;
 	}
@@ -80,9 +79,9 @@ static __noinline void register_copy(struct __sk_buff *skb, __u32 ip_offset, str
 	if (!register_admit(in, packet, datagrams))
 		return;
 
-	struct register_record header = {skb->ifindex, packet->length,
-					 datagrams > 1 ? skb->gso_size : 0, COPY_TO_REGISTER,
-					 packet->ttl};
+	struct copy_record header = {skb->ifindex, packet->length,
+				     datagrams > 1 ? skb->gso_size : 0, COPY_TO_REGISTER,
+				     packet->ttl};
 	if (copy_to_agent(skb, ip_offset, &header))
 		count_data(in, register_copied, datagrams);
 	else

@@ -22,7 +22,7 @@ struct replication {
 	const struct interface *in;
 	__u32 output_set;
 	__u32 ip_offset;
-	bool local;   /* the router's own host may want copies */
+	bool local;   /* the router's local stack may want copies */
 	bool relayed; /* XDP has lowered the TTL, and served the outputs that it can */
 
 	/* The loop over the outputs writes the rest. verifier.h says how such fields must start. */
@@ -55,7 +55,7 @@ static __always_inline bool prepare(const struct replication *job)
 	if (job->relayed)
 		return true;
 	if (job->local)
-		host_keep(skb, job->in, job->packet, job->train.datagrams);
+		stack_keep(skb, job->in, job->packet, job->train.datagrams);
 	if (!job->ip_offset && bpf_skb_change_head(skb, ETH_HLEN, 0))
 		return false;
 
@@ -94,8 +94,8 @@ static __always_inline void send_clone(const struct replication *job, const stru
 	if (out->host_only)
 		return;
 	if (interface_is_peer(out))
-		tunnel_send(job->skb, out->ifindex, job->packet, job->train.datagrams,
-			    job->train.longest);
+		overlay_send(job->skb, out->ifindex, job->packet, job->train.datagrams,
+			     job->train.longest);
 	else if (bpf_clone_redirect(job->skb, out->ifindex, 0) == 0)
 		count_data(out, sent_tc, job->train.datagrams);
 	else
@@ -111,7 +111,7 @@ __noinline int exceed_mtu(struct __sk_buff *skb, __u32 ip_offset, const struct i
 	if (!verdicts || !packet)
 		return false;
 
-	struct register_record header = {
+	struct copy_record header = {
 		out->ifindex, packet->length, datagrams > 1 ? skb->gso_size : 0,
 		packet->may_fragment ? COPY_TO_FRAGMENT : COPY_TOO_BIG, packet->ttl};
 	bool copied = (packet->may_fragment || packet->ip_version == 6) &&
@@ -199,7 +199,7 @@ static long visit_output(__u32 index, struct replication *job)
 		return 1;
 	}
 	if (job->local)
-		host_overhear(job->skb, ETH_HLEN, out, job->packet, job->train.datagrams);
+		stack_overhear(job->skb, ETH_HLEN, out, job->packet, job->train.datagrams);
 	job->pending = out;
 	return 0;
 }

@@ -28,7 +28,7 @@ static __always_inline bool source_is_on_link(__u32 ifindex, const struct packet
 	struct onlink_key key = {ONLINK_KEY_FIXED_BITS + 128, ifindex, packet->ip_version, {}};
 
 	__builtin_memcpy(key.address, packet->source, sizeof(key.address));
-	return packet->from_host || bpf_map_lookup_elem(&onlink, &key);
+	return packet->from_stack || bpf_map_lookup_elem(&onlink, &key);
 }
 
 union path_word {

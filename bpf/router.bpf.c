@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause */
 /*
  * The TC ingress programs, which can decide about any packet; the TC egress programs, which hear
- * the router's own host; and some small ones that share their maps. What is not forwarded or
+ * the router's local stack; and some small ones that share their maps. What is not forwarded or
  * dropped as unwanted PIM goes on to the next program, untouched.
  *
  * A function that is not static is verified once, not at every call, which keeps loading short. In
@@ -282,17 +282,17 @@ static __always_inline int ingress(struct __sk_buff *skb, __u32 ip_offset)
 		return NEXT_PROGRAM;
 
 	__u32 mark = skb->mark;
-	if (mark >= MARK_FROM_HOST && mark <= MARK_OWN_QUERY) {
+	if (mark >= MARK_FROM_STACK && mark <= MARK_OWN_QUERY) {
 		skb->mark = 0;
 		if (mark == MARK_OWN_QUERY)
-			host_disown_query(skb, ip_offset, &packet);
-		if (mark != MARK_FROM_HOST)
+			stack_disown_query(skb, ip_offset, &packet);
+		if (mark != MARK_FROM_STACK)
 			return NEXT_PROGRAM;
-		packet.from_host = true;
+		packet.from_stack = true;
 	}
 
 	struct interface *in = interface_find(skb->ifindex);
-	if (in && in->host_only && !packet.from_host)
+	if (in && in->host_only && !packet.from_stack)
 		return NEXT_PROGRAM;
 
 	int action = NEXT_PROGRAM;
@@ -306,25 +306,25 @@ static __always_inline int ingress(struct __sk_buff *skb, __u32 ip_offset)
 	if (action == TC_ACT_STOLEN)
 		return TC_ACT_SHOT;
 	/* The stack has served its own members on this link already. */
-	return packet.from_host && action == NEXT_PROGRAM ? TC_ACT_SHOT : action;
+	return packet.from_stack && action == NEXT_PROGRAM ? TC_ACT_SHOT : action;
 }
 
-/* The host hears the agent's queries, and the agent the host's reports. */
+/* The local stack hears the agent's queries, and the agent hears the stack's reports. */
 static __always_inline int overhear_membership(struct __sk_buff *skb, __u32 ip_offset,
 					       struct interface *out, const struct packet *packet)
 {
 	bool ipv4 = packet->ip_version == 4;
 	bool query = first_payload_byte(skb, ip_offset, packet) ==
 		     (ipv4 ? IGMP_QUERY : ICMPV6_MGM_QUERY);
-	__u32 mark = ipv4 ? MARK_OWN_QUERY : MARK_TO_HOST;
+	__u32 mark = ipv4 ? MARK_OWN_QUERY : MARK_TO_STACK;
 
-	if (!packet->from_host && out->host_only) {
+	if (!packet->from_stack && out->host_only) {
 		skb->mark = mark;
 		return (int)bpf_redirect(skb->ifindex, BPF_F_INGRESS);
 	}
-	if (query && !packet->from_host)
+	if (query && !packet->from_stack)
 		loop_back(skb, skb->ifindex, mark);
-	else if (!query && packet->from_host)
+	else if (!query && packet->from_stack)
 		deliver_membership(skb, ip_offset, out, packet);
 	return NEXT_PROGRAM;
 }
@@ -336,7 +336,7 @@ static __always_inline int egress(struct __sk_buff *skb, __u32 ip_offset)
 	/* Whatever is forwarded, by us or by the kernel, came in somewhere. */
 	if (skb->ingress_ifindex || skb->vlan_present)
 		return NEXT_PROGRAM;
-	if (skb->mark == MARK_HOST_ONLY) /* its last member has just left */
+	if (skb->mark == MARK_STACK_ONLY) /* its last member has just left */
 		return TC_ACT_SHOT;
 	if (parse(skb, ip_offset, &packet) != PARSE_OK || !packet_is_multicast(&packet))
 		return NEXT_PROGRAM;
@@ -344,20 +344,20 @@ static __always_inline int egress(struct __sk_buff *skb, __u32 ip_offset)
 	struct interface *out = interface_find(skb->ifindex);
 	if (!out)
 		return NEXT_PROGRAM;
-	packet.from_host = skb->mark != MARK_AGENT;
+	packet.from_stack = skb->mark != MARK_AGENT;
 	if (packet_is_membership(skb, ip_offset, &packet))
 		return overhear_membership(skb, ip_offset, out, &packet);
 	if (group_is_link_local(&packet) || !source_is_routable(&packet))
 		return NEXT_PROGRAM;
 
 	__u32 datagrams = train_of(skb, ip_offset, &packet).datagrams;
-	if (!packet.from_host)
-		host_overhear(skb, ip_offset, out, &packet, datagrams);
-	else if (loop_back(skb, skb->ifindex, MARK_FROM_HOST))
+	if (!packet.from_stack)
+		stack_overhear(skb, ip_offset, out, &packet, datagrams);
+	else if (loop_back(skb, skb->ifindex, MARK_FROM_STACK))
 		count_data(out, from_host, datagrams);
 	else
 		count_data(out, output_failed, datagrams);
-	return out->host_only && !packet.from_host ? TC_ACT_SHOT : NEXT_PROGRAM;
+	return out->host_only && !packet.from_stack ? TC_ACT_SHOT : NEXT_PROGRAM;
 }
 
 SEC("tc")
@@ -429,9 +429,9 @@ int xpimd_relay(struct __sk_buff *skb)
 
 /* On the overlay's device. Nothing goes on from here to the stack. */
 SEC("tc")
-int xpimd_tunnel(struct __sk_buff *skb)
+int xpimd_overlay(struct __sk_buff *skb)
 {
-	struct interface *peer = tunnel_sender(skb);
+	struct interface *peer = overlay_sender(skb);
 	struct packet packet;
 
 	if (!peer)

@@ -16,7 +16,7 @@ struct subject {
 	struct router *router;
 	struct dataplane *dataplane; /* NULL for a simulated router */
 	time_ms started_ms;
-	struct tunnel *tunnel; /* NULL without an overlay */
+	struct linux_overlay *overlay; /* NULL without an overlay */
 	struct changes *changes;
 	bool per_route_metrics;
 	struct reload *reload; /* NULL for a simulated router */

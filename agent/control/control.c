@@ -113,8 +113,8 @@ struct control *control_open(const struct control_options *options, struct error
 	*control = (struct control){
 		.options = *options,
 		.subject = {options->router, options->dataplane,
-			    router_core(options->router)->clock->now_ms, .tunnel = options->tunnel,
-			    .reload = options->reload},
+			    router_core(options->router)->clock->now_ms,
+			    .overlay = options->overlay, .reload = options->reload},
 		.listener = listener,
 	};
 	control->subject.changes = changes_new(&control->options, &control->subject);

@@ -15,7 +15,7 @@ struct event_base;
 struct metrics_config;
 struct reload;
 struct router;
-struct tunnel;
+struct linux_overlay;
 
 /* Everything here outlives the control socket. */
 struct control_options {
@@ -23,8 +23,8 @@ struct control_options {
 	const char *socket_path; /* NULL for the default */
 	struct router *router;
 	struct dataplane *dataplane;
-	struct tunnel *tunnel; /* optional */
-	struct reload *reload; /* optional */
+	struct linux_overlay *overlay; /* optional */
+	struct reload *reload;         /* optional */
 	/* Optional. Called before the router is read, since its clock may be as old as the wait. */
 	void (*update_clock)(void *context);
 	void *context;

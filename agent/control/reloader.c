@@ -108,8 +108,8 @@ static bool apply(struct reloader *reloader, struct config *next, struct error *
 		log_set_level(next->log_level);
 	if (!dataplane_set_register_rates(reloader->dataplane, &next->limits))
 		log_error("the data plane refused the Register rates; restart xpimd to apply them");
-	if (reloader->tunnel)
-		tunnel_reconfigure(reloader->tunnel);
+	if (reloader->overlay)
+		linux_overlay_reconfigure(reloader->overlay);
 	dataplane_set_grace(reloader->dataplane, next->restart_grace_ms);
 	config_free(reloader->loaded);
 	reloader->loaded = next;

@@ -17,7 +17,7 @@ struct reloader {
 	struct loop *loop;
 	struct router *router;
 	struct dataplane *dataplane;
-	struct tunnel *tunnel; /* NULL without an overlay */
+	struct linux_overlay *overlay; /* NULL without an overlay */
 	struct control *control;
 	struct notifier *notifier;
 

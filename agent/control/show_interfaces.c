@@ -103,8 +103,8 @@ static void add_path(struct record *record, const struct subject *subject,
 	record_text(record, "path_reason", status.reason);
 	record_boolean(record, "xdp_output", status.xdp_output);
 	record_text(record, "xdp_output_reason", status.xdp_output_reason);
-	if (subject->tunnel)
-		tunnel_peer_note(subject->tunnel, iface->link.ifindex, &peer_note);
+	if (subject->overlay)
+		linux_overlay_peer_note(subject->overlay, iface->link.ifindex, &peer_note);
 
 	const char *note = iface_is_peer(iface) ? peer_note.text : status.reason;
 	const char *problem = iface->problem ? iface->problem : status.problem;

@@ -57,15 +57,15 @@ static void add_reloads(struct record *record, const struct reload *reload)
 	record_text(record, "reload_error", reload ? reload->error.text : NULL);
 }
 
-static void add_overlay(struct record *record, const struct tunnel *tunnel)
+static void add_overlay(struct record *record, const struct linux_overlay *overlay)
 {
-	struct tunnel_status status = {0};
+	struct linux_overlay_status status = {0};
 
-	if (tunnel)
-		tunnel_status(tunnel, &status);
-	record_number_if(record, "overlay_peers", tunnel, status.peers);
-	record_number_if(record, "overlay_peers_up", tunnel, status.peers_up);
-	record_number_if(record, "overlay_failed_lookups", tunnel, status.failed_lookups);
+	if (overlay)
+		linux_overlay_status(overlay, &status);
+	record_number_if(record, "overlay_peers", overlay, status.peers);
+	record_number_if(record, "overlay_peers_up", overlay, status.peers_up);
+	record_number_if(record, "overlay_failed_lookups", overlay, status.failed_lookups);
 	record_text(record, "overlay_problem", status.problem.text);
 }
 
@@ -84,7 +84,7 @@ static bool status_step(struct answer *answer)
 	record_number(&record, "routes", pim->routes.count);
 	record_number(&record, "local_flows", pim->flow_count);
 	add_sources(&record, router_pfm(answer->subject->router));
-	add_overlay(&record, answer->subject->tunnel);
+	add_overlay(&record, answer->subject->overlay);
 	add_dataplane(&record, answer->subject->dataplane);
 	answer_add(answer, &record);
 	return false;

@@ -60,7 +60,7 @@ static void add_neighbor(struct answer *answer, const struct why_facts *facts)
 		add_step(answer, "neighbor", "%s%s, %s%s", ADDR_TEXT(&facts->upstream.neighbor),
 			 facts->upstream.by_assert ? " (the Assert winner)" : "",
 			 tree->upstream.joined ? "joined" : "not joined",
-			 facts->channel_down ? ", PORT is down" : "");
+			 facts->port_down ? ", PORT is down" : "");
 	else if (facts->path.connected || facts->path.uplink || facts->path.local ||
 		 tree->static_route)
 		add_step(answer, "neighbor", "none needed");

@@ -68,7 +68,7 @@ struct why_facts {
 	struct why_names too_small; /* outputs whose MTU dropped copies, maybe of this flow */
 	uint32_t small_mtu;
 	struct why_names failed; /* links that could not be enabled */
-	bool channel_down;       /* to the upstream router */
+	bool port_down;          /* to the upstream router */
 	bool send_denied;        /* by the input's allow-send */
 
 	/* What the data plane reports of the input and the outputs, and then the failed links. */

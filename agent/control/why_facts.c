@@ -148,7 +148,7 @@ static struct pim_route *imagine_route(struct why_facts *facts, struct pim *pim)
 static void gather_upstream(struct why_facts *facts, struct pim *pim)
 {
 	const struct pim_summary *summary = &facts->summary;
-	struct host *host = facts->core->host;
+	struct platform *platform = facts->core->platform;
 
 	facts->on_shared_tree = pim_uses_shared_tree(summary) ||
 				(summary->shared && !summary->spt && !summary->join_desired &&
@@ -159,7 +159,7 @@ static void gather_upstream(struct why_facts *facts, struct pim *pim)
 	facts->path = tree.path;
 	facts->upstream = pim_rpf_prime(&tree);
 	facts->in = core_iface(facts->core, facts->path.ifindex);
-	host->unicast_lookup(host, &facts->root, 0, &facts->kernel_route);
+	platform->unicast_lookup(platform, &facts->root, 0, &facts->kernel_route);
 
 	const struct pim_rpf *rpf = tree.route->static_route ? NULL : tree.route->rpf;
 	const struct iface *way =
@@ -170,9 +170,9 @@ static void gather_upstream(struct why_facts *facts, struct pim *pim)
 			     !rules_allow(&facts->in->config->allow_send, &facts->sg);
 
 	struct pim_iface *link = pim_iface_find(pim, facts->path.ifindex, facts->root.family);
-	const struct pim_channel *channel =
-		link ? pim_channel_find(link, &facts->upstream.neighbor) : NULL;
-	facts->channel_down = channel && !channel->up;
+	const struct pim_reliable_peer *reliable_peer =
+		link ? pim_reliable_find(link, &facts->upstream.neighbor) : NULL;
+	facts->port_down = reliable_peer && !reliable_peer->up;
 }
 
 static bool has_joins(const struct pim_branch *branch)

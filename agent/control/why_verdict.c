@@ -302,7 +302,7 @@ static bool check_room(const struct why_facts *facts, struct why_verdict *verdic
 		return conclude(verdict, "limit",
 				"There is no room for its flow; raise limits.local-flows.");
 	const struct iface *in = core_iface(facts->core, facts->path.ifindex);
-	if (!facts->route && facts->path.connected && in && share_is_full(in, SHARE_FLOWS))
+	if (!facts->route && facts->path.connected && in && quota_is_full(in, QUOTA_FLOWS))
 		return conclude(verdict, "limit",
 				"There is no room for its flow; raise max-flows on %s.",
 				in->link.name);
@@ -386,7 +386,7 @@ static bool check_upstream(const struct why_facts *facts, struct why_verdict *ve
 				"neighbour; run PIM at both ends of that link, or use `proxy` or a "
 				"static route.",
 				ROOT, INPUT);
-	if (facts->channel_down)
+	if (facts->port_down)
 		return conclude(verdict, "port_down",
 				"The Join cannot be sent, as the PORT connection to %s is down; "
 				"`show port` says why.",

@@ -15,6 +15,14 @@
  */
 #define LAYOUT_VERSION 2
 
+/* The names on the right are released: they are those of the pins, and what bpftool shows. */
+#define copy_ring register_ring
+#define overlay_bucket tunnel_bucket
+#define overlay_paths tunnel_paths
+#define overlay_peers tunnel_peers
+#define overlay_verdicts tunnel_verdicts
+#define xpimd_overlay xpimd_tunnel
+
 #define ALIGNED(bytes) __attribute__((aligned(bytes)))
 #define CACHE_LINE 64
 
@@ -107,7 +115,7 @@ struct route_path {
 	__u32 output_set : 27;
 	__u32 wildcard : 1;    /* (*,G), whose key is also that of a datagram from 0.0.0.0 or :: */
 	__u32 screened : 1;    /* the input's policy may refuse a datagram */
-	__u32 local : 1;       /* the router's own host has joined the group somewhere */
+	__u32 local : 1;       /* the router's local stack has joined the group somewhere */
 	__u32 encapsulate : 1; /* the agent wants a copy, for a Register */
 	__u32 report : 1;      /* the agent wants to hear that the flow is alive */
 } ALIGNED(8);
@@ -209,7 +217,7 @@ struct policy {
 	struct policy_rule rules[POLICY_RULES_MAX];
 };
 
-/* The router's own host. */
+/* The router's local stack. */
 
 struct local_member_key {
 	__u32 ifindex;
@@ -226,10 +234,10 @@ struct local_member {
  * masquerades or drops by two of them, and CNIs use others.
  */
 #define MARK_AGENT 0x78700000
-#define MARK_HOST_ONLY 0x78700001 /* must not leave the host */
-#define MARK_FROM_HOST 0x78700002 /* a copy of what an application sent, to be routed */
-#define MARK_TO_HOST 0x78700003   /* a copy for the stack, not to be routed */
-#define MARK_OWN_QUERY 0x78700004 /* likewise, of the agent's IGMP query */
+#define MARK_STACK_ONLY 0x78700001 /* must not leave the host */
+#define MARK_FROM_STACK 0x78700002 /* a copy of what an application sent, to be routed */
+#define MARK_TO_STACK 0x78700003   /* a copy for the stack, not to be routed */
+#define MARK_OWN_QUERY 0x78700004  /* likewise, of the agent's IGMP query */
 
 /* Registers, and the other datagrams that the agent handles. */
 
@@ -248,7 +256,7 @@ struct group_range_key {
 #define GROUP_RANGE_KEY_FIXED_BITS 64
 
 #define REGISTER_FLOW_SLOTS 16384
-#define REGISTER_PACKET_MAX (65535 + 40)
+#define COPY_PACKET_MAX (65535 + 40)
 #define TRAIN_DATAGRAMS_MAX 128
 
 struct register_policer {
@@ -261,13 +269,13 @@ enum copy_purpose {
 	COPY_TO_REGISTER,
 	COPY_TO_FRAGMENT,
 	COPY_TOO_BIG,
-	COPY_TO_HOST,
-	COPY_TO_TUNNEL,
+	COPY_TO_STACK,
+	COPY_TO_OVERLAY,
 	COPY_OF_STRANGER, /* has no packet */
 };
 
 /* A record may be longer than its packet. */
-struct register_record {
+struct copy_record {
 	__u32 ifindex; /* the input for a Register, else the output */
 	__u32 length;
 	__u32 segment_size; /* of the payloads in a train, or 0 */
@@ -280,16 +288,16 @@ struct register_record {
 
 /* Marks the ifindex of a link to a peer. The kernel's own are positive as an int. */
 #define PEER_IFINDEX_BIT 0x80000000U
-#define TUNNEL_PEERS_MAX 16384
-#define TUNNEL_TTL 64
+#define OVERLAY_PEERS_MAX 16384
+#define OVERLAY_TTL 64
 
-struct tunnel_address {
+struct overlay_address {
 	__u32 ip_version;
 	__be32 words[4];
 };
 
-struct tunnel_path {
-	struct tunnel_address remote;
+struct overlay_path {
+	struct overlay_address remote;
 	__be32 local[4];
 	__u32 device;
 	__u32 vni;
@@ -307,7 +315,7 @@ struct lease {
 #define MIB (1024 * 1024UL)
 #define PIM_RING_SIZE (8 * MIB)
 #define MEMBER_RING_SIZE (2 * MIB)
-#define REGISTER_RING_SIZE (2 * MIB)
+#define COPY_RING_SIZE (2 * MIB)
 #define EVENT_RING_SIZE (MIB / 2)
 
 #define CONTROL_PACKET_MAX 16384
@@ -315,7 +323,7 @@ struct lease {
 /* A record ends where its packet does. */
 struct control_record {
 	__u32 ifindex;
-	__u32 from_host; /* it was leaving, not arriving */
+	__u32 from_stack; /* it was leaving, not arriving */
 	__u8 packet[CONTROL_PACKET_MAX];
 };
 

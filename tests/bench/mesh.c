@@ -29,7 +29,7 @@
 	"pfm: {max-message-rate: 600, min-message-gap: 20ms}\n"
 
 struct node {
-	struct host host;
+	struct platform platform;
 	struct router *router;
 	unsigned number;
 };
@@ -124,10 +124,10 @@ static void report_members(struct node *node)
 	post(node, BRIDGE, writer_since(&packet, 0));
 }
 
-static bool send_packet(struct host *host, uint32_t ifindex, const struct addr *group,
+static bool send_packet(struct platform *platform, uint32_t ifindex, const struct addr *group,
 			struct reader packet)
 {
-	struct node *node = CONTAINER_OF(host, struct node, host);
+	struct node *node = CONTAINER_OF(platform, struct node, platform);
 
 	if (ifindex == BRIDGE) {
 		if (group->family == FAMILY_IPV4 && addr_to_u32(group) == 0xe0000001)
@@ -140,58 +140,59 @@ static bool send_packet(struct host *host, uint32_t ifindex, const struct addr *
 	return true;
 }
 
-static void look_up(struct host *host, const struct addr *to, uint32_t ifindex,
+static void look_up(struct platform *platform, const struct addr *to, uint32_t ifindex,
 		    struct unicast_route *out)
 {
-	struct prefix bridge = {bridge_address(CONTAINER_OF(host, struct node, host)->number, 0),
-				24};
+	struct prefix bridge = {
+		bridge_address(CONTAINER_OF(platform, struct node, platform)->number, 0), 24};
 
 	(void)ifindex;
 	*out = (struct unicast_route){.hop_count = prefix_contains(&bridge, to),
 				      .hops = {{BRIDGE, addr_unspecified(to->family)}}};
 }
 
-static bool enable_link(struct host *host, const struct link *link,
+static bool enable_link(struct platform *platform, const struct link *link,
 			const struct iface_config *settings, struct error *error)
 {
-	(void)host, (void)link, (void)settings, (void)error;
+	(void)platform, (void)link, (void)settings, (void)error;
 	return true;
 }
 
-static bool set_neighbor(struct host *host, uint32_t ifindex, const struct addr *address,
+static bool set_neighbor(struct platform *platform, uint32_t ifindex, const struct addr *address,
 			 bool present)
 {
-	(void)host, (void)ifindex, (void)address, (void)present;
+	(void)platform, (void)ifindex, (void)address, (void)present;
 	return true;
 }
 
-static bool set_route(struct host *host, const struct sg *sg, const struct forwarding *forwarding)
+static bool set_route(struct platform *platform, const struct sg *sg,
+		      const struct forwarding *forwarding)
 {
-	(void)host, (void)sg, (void)forwarding;
+	(void)platform, (void)sg, (void)forwarding;
 	return true;
 }
 
-static void clear_route(struct host *host, const struct sg *sg)
+static void clear_route(struct platform *platform, const struct sg *sg)
 {
-	(void)host, (void)sg;
+	(void)platform, (void)sg;
 }
 
-static uint64_t count_packets(struct host *host, const struct sg *sg)
+static uint64_t count_packets(struct platform *platform, const struct sg *sg)
 {
-	(void)host, (void)sg;
+	(void)platform, (void)sg;
 	return (uint64_t)world.now_ms;
 }
 
-static bool set_groups(struct host *host, enum group_class class, const struct prefix *range,
-		       bool present)
+static bool set_groups(struct platform *platform, enum group_class class,
+		       const struct prefix *range, bool present)
 {
-	(void)host, (void)class, (void)range, (void)present;
+	(void)platform, (void)class, (void)range, (void)present;
 	return true;
 }
 
-static void disable_link(struct host *host, uint32_t ifindex)
+static void disable_link(struct platform *platform, uint32_t ifindex)
 {
-	(void)host, (void)ifindex;
+	(void)platform, (void)ifindex;
 }
 
 static void start_node(unsigned number)
@@ -206,7 +207,7 @@ static void start_node(unsigned number)
 		BRIDGE, "cni0", .mtu = 1450, .up = true, .addresses = &bridge, .address_count = 1};
 
 	node->number = number;
-	node->host = (struct host){
+	node->platform = (struct platform){
 		.link_enable = enable_link,
 		.link_disable = disable_link,
 		.send = send_packet,
@@ -217,8 +218,8 @@ static void start_node(unsigned number)
 		.route_packets = count_packets,
 		.groups_set = set_groups,
 	};
-	node->router =
-		require(router_new(&node->host, &world, config, number + (uint64_t)world.now_ms));
+	node->router = require(
+		router_new(&node->platform, &world, config, number + (uint64_t)world.now_ms));
 	router_link_update(node->router, &link);
 	link.point_to_point = true;
 	link.addresses = own;

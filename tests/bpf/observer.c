@@ -84,7 +84,7 @@ static void on_copy(void *observer, uint32_t ifindex, struct reader packet, size
 }
 
 /* The agent goes by the record's TTL, and writes the packet's own and its checksum anew. */
-static void on_slow_path(void *observer, const struct register_record *record)
+static void on_slow_path(void *observer, const struct copy_record *record)
 {
 	uint8_t packet[FRAME_MAX];
 

@@ -46,7 +46,7 @@ static const struct stream_events recorders = {on_connected, on_received, on_wri
 void end_adopt(struct end *end)
 {
 	end->events = recorders;
-	streams.host.adopt(end->stream, &end->events);
+	streams.platform.adopt(end->stream, &end->events);
 }
 
 static void on_accepted(struct stream_listener_events *self, struct stream *stream,
@@ -79,22 +79,22 @@ void streams_teardown(void)
 
 void must_listen(void)
 {
-	listener = streams.host.listen(&streams.host, &local, &protection, &listener_events,
-				       &os.error);
+	listener = streams.platform.listen(&streams.platform, &local, &protection, &listener_events,
+					   &os.error);
 	cr_assert_not_null(listener, "%s", os.error.text);
 }
 
 void assert_listen_fails(const char *words)
 {
-	cr_assert_null(streams.host.listen(&streams.host, &local, &protection, &listener_events,
-					   &os.error));
+	cr_assert_null(streams.platform.listen(&streams.platform, &local, &protection,
+					       &listener_events, &os.error));
 	cr_assert(strstr(os.error.text, words), "%s", os.error.text);
 }
 
 void stop_listening(void)
 {
 	if (listener)
-		streams.host.listener_close(listener);
+		streams.platform.listener_close(listener);
 	listener = NULL;
 }
 
@@ -103,8 +103,8 @@ void must_connect(struct end *end, const char *remote)
 	const struct addr to = addr_of(remote);
 
 	*end = (struct end){.events = recorders};
-	end->stream = streams.host.connect(&streams.host, &local, &to, &protection, &end->events,
-					   &os.error);
+	end->stream = streams.platform.connect(&streams.platform, &local, &to, &protection,
+					       &end->events, &os.error);
 	cr_assert_not_null(end->stream, "%s", os.error.text);
 }
 
@@ -115,7 +115,7 @@ bool end_write(struct end *end, size_t size)
 
 	for (size_t i = 0; i < size; i++)
 		message[i] = (uint8_t)((end->sent + i) % PATTERN_PERIOD);
-	if (!streams.host.write(end->stream, 1, reader_make(message, size)))
+	if (!streams.platform.write(end->stream, 1, reader_make(message, size)))
 		return false;
 	end->sent += size;
 	return true;
@@ -123,6 +123,6 @@ bool end_write(struct end *end, size_t size)
 
 void end_close(struct end *end, bool reset)
 {
-	streams.host.close(end->stream, reset);
+	streams.platform.close(end->stream, reset);
 	end->stream = NULL;
 }

@@ -29,13 +29,13 @@ static bool is_attached(const struct unicast_route *route)
 }
 
 /* The routes to a router's own links are the kernel's, and never lag. */
-static void look_up(struct host *host, const struct addr *to, uint32_t ifindex,
+static void look_up(struct platform *platform, const struct addr *to, uint32_t ifindex,
 		    struct unicast_route *out)
 {
-	const struct sim_router *router = CONTAINER_OF(host, struct sim_router, host);
+	const struct sim_router *router = CONTAINER_OF(platform, struct sim_router, platform);
 	unsigned r = router->number - 1;
 
-	sim_unicast_lookup(host, to, ifindex, out);
+	sim_unicast_lookup(platform, to, ifindex, out);
 	FOREACH(i, frozen[r].count) {
 		if (!ifindex && !is_attached(out) && addr_equal(&frozen[r].entries[i].to, to)) {
 			*out = frozen[r].entries[i].route;
@@ -55,7 +55,7 @@ static void look_up(struct host *host, const struct addr *to, uint32_t ifindex,
 
 void routing_attach(struct sim_router *router)
 {
-	router->host.unicast_lookup = look_up;
+	router->platform.unicast_lookup = look_up;
 }
 
 static void keep_route(int router, struct addr to)
@@ -63,7 +63,7 @@ static void keep_route(int router, struct addr to)
 	struct frozen_table *table = &frozen[router];
 
 	table->entries[table->count].to = to;
-	look_up(&sim.routers[router]->host, &to, 0, &table->entries[table->count].route);
+	look_up(&sim.routers[router]->platform, &to, 0, &table->entries[table->count].route);
 	table->count++;
 }
 

@@ -11,8 +11,8 @@
 
 bool tracing;
 /* What the traced calls are passed on to. */
-static struct host model;
-static struct stream_host model_streams;
+static struct platform model;
+static struct stream_platform model_streams;
 
 void trace(const char *format, ...)
 {
@@ -27,9 +27,9 @@ void trace(const char *format, ...)
 	putchar('\n');
 }
 
-static struct sim_router *router_of(struct host *host)
+static struct sim_router *router_of(struct platform *platform)
 {
-	return CONTAINER_OF(host, struct sim_router, host);
+	return CONTAINER_OF(platform, struct sim_router, platform);
 }
 
 static void trace_join_prune(const struct sim_router *from, const char *how, struct reader body)
@@ -64,10 +64,10 @@ static void trace_assert(const struct sim_router *from, const char *how, struct 
 		      message.metric);
 }
 
-static bool send_packet(struct host *host, uint32_t ifindex, const struct addr *group,
+static bool send_packet(struct platform *platform, uint32_t ifindex, const struct addr *group,
 			struct reader packet)
 {
-	struct sim_router *router = router_of(host);
+	struct sim_router *router = router_of(platform);
 	struct pim_message message;
 	struct ip_header header;
 	struct reader payload;
@@ -81,7 +81,7 @@ static bool send_packet(struct host *host, uint32_t ifindex, const struct addr *
 		else if (message.type == PIM_TYPE_ASSERT)
 			trace_assert(router, how, message.body);
 	}
-	return model.send(host, ifindex, group, packet);
+	return model.send(platform, ifindex, group, packet);
 }
 
 static bool write_stream(struct stream *stream, unsigned lane, struct reader bytes)
@@ -103,42 +103,43 @@ static void close_stream(struct stream *stream, bool reset)
 	model_streams.close(stream, reset);
 }
 
-static bool set_neighbor(struct host *host, uint32_t ifindex, const struct addr *address,
+static bool set_neighbor(struct platform *platform, uint32_t ifindex, const struct addr *address,
 			 bool present)
 {
-	trace("R%u %s %s on L%u, IPv%d", router_of(host)->number, present ? "meets" : "loses",
-	      ADDRESS_NAME(address), lan_number(router_of(host), ifindex),
+	trace("R%u %s %s on L%u, IPv%d", router_of(platform)->number, present ? "meets" : "loses",
+	      ADDRESS_NAME(address), lan_number(router_of(platform), ifindex),
 	      address->family == FAMILY_IPV4 ? 4 : 6);
-	return model.neighbor_set(host, ifindex, address, present);
+	return model.neighbor_set(platform, ifindex, address, present);
 }
 
-static bool set_route(struct host *host, const struct sg *sg, const struct forwarding *forwarding)
+static bool set_route(struct platform *platform, const struct sg *sg,
+		      const struct forwarding *forwarding)
 {
-	struct sim_router *router = router_of(host);
+	struct sim_router *router = router_of(platform);
 	const struct forwarding *old = sim_forwarding(router, *sg);
 	struct name name = forwarding_name(router, forwarding);
 
 	if (!old || strcmp(forwarding_name(router, old).text, name.text) != 0)
 		trace("R%u routes %s %s", router->number, STREAM_NAME(sg), name.text);
-	return model.route_set(host, sg, forwarding);
+	return model.route_set(platform, sg, forwarding);
 }
 
-static void clear_route(struct host *host, const struct sg *sg)
+static void clear_route(struct platform *platform, const struct sg *sg)
 {
-	trace("R%u forgets %s", router_of(host)->number, STREAM_NAME(sg));
-	model.route_clear(host, sg);
+	trace("R%u forgets %s", router_of(platform)->number, STREAM_NAME(sg));
+	model.route_clear(platform, sg);
 }
 
 void trace_attach(struct sim_router *router)
 {
 	if (!tracing)
 		return;
-	model = router->host;
-	model_streams = router->streams.host;
-	router->host.send = send_packet;
-	router->host.neighbor_set = set_neighbor;
-	router->host.route_set = set_route;
-	router->host.route_clear = clear_route;
-	router->streams.host.write = write_stream;
-	router->streams.host.close = close_stream;
+	model = router->platform;
+	model_streams = router->streams.platform;
+	router->platform.send = send_packet;
+	router->platform.neighbor_set = set_neighbor;
+	router->platform.route_set = set_route;
+	router->platform.route_clear = clear_route;
+	router->streams.platform.write = write_stream;
+	router->streams.platform.close = close_stream;
 }

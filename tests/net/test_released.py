@@ -73,7 +73,7 @@ def words_in_the_code():
     verdicts = (ROOT / "agent/control/why_verdict.c").read_text()
     for causes in re.findall(r"conclude\(\s*verdict,([^,]*),", verdicts):
         yield from (f"cause {cause}" for cause in re.findall(r'"(\w+)"', causes))
-    for reader in "predecessor.c", "tunnel.c":
+    for reader in "predecessor.c", "overlay_maps.c":
         text = (ROOT / "agent/linux/dataplane" / reader).read_text()
         yield from (f"pin {name}" for name in re.findall(r'"([a-z][\w.]*)"', text))
 

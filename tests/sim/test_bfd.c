@@ -26,7 +26,7 @@ SimTest(bfd, silence_drops_a_neighbor_and_its_joins_and_recovery_needs_no_period
 	struct sim_lan *lan = sim_link(sim_router(FAST), sim_router(FAST));
 	struct sim_port *up = lan->ports[0], *down = lan->ports[1];
 	struct sim_port *source = sim_host_at(up->router), *viewer = sim_host_at(down->router);
-	struct sg sg = sim_channel(source, 1);
+	struct sg sg = sim_reliable_peer(source, 1);
 
 	sim_join(viewer, sg);
 	sim_run(SECONDS(2));

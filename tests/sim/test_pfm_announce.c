@@ -135,7 +135,7 @@ SimTest(pfm_announce, filtered_source_specific_and_distant_sources_are_not_annou
 	struct sim_port *host = sim_host_at(rig.router);
 
 	sim_send_groups(host, 0, 2);
-	sim_send(host, sim_channel(host, 1));
+	sim_send(host, sim_reliable_peer(host, 1));
 	sim_send(rig.upstream, rig.sg);
 	sim_run(SECONDS(10));
 	assert_announced(&rig, sim_loopback(rig.router, sim.family), sim_local_sg(host, 0), 210);

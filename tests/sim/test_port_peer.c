@@ -315,7 +315,7 @@ Test(port_peer, our_link_local_id_takes_a_call_from_a_global_one)
 	sim_end();
 }
 
-SimTest(port_peer, a_join_beyond_the_share_is_asked_for_again_once_there_is_room)
+SimTest(port_peer, a_join_beyond_the_quota_is_asked_for_again_once_there_is_room)
 {
 	start_with(", max-joins: 1");
 	sim_peer_join(sim_peer(rig.out->lan), rig.out, (struct sg){rig.sg.source, sim_ssm_group(9)},

@@ -428,9 +428,9 @@ SimTest(register_rp, only_a_peer_link_takes_more_than_its_mtu)
 	cr_assert_neq(mesh.pods[0]->datagrams, 1, "it is fragmented or refused");
 }
 
-static uint64_t one_packet(struct host *host, const struct sg *sg)
+static uint64_t one_packet(struct platform *platform, const struct sg *sg)
 {
-	(void)host, (void)sg;
+	(void)platform, (void)sg;
 	return 1;
 }
 
@@ -439,7 +439,7 @@ SimTest(register_rp, a_native_datagram_counts_before_it_is_reported)
 	struct scene scene = rp_scene(FIRST_ROUTER_IS_RP, true);
 
 	assert_takes(&scene, 9, 1, "");
-	scene.router->host.route_packets = one_packet;
+	scene.router->platform.route_packets = one_packet;
 	assert_takes(&scene, 9, 0, "");
 }
 

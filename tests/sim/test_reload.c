@@ -31,7 +31,7 @@ static void build(const char *up_yaml, const char *down_yaml)
 	in = sim_port_on(down, lan);
 	source = sim_host_at(up);
 	receiver = sim_host_at(down);
-	sg = sim_channel(source, 1);
+	sg = sim_reliable_peer(source, 1);
 	sim_run(SECONDS(1));
 	sim_join(receiver, sg);
 	sim_run(SECONDS(2));
@@ -88,7 +88,7 @@ static void assert_steady(time_ms duration_ms)
 static const char *static_route(unsigned group, const char *more)
 {
 	static char yaml[512];
-	struct sg route = sim_channel(source, group);
+	struct sg route = sim_reliable_peer(source, group);
 
 	snprintf(yaml, sizeof(yaml),
 		 "static-routes: [{source: '%s', group: '%s', in: eth1, out: [eth0]}]\n%s",
@@ -159,9 +159,9 @@ SimTest(reload, static_routes_come_and_go)
 {
 	build("", "");
 	reload(up, static_route(2, ""));
-	cr_assert(sim_forwards(out, sim_channel(source, 2)));
+	cr_assert(sim_forwards(out, sim_reliable_peer(source, 2)));
 	reload(up, static_route(1, ""));
-	cr_assert_null(sim_forwarding(up, sim_channel(source, 2)));
+	cr_assert_null(sim_forwarding(up, sim_reliable_peer(source, 2)));
 	cr_assert(flows());
 	reload(up, "");
 	assert_steady(SECONDS(5));
@@ -225,7 +225,7 @@ SimTest(reload, an_overlay_keeps_its_ways_to_source_specific_streams)
 	down = sim_mesh_add(&mesh, "", "");
 	source = mesh.pods[0];
 	receiver = mesh.pods[1];
-	sg = sim_channel(source, 1);
+	sg = sim_reliable_peer(source, 1);
 	sim_run(SECONDS(2));
 	sim_join(receiver, sg);
 	sim_stream(source, sg, 100, 500);

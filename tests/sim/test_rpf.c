@@ -22,24 +22,24 @@ SimTest(rpf, a_flow_without_a_route_starts_when_one_appears)
 	cr_assert_eq(sim_copies(rig.upstream, rig.sg, rig.downstream), 1);
 }
 
-static struct host plain_host;
+static struct platform plain_platform;
 static unsigned failures_left;
 
-static void look_up_or_fail(struct host *host, const struct addr *to, uint32_t ifindex,
+static void look_up_or_fail(struct platform *platform, const struct addr *to, uint32_t ifindex,
 			    struct unicast_route *out)
 {
 	if (failures_left) {
 		failures_left--;
 		*out = (struct unicast_route){.failed = true};
 	} else {
-		plain_host.unicast_lookup(host, to, ifindex, out);
+		plain_platform.unicast_lookup(platform, to, ifindex, out);
 	}
 }
 
 static void fail_lookups(struct rig *rig, unsigned count)
 {
-	plain_host = rig->router->host;
-	rig->router->host.unicast_lookup = look_up_or_fail;
+	plain_platform = rig->router->platform;
+	rig->router->platform.unicast_lookup = look_up_or_fail;
 	failures_left = count;
 }
 
@@ -147,7 +147,7 @@ static void check_ipv6_next_hop(bool unnumbered)
 	struct sim_router *first = sim_router(""), *last = sim_router("");
 	struct sim_port *source = sim_host_at(first), *receiver = sim_host_at(last);
 	struct sim_lan *lan = sim_link(first, last);
-	struct sg sg = sim_channel(source, 1);
+	struct sg sg = sim_reliable_peer(source, 1);
 
 	sim_attach(sim_router(""), lan);
 	for (size_t i = 0; unnumbered && i < lan->port_count; i++) {

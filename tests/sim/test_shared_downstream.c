@@ -206,130 +206,130 @@ SimTest(shared_downstream, a_light_router_that_suppresses_its_joins_can_override
 SimTest(shared_port, each_router_has_its_own_joins_and_prunes)
 {
 	struct sim_port *other = begin(SIM_RP_YAML);
-	struct sim_channel a, b;
+	struct sim_reliable_peer a, b;
 
-	sim_channel_open(&a, rig.out, rig.downstream);
-	sim_channel_open(&b, rig.out, other);
-	sim_channel_say(&a, rig.sg, "+* -r");
+	sim_reliable_open(&a, rig.out, rig.downstream);
+	sim_reliable_open(&b, rig.out, other);
+	sim_reliable_say(&a, rig.sg, "+* -r");
 	cr_assert(!passes());
-	sim_channel_say(&b, rig.sg, "+*");
+	sim_reliable_say(&b, rig.sg, "+*");
 	sim_run(SECONDS(1000));
 	cr_assert(passes());
-	sim_channel_say(&b, rig.sg, "-r");
+	sim_reliable_say(&b, rig.sg, "-r");
 	cr_assert(!passes());
-	sim_channel_say(&b, rig.sg, "+r");
+	sim_reliable_say(&b, rig.sg, "+r");
 	cr_assert(passes());
-	sim_channel_say(&b, rig.sg, "-*");
+	sim_reliable_say(&b, rig.sg, "-*");
 	cr_assert(!passes() && sim_forwards(rig.out, sim_any_source(&rig)));
-	sim_channel_say(&a, rig.sg, "-*");
+	sim_reliable_say(&a, rig.sg, "-*");
 	cr_assert_eq(sim_route_count(rig.router), 0);
-	pim_channel_close(&a.channel, true);
-	pim_channel_close(&b.channel, true);
+	pim_reliable_close(&a.reliable_peer, true);
+	pim_reliable_close(&b.reliable_peer, true);
 }
 
 SimTest(shared_port, native_routers_on_the_lan_count_as_one_more)
 {
 	struct sim_port *other = begin(SIM_RP_YAML);
-	struct sim_channel channel;
+	struct sim_reliable_peer reliable_peer;
 
-	sim_channel_open(&channel, rig.out, other);
-	sim_channel_say(&channel, rig.sg, "+* -r");
+	sim_reliable_open(&reliable_peer, rig.out, other);
+	sim_reliable_say(&reliable_peer, rig.sg, "+* -r");
 	say("+* +r", 100);
 	say("-r", 100);
 	cr_assert(passes() && changes_after(OVERRIDE_MS));
-	sim_channel_say(&channel, rig.sg, "+r");
+	sim_reliable_say(&reliable_peer, rig.sg, "+r");
 	say("-*", 100);
 	sim_run(OVERRIDE_MS);
 	cr_assert(passes());
-	sim_channel_say(&channel, rig.sg, "-r");
+	sim_reliable_say(&reliable_peer, rig.sg, "-r");
 	cr_assert(!passes());
-	pim_channel_close(&channel.channel, true);
+	pim_reliable_close(&reliable_peer.reliable_peer, true);
 }
 
 SimTest(shared_port, state_outlasts_a_reconnect_only_if_it_is_repeated)
 {
-	struct sim_channel channel;
+	struct sim_reliable_peer reliable_peer;
 
 	begin(SIM_RP_YAML);
-	sim_channel_open(&channel, rig.out, rig.downstream);
+	sim_reliable_open(&reliable_peer, rig.out, rig.downstream);
 	for (int repeated = 1; repeated >= 0; repeated--) {
-		sim_channel_say(&channel, rig.sg, "+* -r");
-		pim_channel_set_up(&channel.channel, false);
+		sim_reliable_say(&reliable_peer, rig.sg, "+* -r");
+		pim_reliable_set_up(&reliable_peer.reliable_peer, false);
 		sim_run(SECONDS(200));
 		cr_assert(!passes());
-		pim_channel_set_up(&channel.channel, true);
-		sim_channel_say(&channel, rig.sg, repeated ? "+* -r" : "+*");
+		pim_reliable_set_up(&reliable_peer.reliable_peer, true);
+		sim_reliable_say(&reliable_peer, rig.sg, repeated ? "+* -r" : "+*");
 		cr_assert_eq(passes(), !repeated);
 		sim_run(SECONDS(300));
 		cr_assert_eq(passes(), !repeated);
 	}
-	pim_channel_set_up(&channel.channel, false);
+	pim_reliable_set_up(&reliable_peer.reliable_peer, false);
 	cr_assert(changes_after(SECONDS(210)));
-	pim_channel_close(&channel.channel, true);
+	pim_reliable_close(&reliable_peer.reliable_peer, true);
 }
 
 SimTest(shared_port, a_join_waits_for_its_rp_but_a_standing_tree_does_not)
 {
-	struct sim_channel channel;
+	struct sim_reliable_peer reliable_peer;
 
 	begin("");
-	sim_channel_open(&channel, rig.out, rig.downstream);
-	sim_channel_say(&channel, rig.sg, "+*");
+	sim_reliable_open(&reliable_peer, rig.out, rig.downstream);
+	sim_reliable_say(&reliable_peer, rig.sg, "+*");
 	sim_learn_rp(rig.router, sim_rp(1));
 	cr_assert(!sim_forwards(rig.out, sim_any_source(&rig)));
 	sim_learn_rp(rig.router, sim_rp(0));
 	cr_assert(passes());
-	sim_channel_say(&channel, rig.sg, "+?");
+	sim_reliable_say(&reliable_peer, rig.sg, "+?");
 	cr_assert(passes());
 	sim_learn_rp(rig.router, addr_unspecified(sim.family));
 	cr_assert(!sim_forwards(rig.out, sim_any_source(&rig)));
 	sim_learn_rp(rig.router, sim_rp(1));
 	cr_assert(sim_forwards(rig.out, sim_any_source(&rig)));
-	pim_channel_close(&channel.channel, true);
+	pim_reliable_close(&reliable_peer.reliable_peer, true);
 }
 
 SimTest(shared_port, changes_go_up_once_and_a_reconnect_restates_them)
 {
-	struct sim_channel up;
+	struct sim_reliable_peer up;
 
 	rig = sim_shared_rig(SIM_RP_YAML);
-	sim_channel_open(&up, rig.in, rig.upstream);
+	sim_reliable_open(&up, rig.in, rig.upstream);
 	say("+*", FOREVER);
 	sim_say(rig.sibling, rig.upstream, rig.sg, "-* -r", 100);
 	sim_run(SECONDS(300));
 	say("-r", FOREVER);
-	cr_assert_str_eq(sim_channel_said(&up), "+* | -r");
-	pim_channel_set_up(&up.channel, false);
-	pim_channel_set_up(&up.channel, true);
+	cr_assert_str_eq(sim_reliable_said(&up), "+* | -r");
+	pim_reliable_set_up(&up.reliable_peer, false);
+	pim_reliable_set_up(&up.reliable_peer, true);
 	sim_run(1);
 	say("+r", FOREVER);
 	say("-*", FOREVER);
-	cr_assert_str_eq(sim_channel_said(&up), "+* -r | +r | -*");
+	cr_assert_str_eq(sim_reliable_said(&up), "+* -r | +r | -*");
 	cr_assert_str_eq(sim_said(rig.in, rig.upstream), "");
-	pim_channel_close(&up.channel, true);
+	pim_reliable_close(&up.reliable_peer, true);
 }
 
 SimTest(shared_port, a_port_neighbors_native_prune_to_a_third_router_is_overridden)
 {
-	struct sim_channel sibling;
+	struct sim_reliable_peer sibling;
 
 	rig = sim_joined_shared_rig(SIM_RP_YAML);
-	sim_channel_open(&sibling, rig.in, rig.sibling);
+	sim_reliable_open(&sibling, rig.in, rig.sibling);
 	say("+s", FOREVER);
 	sim_trace_clear();
 	sim_say(rig.sibling, rig.upstream, rig.sg, "-s", 100);
 	sim_run(OVERRIDE_MS);
 	cr_assert_eq(sim_joins_sent(rig.in, rig.upstream, rig.sg), 1);
 	cr_assert_eq(sim_counter(rig.router, COUNTER_JOIN_PRUNE_NOT_RELIABLE), 0);
-	pim_channel_close(&sibling.channel, true);
+	pim_reliable_close(&sibling.reliable_peer, true);
 }
 
 SimTest(shared_port, churn_behind_a_stalled_connection_cancels_out)
 {
-	struct sim_channel up;
+	struct sim_reliable_peer up;
 
 	rig = sim_shared_rig(SIM_RP_YAML);
-	sim_channel_open(&up, rig.in, rig.upstream);
+	sim_reliable_open(&up, rig.in, rig.upstream);
 	say("+*", FOREVER);
 	up.stalled = true;
 	for (unsigned i = 2; i < 10; i++) {
@@ -346,8 +346,8 @@ SimTest(shared_port, churn_behind_a_stalled_connection_cancels_out)
 	sim_learn_rp(rig.router, sim_rp(1));
 	say("-*", 100);
 	up.stalled = false;
-	pim_channel_writable(&up.channel);
+	pim_reliable_writable(&up.reliable_peer);
 	sim_run(1);
-	cr_assert_str_eq(sim_channel_said(&up), "+* | -?");
-	pim_channel_close(&up.channel, true);
+	cr_assert_str_eq(sim_reliable_said(&up), "+* | -?");
+	pim_reliable_close(&up.reliable_peer, true);
 }

@@ -15,40 +15,40 @@
 #define MOST_WORK (2 * PIM_SLICE + 64)
 
 static struct rig rig;
-static struct host plain_host;
-static long host_calls;
+static struct platform plain_platform;
+static long platform_calls;
 
-static bool count_route_set(struct host *host, const struct sg *sg,
+static bool count_route_set(struct platform *platform, const struct sg *sg,
 			    const struct forwarding *forwarding)
 {
-	host_calls++;
-	return plain_host.route_set(host, sg, forwarding);
+	platform_calls++;
+	return plain_platform.route_set(platform, sg, forwarding);
 }
 
-static void count_lookup(struct host *host, const struct addr *to, uint32_t ifindex,
+static void count_lookup(struct platform *platform, const struct addr *to, uint32_t ifindex,
 			 struct unicast_route *out)
 {
-	host_calls++;
-	plain_host.unicast_lookup(host, to, ifindex, out);
+	platform_calls++;
+	plain_platform.unicast_lookup(platform, to, ifindex, out);
 }
 
 static void count_calls_of(struct sim_router *router)
 {
-	plain_host = router->host;
-	router->host.route_set = count_route_set;
-	router->host.unicast_lookup = count_lookup;
+	plain_platform = router->platform;
+	router->platform.route_set = count_route_set;
+	router->platform.unicast_lookup = count_lookup;
 }
 
 /* The traces that work leaves. */
 struct traces {
-	long blocks, host_calls, dirty_routes;
+	long blocks, platform_calls, dirty_routes;
 };
 
 static struct traces seen;
 
 static struct traces look(void)
 {
-	struct traces now = {(long)memory_live_blocks(), host_calls, 0};
+	struct traces now = {(long)memory_live_blocks(), platform_calls, 0};
 	struct pim_route *route;
 
 	TAILQ_FOREACH(route, &router_pim(rig.router->router)->settler.dirty, dirty_link)
@@ -59,7 +59,7 @@ static struct traces look(void)
 static void assert_little_work(void)
 {
 	struct traces now = look();
-	long work = MAX(labs(now.blocks - seen.blocks), now.host_calls - seen.host_calls);
+	long work = MAX(labs(now.blocks - seen.blocks), now.platform_calls - seen.platform_calls);
 
 	work = MAX(work, labs(now.dirty_routes - seen.dirty_routes));
 	if (work > MOST_WORK)
@@ -80,7 +80,7 @@ static void run_in_steps(time_ms duration_ms)
 	} while (sim.clock.now_ms < end_ms);
 }
 
-static struct sg channel(unsigned n)
+static struct sg reliable_peer(unsigned n)
 {
 	return (struct sg){rig.sg.source, sim_ssm_group(n)};
 }
@@ -92,13 +92,13 @@ static void join_many(void)
 	for (unsigned n = 0; n < MANY;) {
 		struct pim_join_prune_builder builder;
 		uint8_t bytes[1400];
-		struct sg sg = channel(n);
+		struct sg sg = reliable_peer(n);
 
 		pim_join_prune_begin(&builder, writer_make(bytes, sizeof(bytes)), &upstream, 210);
 		while (n < MANY &&
 		       pim_join_prune_add(&builder, &sg.group,
 					  &(struct pim_source){.address = sg.source}, true))
-			sg = channel(++n);
+			sg = reliable_peer(++n);
 		sim_peer_send(rig.downstream, &builder.writer);
 	}
 }
@@ -124,7 +124,7 @@ static struct sim_port *report_many(void)
 	struct sim_port *host = sim_host_at(rig.router);
 
 	for (unsigned n = 0; n < MANY; n++)
-		sim_join(host, channel(n));
+		sim_join(host, reliable_peer(n));
 	sim_host_forget(host);
 	return rig.router->ports[rig.router->port_count - 1];
 }
@@ -144,7 +144,7 @@ static unsigned count_forwarded(void)
 	unsigned count = 0;
 
 	for (unsigned n = 0; n < MANY; n++)
-		count += sim_forwards(rig.out, channel(n));
+		count += sim_forwards(rig.out, reliable_peer(n));
 	return count;
 }
 
@@ -154,8 +154,8 @@ SimTest(slices, a_route_change)
 	sim_route_via(rig.router, rig.sg.source, rig.other_upstream, 20);
 	run_in_steps(100);
 	for (unsigned n = 0; n < MANY; n += MANY / 3 - 1) {
-		cr_assert_eq(sim_prunes_sent(rig.in, rig.upstream, channel(n)), 1);
-		cr_assert_eq(sim_joins_sent(rig.in, rig.other_upstream, channel(n)), 1);
+		cr_assert_eq(sim_prunes_sent(rig.in, rig.upstream, reliable_peer(n)), 1);
+		cr_assert_eq(sim_joins_sent(rig.in, rig.other_upstream, reliable_peer(n)), 1);
 	}
 }
 
@@ -163,7 +163,7 @@ SimTest(slices, the_cancels_of_many_asserts_are_paced_and_all_sent)
 {
 	start_joined();
 	for (unsigned n = 0; n < MANY; n++)
-		sim_peer_assert(rig.downstream, channel(n), false, 200, 0);
+		sim_peer_assert(rig.downstream, reliable_peer(n), false, 200, 0);
 	sim_run(SECONDS(1));
 	cr_assert_eq(sim_sent(rig.out, PIM_TYPE_ASSERT), MANY);
 
@@ -185,7 +185,7 @@ SimTest(slices, an_assert_that_is_beaten_while_it_waits_is_not_sent)
 
 	start_joined();
 	for (unsigned n = 0; n < MANY; n++) {
-		last = channel(n);
+		last = reliable_peer(n);
 		router_data_arrived(rig.router->router, rig.out->ifindex, &last);
 	}
 	sim_peer_assert(rig.downstream, last, false, 0, 0);
@@ -273,15 +273,15 @@ SimTest(slices, a_neighbor_fails_and_what_it_repeats_meanwhile_stays)
 	pim_neighbor_failed(sim_neighbor(rig.out, rig.downstream), "the test says so");
 	assert_little_work();
 	sim_peer_hello(rig.downstream, sim_usual_hello());
-	cr_assert(sim_forwards(rig.out, channel(0)), "the sweep should not be there yet");
+	cr_assert(sim_forwards(rig.out, reliable_peer(0)), "the sweep should not be there yet");
 	/* The world would deliver it a moment too late. */
 	pim_downstream_join(&(struct pim_joiner){sim_pim_iface(rig.out),
 						 sim_control_address(rig.downstream), NULL},
-			    (struct sg[]){channel(0)}, NULL, SECONDS(210));
+			    (struct sg[]){reliable_peer(0)}, NULL, SECONDS(210));
 	seen = look();
 	run_in_steps(100);
 	cr_assert_eq(sim_route_count(rig.router), 1);
-	cr_assert(sim_forwards(rig.out, channel(0)));
+	cr_assert(sim_forwards(rig.out, reliable_peer(0)));
 }
 
 SimTest(slices, a_reload_denies_the_joins)
@@ -311,7 +311,7 @@ SimTest(slices, memberships_are_asked_for_again)
 	watch(MANY);
 	pim_routes_ask_again(router_pim(rig.router->router));
 	run_in_steps(100);
-	cr_assert_eq(host_calls, MANY);
+	cr_assert_eq(platform_calls, MANY);
 }
 
 SimTest(slices, a_reload_refuses_the_announced_sources)
@@ -361,5 +361,5 @@ SimTest(slices, a_port_resync_settles_no_route_of_the_upstream_router)
 	run_in_steps(SECONDS(10));
 	cr_assert_eq(count_expiring(), 0);
 	cr_assert_eq(count_forwarded(), MANY);
-	cr_assert_eq(host_calls, 0);
+	cr_assert_eq(platform_calls, 0);
 }

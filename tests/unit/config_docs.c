@@ -55,7 +55,7 @@ static void expect_row(const char *reference, const struct setting *setting)
 	const char *row = strstr(reference, text);
 	cr_assert_not_null(row, "no row starts with %s", text);
 
-	if (setting->type == &type_number || setting->type == &type_share)
+	if (setting->type == &type_number || setting->type == &type_quota)
 		snprintf(text, sizeof(text), "| %" PRId64 " to %" PRId64 " |", setting->min,
 			 setting->max);
 	if (setting->type == &type_duration)

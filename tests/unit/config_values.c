@@ -208,7 +208,7 @@ Test(config_values, static_routes_bring_their_own_interfaces_without_protocols)
 	cr_assert_null(config_match_interface(config, "management"));
 }
 
-Test(config_values, a_share_is_auto_or_a_number_and_never_zero)
+Test(config_values, a_quota_is_auto_or_a_number_and_never_zero)
 {
 	static const char zero[] = "interfaces: [{name: a, max-joins: 0}]";
 	struct config *loaded = config_of("interface-defaults: {max-flows: 7}\n"

@@ -15,69 +15,70 @@ struct rig rig;
 static char *printed;
 static json_t *parsed;
 
-static bool link_enable(struct host *host, const struct link *link,
+static bool link_enable(struct platform *platform, const struct link *link,
 			const struct iface_config *config, struct error *error)
 {
-	(void)host;
+	(void)platform;
 	(void)config;
 	return strcmp(link->name, "broken") != 0 || error_set(error, "the driver said \"no\"\n");
 }
 
-static void link_disable(struct host *host, uint32_t ifindex)
+static void link_disable(struct platform *platform, uint32_t ifindex)
 {
-	(void)host, (void)ifindex;
+	(void)platform, (void)ifindex;
 }
 
-static bool send_packet(struct host *host, uint32_t ifindex, const struct addr *group,
+static bool send_packet(struct platform *platform, uint32_t ifindex, const struct addr *group,
 			struct reader packet)
 {
-	(void)host, (void)ifindex, (void)group, (void)packet;
+	(void)platform, (void)ifindex, (void)group, (void)packet;
 	return true;
 }
 
-static void unicast_lookup(struct host *host, const struct addr *to, uint32_t ifindex,
+static void unicast_lookup(struct platform *platform, const struct addr *to, uint32_t ifindex,
 			   struct unicast_route *out)
 {
 	const struct prefix attached = prefix_of("10.0.2.0/24");
 
-	(void)host, (void)ifindex;
+	(void)platform, (void)ifindex;
 	if (prefix_contains(&attached, to))
 		*out = (struct unicast_route){.hop_count = 1, .hops = {{.ifindex = 2}}};
 	else
 		*out = (struct unicast_route){.hop_count = 1, .hops = {{1, addr_of("10.0.1.2")}}};
 }
 
-static bool neighbor_set(struct host *host, uint32_t ifindex, const struct addr *address,
+static bool neighbor_set(struct platform *platform, uint32_t ifindex, const struct addr *address,
 			 bool present)
 {
-	(void)host, (void)ifindex, (void)address, (void)present;
+	(void)platform, (void)ifindex, (void)address, (void)present;
 	return true;
 }
 
-static bool route_set(struct host *host, const struct sg *sg, const struct forwarding *forwarding)
+static bool route_set(struct platform *platform, const struct sg *sg,
+		      const struct forwarding *forwarding)
 {
-	(void)host, (void)sg, (void)forwarding;
+	(void)platform, (void)sg, (void)forwarding;
 	return !rig.refuses_routes;
 }
 
-static void route_clear(struct host *host, const struct sg *sg)
+static void route_clear(struct platform *platform, const struct sg *sg)
 {
-	(void)host, (void)sg;
+	(void)platform, (void)sg;
 }
 
-static uint64_t route_packets(struct host *host, const struct sg *sg)
+static uint64_t route_packets(struct platform *platform, const struct sg *sg)
 {
-	(void)host, (void)sg;
+	(void)platform, (void)sg;
 	return 0;
 }
 
-static struct datagram_listener *udp_listen(struct datagram_host *host, enum family family,
+static struct datagram_listener *udp_listen(struct datagram_platform *platform, enum family family,
 					    uint16_t port, struct datagram_events *events,
 					    struct error *error)
 {
 	(void)family, (void)events;
 	if (!rig.udp_port_taken)
-		return (struct datagram_listener *)host; /* never looked into */
+		return (struct datagram_listener *)platform; /* never looked into */
 	error_set(error, "port %u is taken", port);
 	return NULL;
 }
@@ -87,32 +88,33 @@ static void udp_close(struct datagram_listener *listener)
 	(void)listener;
 }
 
-static struct datagram_sender *
-udp_sender_open(struct datagram_host *host, const struct datagram_path *path, struct error *error)
+static struct datagram_sender *udp_sender_open(struct datagram_platform *platform,
+					       const struct datagram_path *path,
+					       struct error *error)
 {
-	(void)host, (void)path;
+	(void)platform, (void)path;
 	error_set(error, "no socket");
 	return NULL;
 }
 
-static bool groups_set(struct host *host, enum group_class class, const struct prefix *range,
-		       bool present)
+static bool groups_set(struct platform *platform, enum group_class class,
+		       const struct prefix *range, bool present)
 {
-	(void)host, (void)class, (void)range, (void)present;
+	(void)platform, (void)class, (void)range, (void)present;
 	return true;
 }
 
-static bool send_unicast(struct host *host, const struct unicast_packet *packet)
+static bool send_unicast(struct platform *platform, const struct unicast_packet *packet)
 {
-	(void)host, (void)packet;
+	(void)platform, (void)packet;
 	return true;
 }
 
 void rig_start(const char *yaml)
 {
-	static struct datagram_host datagrams = {
+	static struct datagram_platform datagrams = {
 		.listen = udp_listen, .listener_close = udp_close, .sender_open = udp_sender_open};
-	static struct host host = {
+	static struct platform platform = {
 		.link_enable = link_enable,
 		.link_disable = link_disable,
 		.send = send_packet,
@@ -133,7 +135,7 @@ void rig_start(const char *yaml)
 	rig.options = (struct control_options){
 		.base = event_base_new(),
 		.socket_path = rig.socket_path,
-		.router = router_new(&host, &rig.clock, rig.config, 1),
+		.router = router_new(&platform, &rig.clock, rig.config, 1),
 	};
 	rig.control = control_open(&rig.options, &rig.error);
 	cr_assert_not_null(rig.control, "%s", rig.error.text);

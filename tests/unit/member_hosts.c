@@ -9,7 +9,7 @@
 #define ALL_SOURCES ((1U << SOURCE_COUNT) - 1)
 
 /* Sets of sources are bit masks. */
-static struct model_host {
+static struct model_platform {
 	bool exclude;
 	unsigned listed;
 	bool owes_state;
@@ -18,12 +18,13 @@ static struct model_host {
 
 static struct random dice;
 
-static unsigned wanted_by(const struct model_host *host)
+static unsigned wanted_by(const struct model_platform *platform)
 {
-	return host->exclude ? ALL_SOURCES & ~host->listed : host->listed;
+	return platform->exclude ? ALL_SOURCES & ~platform->listed : platform->listed;
 }
 
-static void report(const struct model_host *host, enum gmp_record_type type, unsigned sources)
+static void report(const struct model_platform *platform, enum gmp_record_type type,
+		   unsigned sources)
 {
 	char letters[SOURCE_COUNT + 1] = "";
 	size_t count = 0;
@@ -33,43 +34,43 @@ static void report(const struct model_host *host, enum gmp_record_type type, uns
 			letters[count++] = LAN_SOURCES[i];
 	}
 	if (count || type == GMP_IS_EX || type == GMP_TO_EX || type == GMP_TO_IN)
-		lan_report(100 + (unsigned)(host - hosts), type, letters);
+		lan_report(100 + (unsigned)(platform - hosts), type, letters);
 }
 
 static void hear_query(const struct gmp_message *query)
 {
-	for (struct model_host *host = hosts; host < hosts + HOST_COUNT; host++) {
-		host->owes_state |= !query->sources.left;
+	for (struct model_platform *platform = hosts; platform < hosts + HOST_COUNT; platform++) {
+		platform->owes_state |= !query->sources.left;
 		for (struct reader sources = query->sources; sources.left;) {
 			reader_skip(&sources, family_size(lan.family) - 1);
-			host->owes_sources |= 1U << (reader_u8(&sources) - 1);
+			platform->owes_sources |= 1U << (reader_u8(&sources) - 1);
 		}
 	}
 }
 
-static void answer(struct model_host *host)
+static void answer(struct model_platform *platform)
 {
-	struct model_host owed = *host;
+	struct model_platform owed = *platform;
 
-	host->owes_state = false;
-	host->owes_sources = 0;
+	platform->owes_state = false;
+	platform->owes_sources = 0;
 	if (owed.owes_state)
-		report(host, host->exclude ? GMP_IS_EX : GMP_IS_IN, host->listed);
+		report(platform, platform->exclude ? GMP_IS_EX : GMP_IS_IN, platform->listed);
 	else
-		report(host, GMP_IS_IN, owed.owes_sources & wanted_by(host));
+		report(platform, GMP_IS_IN, owed.owes_sources & wanted_by(platform));
 }
 
-static void change_filter(struct model_host *host)
+static void change_filter(struct model_platform *platform)
 {
-	struct model_host old = *host;
+	struct model_platform old = *platform;
 
-	host->exclude = random_u32(&dice) % 3 == 0;
-	host->listed = random_u32(&dice) % 3 ? random_u32(&dice) & ALL_SOURCES : 0;
-	if (host->exclude != old.exclude) {
-		report(host, host->exclude ? GMP_TO_EX : GMP_TO_IN, host->listed);
+	platform->exclude = random_u32(&dice) % 3 == 0;
+	platform->listed = random_u32(&dice) % 3 ? random_u32(&dice) & ALL_SOURCES : 0;
+	if (platform->exclude != old.exclude) {
+		report(platform, platform->exclude ? GMP_TO_EX : GMP_TO_IN, platform->listed);
 	} else {
-		report(host, GMP_ALLOW, wanted_by(host) & ~wanted_by(&old));
-		report(host, GMP_BLOCK, wanted_by(&old) & ~wanted_by(host));
+		report(platform, GMP_ALLOW, wanted_by(platform) & ~wanted_by(&old));
+		report(platform, GMP_BLOCK, wanted_by(&old) & ~wanted_by(platform));
 	}
 }
 
@@ -89,10 +90,11 @@ static unsigned check_service(void)
 	unsigned forwarded = requested | sources_with(MEMBER_ANY_SOURCE);
 	unsigned wanted = 0;
 
-	for (const struct model_host *host = hosts; host < hosts + HOST_COUNT; host++) {
-		wanted |= wanted_by(host);
-		if (wanted_by(host) & ~(host->exclude ? forwarded : requested))
-			cr_assert_fail("host %td is cut off: %s", host - hosts, lan_state());
+	for (const struct model_platform *platform = hosts; platform < hosts + HOST_COUNT;
+	     platform++) {
+		wanted |= wanted_by(platform);
+		if (wanted_by(platform) & ~(platform->exclude ? forwarded : requested))
+			cr_assert_fail("host %td is cut off: %s", platform - hosts, lan_state());
 	}
 	return forwarded & ~wanted;
 }

@@ -90,15 +90,15 @@ static void note_query(const struct gmp_message *query)
 	append(sent, ")%s", query->suppress ? "s" : "");
 }
 
-static bool host_send(struct host *host, uint32_t ifindex, const struct addr *group,
-		      struct reader packet)
+static bool platform_send(struct platform *platform, uint32_t ifindex, const struct addr *group,
+			  struct reader packet)
 {
 	struct addr all_hosts = numbered("224.0.0.0", "ff02::", 1);
 	struct ip_header header;
 	struct reader payload;
 	struct gmp_message query;
 
-	(void)host;
+	(void)platform;
 	if (ifindex != lan.iface.link.ifindex)
 		return true;
 	if (lan.cannot_send)
@@ -212,12 +212,12 @@ void lan_restart(void)
 
 void lan_open(enum family family, const char *settings)
 {
-	static struct host host = {.send = host_send};
+	static struct platform platform = {.send = platform_send};
 
 	blocks_before = memory_live_blocks();
 	lan = (struct lan){
 		.family = family,
-		.core = {.host = &host, .clock = &lan.clock},
+		.core = {.platform = &platform, .clock = &lan.clock},
 		.iface = {.core = &lan.core, .link = {.ifindex = 7, .name = "lan", .mtu = 1500}},
 	};
 	clock_init(&lan.clock, SECONDS(1000));

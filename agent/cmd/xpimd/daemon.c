@@ -29,12 +29,12 @@ struct daemon {
 	struct dataplane *dataplane;
 	struct watch dataplane_events;
 	struct links *links;
-	struct linux_host *host;
-	struct udp_host udp;
+	struct linux_platform *platform;
+	struct linux_udp udp;
 	struct pim_sockets *pim_sockets;
 	struct router *router;
-	struct tunnel *tunnel; /* NULL without an overlay */
-	struct own_host own_host;
+	struct linux_overlay *overlay; /* NULL without an overlay */
+	struct local_stack local_stack;
 	struct slow_path slow_path;
 	struct notifier notifier;
 	struct reloader reloader;
@@ -79,7 +79,7 @@ static void on_control_packet(void *context, uint32_t ifindex, struct reader pac
 {
 	struct daemon *daemon = context;
 
-	if (!advertiser_hear(&daemon->host->advertiser, ifindex, packet))
+	if (!advertiser_hear(&daemon->platform->advertiser, ifindex, packet))
 		router_receive(daemon->router, ifindex, packet);
 }
 
@@ -87,10 +87,10 @@ static void on_own_report(void *context, uint32_t ifindex, struct reader packet)
 {
 	struct daemon *daemon = context;
 
-	own_host_hear(&daemon->own_host, ifindex, packet);
+	local_stack_hear(&daemon->local_stack, ifindex, packet);
 }
 
-static void on_slow_path(void *context, const struct register_record *record)
+static void on_slow_path(void *context, const struct copy_record *record)
 {
 	struct daemon *daemon = context;
 
@@ -101,7 +101,7 @@ static void on_pins_restored(void *context)
 {
 	struct daemon *daemon = context;
 
-	reception_claim_again(&daemon->host->reception);
+	reception_claim_again(&daemon->platform->reception);
 }
 
 static void on_unicast_packet(void *context, const struct unicast_packet *packet)
@@ -125,21 +125,21 @@ static void on_copy(void *context, uint32_t ifindex, struct reader packet, size_
 	router_data_copied(daemon->router, ifindex, packet, segment_size);
 }
 
-static void on_tunnel_copy(void *context, uint32_t ifindex, struct reader packet,
-			   size_t segment_size, uint8_t ttl)
+static void on_overlay_copy(void *context, uint32_t ifindex, struct reader packet,
+			    size_t segment_size, uint8_t ttl)
 {
 	struct daemon *daemon = context;
 
-	if (daemon->tunnel)
-		tunnel_forward(daemon->tunnel, ifindex, packet, segment_size, ttl);
+	if (daemon->overlay)
+		linux_overlay_forward(daemon->overlay, ifindex, packet, segment_size, ttl);
 }
 
 static void on_stranger(void *context)
 {
 	struct daemon *daemon = context;
 
-	if (daemon->tunnel)
-		tunnel_stranger_seen(daemon->tunnel);
+	if (daemon->overlay)
+		linux_overlay_stranger_seen(daemon->overlay);
 }
 
 static void on_link_update(void *context, const struct link *link)
@@ -153,8 +153,8 @@ static void on_link_update(void *context, const struct link *link)
 	if (!vxlan_device_is_ours(link)) {
 		if (!router_link_update(daemon->router, link))
 			links_repeat(daemon->links);
-	} else if (daemon->tunnel && !link->up) {
-		tunnel_device_changed(daemon->tunnel, link->ifindex);
+	} else if (daemon->overlay && !link->up) {
+		linux_overlay_device_changed(daemon->overlay, link->ifindex);
 	}
 }
 
@@ -163,8 +163,8 @@ static void on_link_remove(void *context, uint32_t ifindex)
 	struct daemon *daemon = context;
 
 	router_link_remove(daemon->router, ifindex);
-	if (daemon->tunnel)
-		tunnel_device_changed(daemon->tunnel, ifindex);
+	if (daemon->overlay)
+		linux_overlay_device_changed(daemon->overlay, ifindex);
 }
 
 static void on_unicast_changed(void *context, const struct prefix *prefix)
@@ -214,9 +214,9 @@ static bool start_dataplane(struct daemon *daemon, struct error *error)
 		.limits = &daemon->config->limits,
 		.clock = &daemon->loop.clock,
 		.gate = daemon->loop.gate,
-		.tunnel = daemon->config->overlay.peers.count,
+		.overlay = daemon->config->overlay.peers.count,
 		.listener = {.context = daemon,
-			     .tunnel = on_tunnel_copy,
+			     .overlay = on_overlay_copy,
 			     .stranger = on_stranger,
 			     .control = on_control_packet,
 			     .data = on_data,
@@ -240,33 +240,35 @@ static bool start_router(struct daemon *daemon, struct error *error)
 	daemon->links = links_open(&daemon->loop, error);
 	if (!daemon->links)
 		return false;
-	daemon->host = linux_host_open(&daemon->loop, daemon->dataplane, daemon->links, error);
-	if (!daemon->host)
+	daemon->platform =
+		linux_platform_open(&daemon->loop, daemon->dataplane, daemon->links, error);
+	if (!daemon->platform)
 		return false;
-	udp_host_init(&daemon->udp, &daemon->loop);
-	daemon->host->host.datagrams = &daemon->udp.host;
+	linux_udp_init(&daemon->udp, &daemon->loop);
+	daemon->platform->platform.datagrams = &daemon->udp.platform;
 	daemon->pim_sockets = pim_sockets_open(&daemon->loop, on_unicast_packet, daemon, error);
 	if (!daemon->pim_sockets)
 		return false;
-	daemon->host->pim_sockets = daemon->pim_sockets;
-	daemon->router = router_new(&daemon->host->host, &daemon->loop.clock, daemon->config,
-				    process_random_seed());
+	daemon->platform->pim_sockets = daemon->pim_sockets;
+	daemon->router = router_new(&daemon->platform->platform, &daemon->loop.clock,
+				    daemon->config, process_random_seed());
 	if (!daemon->router)
 		return error_set(error, "out of memory");
-	daemon->own_host = (struct own_host){.clock = &daemon->loop.clock,
-					     .dataplane = daemon->dataplane,
-					     .router = daemon->router};
-	own_host_start(&daemon->own_host);
+	daemon->local_stack = (struct local_stack){.clock = &daemon->loop.clock,
+						   .dataplane = daemon->dataplane,
+						   .router = daemon->router};
+	local_stack_start(&daemon->local_stack);
 	return slow_path_open(&daemon->slow_path, router_core(daemon->router), error);
 }
 
-static bool start_tunnel(struct daemon *daemon, struct error *error)
+static bool start_overlay(struct daemon *daemon, struct error *error)
 {
 	if (!daemon->config->overlay.peers.count)
 		return true;
-	daemon->tunnel = tunnel_open(&daemon->loop, daemon->dataplane, daemon->router, error);
-	daemon->host->tunnel = daemon->tunnel;
-	return daemon->tunnel != NULL;
+	daemon->overlay =
+		linux_overlay_open(&daemon->loop, daemon->dataplane, daemon->router, error);
+	daemon->platform->overlay = daemon->overlay;
+	return daemon->overlay != NULL;
 }
 
 static void update_clock(void *loop)
@@ -281,7 +283,7 @@ static bool start_control(struct daemon *daemon, struct error *error)
 		.socket_path = daemon->options->socket_path,
 		.router = daemon->router,
 		.dataplane = daemon->dataplane,
-		.tunnel = daemon->tunnel,
+		.overlay = daemon->overlay,
 		.reload = &daemon->reloader.reload,
 		.update_clock = update_clock,
 		.context = &daemon->loop,
@@ -311,7 +313,7 @@ static bool start_service(struct daemon *daemon, struct error *error)
 		.loop = &daemon->loop,
 		.router = daemon->router,
 		.dataplane = daemon->dataplane,
-		.tunnel = daemon->tunnel,
+		.overlay = daemon->overlay,
 		.control = daemon->control,
 		.notifier = &daemon->notifier,
 	};
@@ -334,7 +336,7 @@ static bool start_routing(struct daemon *daemon, struct error *error)
 	daemon->fib = fib_open(&daemon->loop, &fib_listener, error);
 	if (!daemon->fib)
 		return false;
-	daemon->host->fib = daemon->fib;
+	daemon->platform->fib = daemon->fib;
 	router_unicast_changed(daemon->router, NULL); /* earlier lookups were not watched */
 	dataplane_status(daemon->dataplane, &status);
 	daemon->hands_over = status.pin_dir != NULL;
@@ -343,13 +345,13 @@ static bool start_routing(struct daemon *daemon, struct error *error)
 	dataplane_adopt_neighbors(daemon->dataplane, &heir);
 	links_report(daemon->links, &links_listener);
 	dataplane_adopt_routes(daemon->dataplane, &heir);
-	if (daemon->tunnel)
-		tunnel_start(daemon->tunnel);
+	if (daemon->overlay)
+		linux_overlay_start(daemon->overlay);
 	else
-		vxlan_devices_remove(&daemon->host->netlink);
+		vxlan_devices_remove(&daemon->platform->netlink);
 	if (!dataplane_take_over(daemon->dataplane, error))
 		return false;
-	reception_take_over(&daemon->host->reception);
+	reception_take_over(&daemon->platform->reception);
 	log_info("xpimd %s is running", XPIMD_VERSION);
 	notify_ready(&daemon->notifier, "routing");
 	return true;
@@ -369,18 +371,18 @@ static void stop(struct daemon *daemon)
 	notify_stopping(&daemon->notifier);
 	notifier_close(&daemon->notifier);
 	if (daemon->fib)
-		daemon->host->fib = NULL;
+		daemon->platform->fib = NULL;
 	fib_close(daemon->fib);
 	control_close(daemon->control); /* its clients may be halfway through the router's tables */
 	if (daemon->hands_over)
 		router_hand_over(daemon->router);
 	else
 		router_free(daemon->router);
-	tunnel_close(daemon->tunnel, daemon->hands_over);
+	linux_overlay_close(daemon->overlay, daemon->hands_over);
 	slow_path_close(&daemon->slow_path);
-	own_host_stop(&daemon->own_host);
+	local_stack_stop(&daemon->local_stack);
 	pim_sockets_close(daemon->pim_sockets);
-	linux_host_close(daemon->host);
+	linux_platform_close(daemon->platform);
 	links_close(daemon->links);
 	watch_stop(&daemon->dataplane_events);
 	if (daemon->hands_over)
@@ -401,7 +403,7 @@ bool daemon_run(const struct options *options, const struct config *config, stru
 {
 	struct daemon daemon = {.options = options, .config = config};
 	bool ran = start_loop(&daemon, error) && start_dataplane(&daemon, error) &&
-		   start_router(&daemon, error) && start_tunnel(&daemon, error) &&
+		   start_router(&daemon, error) && start_overlay(&daemon, error) &&
 		   start_control(&daemon, error) && start_service(&daemon, error) &&
 		   start_routing(&daemon, error) && run(&daemon, error);
 

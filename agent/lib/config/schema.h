@@ -65,25 +65,25 @@ struct section {
 extern const struct section config_section;
 extern const struct section iface_section;
 
-extern const struct value_type type_boolean;       /* bool */
-extern const struct value_type type_number;        /* uint32_t */
-extern const struct value_type type_share;         /* uint32_t: a number, or 0 for "auto" */
-extern const struct value_type type_duration;      /* time_ms */
-extern const struct value_type type_choice;        /* an enum */
-extern const struct value_type type_router_id;     /* struct addr */
-extern const struct value_type type_unicast;       /* struct addr, which may be link-local */
-extern const struct value_type type_source;        /* struct addr */
-extern const struct value_type type_group;         /* struct addr */
-extern const struct value_type type_unicast_range; /* struct prefix */
-extern const struct value_type type_group_range;   /* struct prefix */
-extern const struct value_type type_source_match;  /* struct optional_prefix */
-extern const struct value_type type_group_match;   /* struct optional_prefix */
-extern const struct value_type type_bytes;         /* struct bytes, in hex */
-extern const struct value_type type_host;          /* char *: an address or a DNS name */
-extern const struct value_type type_iface_name;    /* char * */
-extern const struct value_type type_iface_pattern; /* char *: a name or a glob */
-extern const struct value_type type_user_group;    /* char *: a name or a number */
-extern const struct value_type type_path;          /* char * */
+extern const struct value_type type_boolean;         /* bool */
+extern const struct value_type type_number;          /* uint32_t */
+extern const struct value_type type_quota;           /* uint32_t: a number, or 0 for "auto" */
+extern const struct value_type type_duration;        /* time_ms */
+extern const struct value_type type_choice;          /* an enum */
+extern const struct value_type type_router_id;       /* struct addr */
+extern const struct value_type type_unicast;         /* struct addr, which may be link-local */
+extern const struct value_type type_source;          /* struct addr */
+extern const struct value_type type_group;           /* struct addr */
+extern const struct value_type type_unicast_range;   /* struct prefix */
+extern const struct value_type type_group_range;     /* struct prefix */
+extern const struct value_type type_source_match;    /* struct optional_prefix */
+extern const struct value_type type_group_match;     /* struct optional_prefix */
+extern const struct value_type type_bytes;           /* struct bytes, in hex */
+extern const struct value_type type_address_or_name; /* char *: an address or a DNS name */
+extern const struct value_type type_iface_name;      /* char * */
+extern const struct value_type type_iface_pattern;   /* char *: a name or a glob */
+extern const struct value_type type_user_group;      /* char *: a name or a number */
+extern const struct value_type type_path;            /* char * */
 
 struct value_text duration_format(time_ms duration_ms);
 /* Seconds: a whole number where that is exact. */

@@ -24,8 +24,8 @@
 #define NUMBERS(owner, field, low, high)                                                \
 	FIELD(owner, field, struct number_list), .type = &type_number, .is_list = true, \
 						 .min = (low), .max = (high)
-#define SHARE(owner, field, high)                                                       \
-	FIELD(owner, field, uint32_t), .type = &type_share, .preset = "auto", .min = 1, \
+#define QUOTA(owner, field, high)                                                       \
+	FIELD(owner, field, uint32_t), .type = &type_quota, .preset = "auto", .min = 1, \
 				       .max = (high)
 #define RULES(owner, field) \
 	FIELD(owner, field, struct rule_list), .section = &rule_section, .is_list = true

@@ -89,7 +89,7 @@ static json_t *number_json(const void *value)
 const struct value_type type_number = {sizeof(uint32_t), parse_number, format_number, number_json,
 				       NULL};
 
-static bool parse_share(const struct setting *setting, const char *text, void *value,
+static bool parse_quota(const struct setting *setting, const char *text, void *value,
 			struct error *advice)
 {
 	*(uint32_t *)value = 0;
@@ -97,17 +97,17 @@ static bool parse_share(const struct setting *setting, const char *text, void *v
 	       error_set(advice, "%s, or auto", advice->text);
 }
 
-static struct value_text format_share(const struct setting *setting, const void *value)
+static struct value_text format_quota(const struct setting *setting, const void *value)
 {
 	return *(const uint32_t *)value ? format_number(setting, value) : text_of("auto");
 }
 
-static json_t *share_json(const void *value)
+static json_t *quota_json(const void *value)
 {
 	return *(const uint32_t *)value ? number_json(value) : json_null();
 }
 
-const struct value_type type_share = {sizeof(uint32_t), parse_share, format_share, share_json,
+const struct value_type type_quota = {sizeof(uint32_t), parse_quota, format_quota, quota_json,
 				      NULL};
 
 struct value_text duration_format(time_ms duration_ms)

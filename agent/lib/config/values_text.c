@@ -49,8 +49,8 @@ static bool parse_iface_name(const struct setting *setting, const char *text, vo
 }
 
 /* Digits and dots alone are a mistyped address, and no name. */
-static bool parse_host(const struct setting *setting, const char *text, void *value,
-		       struct error *advice)
+static bool parse_address_or_name(const struct setting *setting, const char *text, void *value,
+				  struct error *advice)
 {
 	size_t length = strlen(text);
 	struct addr address;
@@ -102,6 +102,7 @@ static void release(void *value)
 const struct value_type type_iface_pattern = {sizeof(char *), parse_iface_pattern, format, NULL,
 					      release};
 const struct value_type type_iface_name = {sizeof(char *), parse_iface_name, format, NULL, release};
-const struct value_type type_host = {sizeof(char *), parse_host, format, NULL, release};
+const struct value_type type_address_or_name = {sizeof(char *), parse_address_or_name, format, NULL,
+						release};
 const struct value_type type_user_group = {sizeof(char *), parse_user_group, format, NULL, release};
 const struct value_type type_path = {sizeof(char *), parse_path, format, NULL, release};

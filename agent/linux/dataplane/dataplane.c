@@ -66,7 +66,7 @@ static bool start(struct dataplane *dataplane, const struct dataplane_options *o
 	const char *pin_dir = options->pin_dir ? options->pin_dir : DATAPLANE_DEFAULT_PIN_DIR;
 
 	dataplane_skip_dispatcher_without_bpffs();
-	dataplane->programs.tunnel = options->tunnel;
+	dataplane->programs.overlay = options->overlay;
 	if (!programs_prepare(error) || !pins_open(&dataplane->pins, pin_dir, error))
 		return false;
 	/* At once: a start that fails without knowing of a predecessor would clear its pins. */

@@ -7,7 +7,7 @@
 #define DATAPLANE_DEFAULT_PIN_DIR "/sys/fs/bpf/xpimd"
 
 struct dataplane;
-struct register_record;
+struct copy_record;
 struct rtnl_gate;
 
 /* What the programs hand to the agent. They may call back into the data plane. */
@@ -21,14 +21,14 @@ struct dataplane_listener {
 	void (*copy)(void *context, uint32_t ifindex, struct reader packet, size_t segment_size);
 	/* A datagram or train for a peer, too long for the device, and the TTL that it came with.
 	 */
-	void (*tunnel)(void *context, uint32_t ifindex, struct reader packet, size_t segment_size,
-		       uint8_t ttl);
-	/* Tunnel packets are coming from someone who is no peer. At most once a second. */
+	void (*overlay)(void *context, uint32_t ifindex, struct reader packet, size_t segment_size,
+			uint8_t ttl);
+	/* Overlay packets are coming from someone who is no peer. At most once a second. */
 	void (*stranger)(void *context);
-	/* An IGMP or MLD report that the router's own host has sent. May be NULL. */
+	/* An IGMP or MLD report that the router's local stack has sent. May be NULL. */
 	void (*own_report)(void *context, uint32_t ifindex, struct reader packet);
 	/* A datagram that a program could not deliver to an output. May be NULL. */
-	void (*slow_path)(void *context, const struct register_record *record);
+	void (*slow_path)(void *context, const struct copy_record *record);
 	/* Lost pins are back, but not what others kept in their directory. May be NULL. */
 	void (*pins_restored)(void *context);
 };
@@ -38,7 +38,7 @@ struct dataplane_options {
 	const struct limits_config *limits;
 	struct clock *clock;    /* for deferred work */
 	struct rtnl_gate *gate; /* for periodic checks of links; may be NULL */
-	bool tunnel;            /* there is an overlay */
+	bool overlay;           /* there is an overlay */
 	struct dataplane_listener listener;
 };
 
@@ -95,7 +95,7 @@ bool dataplane_owns_link(const struct link *link);
  */
 void dataplane_link_vouch_for_xdp(struct dataplane *dataplane, uint32_t ifindex);
 
-/* These have the meaning of their namesakes in struct host. */
+/* These have the meaning of their namesakes in struct platform. */
 bool dataplane_link_enable(struct dataplane *dataplane, const struct link *link,
 			   const struct iface_config *config, struct error *error);
 bool dataplane_link_must_wait(struct dataplane *dataplane, uint32_t ifindex);

@@ -49,7 +49,7 @@ void dataplane_status(const struct dataplane *dataplane, struct dataplane_status
 void dataplane_counters(const struct dataplane *dataplane, struct dataplane_counters *out)
 {
 	*out = dataplane->links.departed;
-	dataplane_tunnel_add_counters(dataplane, out);
+	dataplane_overlay_add_counters(dataplane, out);
 	for (uint32_t slot = 0; slot < dataplane->programs.interface_slots; slot++) {
 		const struct interface *entry = &dataplane->programs.interfaces[slot];
 

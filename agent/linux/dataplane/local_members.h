@@ -1,4 +1,4 @@
-/* Tells the programs which groups the router's own host has joined, and where. */
+/* Tells the programs which groups the router's local stack has joined, and where. */
 #pragma once
 
 #include "linux/dataplane/dataplane.h"

@@ -6,10 +6,10 @@
 
 #include "linux/dataplane/state.h"
 
-bool dataplane_tunnel_attach(struct dataplane *dataplane, uint32_t device, struct error *error)
+bool dataplane_overlay_attach(struct dataplane *dataplane, uint32_t device, struct error *error)
 {
 	int result =
-		tc_hook_attach_own_device(dataplane->programs.router->progs.xpimd_tunnel, device);
+		tc_hook_attach_own_device(dataplane->programs.router->progs.xpimd_overlay, device);
 
 	return !result || error_set(error,
 				    "cannot attach the overlay's TC program: %s; the kernel needs "
@@ -17,9 +17,9 @@ bool dataplane_tunnel_attach(struct dataplane *dataplane, uint32_t device, struc
 				    strerror(-result));
 }
 
-static struct tunnel_address address_of(const struct dataplane_peer *peer)
+static struct overlay_address address_of(const struct dataplane_peer *peer)
 {
-	struct tunnel_address address = {.ip_version = ip_version_of(&peer->remote)};
+	struct overlay_address address = {.ip_version = ip_version_of(&peer->remote)};
 
 	memcpy(address.words, peer->remote.bytes, sizeof(address.words));
 	return address;
@@ -27,10 +27,10 @@ static struct tunnel_address address_of(const struct dataplane_peer *peer)
 
 bool dataplane_peer_set(struct dataplane *dataplane, const struct dataplane_peer *peer)
 {
-	struct tunnel_path path = {
+	struct overlay_path path = {
 		address_of(peer), {0}, peer->device, peer->vni, peer->direct_mtu};
-	int paths = MAP_FD(dataplane, tunnel_paths), peers = MAP_FD(dataplane, tunnel_peers);
-	struct tunnel_path old_path;
+	int paths = MAP_FD(dataplane, overlay_paths), peers = MAP_FD(dataplane, overlay_peers);
+	struct overlay_path old_path;
 	uint32_t old_ifindex;
 
 	memcpy(path.local, peer->local.bytes, sizeof(path.local));
@@ -46,10 +46,10 @@ bool dataplane_peer_set(struct dataplane *dataplane, const struct dataplane_peer
 
 void dataplane_peer_clear(struct dataplane *dataplane, const struct dataplane_peer *peer)
 {
-	struct tunnel_address address = address_of(peer);
+	struct overlay_address address = address_of(peer);
 
-	bpf_map_delete_elem(MAP_FD(dataplane, tunnel_peers), &address);
-	bpf_map_delete_elem(MAP_FD(dataplane, tunnel_paths), &peer->ifindex);
+	bpf_map_delete_elem(MAP_FD(dataplane, overlay_peers), &address);
+	bpf_map_delete_elem(MAP_FD(dataplane, overlay_paths), &peer->ifindex);
 }
 
 static struct addr address_in(const struct pinned_map *map, const char *path, enum family family)
@@ -92,12 +92,12 @@ void dataplane_adopt_peers(struct dataplane *dataplane,
 	pinned_map_close(&map);
 }
 
-void dataplane_tunnel_add_counters(const struct dataplane *dataplane,
-				   struct dataplane_counters *sums)
+void dataplane_overlay_add_counters(const struct dataplane *dataplane,
+				    struct dataplane_counters *sums)
 {
 	const struct programs *programs = &dataplane->programs;
 	struct data_verdicts data = {0};
 
-	programs_add_counters(programs, programs->router->maps.tunnel_verdicts, 0, &data);
+	programs_add_counters(programs, programs->router->maps.overlay_verdicts, 0, &data);
 	sums->verdicts[VERDICT_TUNNEL_STRANGER] += data.tunnel_stranger;
 }

@@ -9,11 +9,11 @@ struct dataplane_peer {
 	struct addr local; /* unspecified to let the kernel pick */
 	uint32_t device;
 	uint32_t vni;
-	uint32_t direct_mtu; /* a longer datagram goes to the listener's `tunnel` */
+	uint32_t direct_mtu; /* a longer datagram goes to the listener's `overlay` */
 };
 
 /* Replaces the program of an earlier agent at once. It stays for as long as the device does. */
-bool dataplane_tunnel_attach(struct dataplane *dataplane, uint32_t device, struct error *error);
+bool dataplane_overlay_attach(struct dataplane *dataplane, uint32_t device, struct error *error);
 
 /* Adds or replaces. Sets errno on failure. */
 bool dataplane_peer_set(struct dataplane *dataplane, const struct dataplane_peer *peer);
@@ -24,5 +24,5 @@ void dataplane_adopt_peers(struct dataplane *dataplane,
 			   void *context);
 
 /* Adds what was dropped before it could be put down to a peer. */
-void dataplane_tunnel_add_counters(const struct dataplane *dataplane,
-				   struct dataplane_counters *sums);
+void dataplane_overlay_add_counters(const struct dataplane *dataplane,
+				    struct dataplane_counters *sums);

@@ -123,12 +123,12 @@ static bool check_side(struct routed_link *routed, enum hook_pin side)
 static void check_peer(struct routed_link *routed)
 {
 	struct dataplane *dataplane = routed->dataplane;
-	struct tunnel_path path;
+	struct overlay_path path;
 	uint32_t ahead_id;
 
-	if (!bpf_map_lookup_elem(MAP_FD(dataplane, tunnel_paths), &routed->ifindex, &path) &&
+	if (!bpf_map_lookup_elem(MAP_FD(dataplane, overlay_paths), &routed->ifindex, &path) &&
 	    tc_hook_own_device_rival(&dataplane->netlink,
-				     dataplane->programs.router->progs.xpimd_tunnel, path.device,
+				     dataplane->programs.router->progs.xpimd_overlay, path.device,
 				     &ahead_id))
 		note_rank(routed, HOOK_PIN_INGRESS, ahead_id);
 }

@@ -134,7 +134,7 @@ uint32_t programs_output_capacity(const struct limits_config *limits)
 static bool load_router(struct programs *programs, const struct limits_config *limits)
 {
 	struct router_bpf *router = router_bpf__open();
-	uint32_t peers = programs->tunnel ? TUNNEL_PEERS_MAX : 1;
+	uint32_t peers = programs->overlay ? OVERLAY_PEERS_MAX : 1;
 
 	programs->router = router;
 	if (!router)
@@ -142,15 +142,15 @@ static bool load_router(struct programs *programs, const struct limits_config *l
 	programs->interface_slots = 1;
 	while (programs->interface_slots < limits->interfaces)
 		programs->interface_slots *= 2;
-	router->rodata->has_tunnel = programs->tunnel;
-	bpf_program__set_autoload(router->progs.xpimd_tunnel, programs->tunnel);
+	router->rodata->has_overlay = programs->overlay;
+	bpf_program__set_autoload(router->progs.xpimd_overlay, programs->overlay);
 	router->rodata->interface_mask = programs->interface_slots - 1;
 	bpf_map__set_max_entries(router->maps.interfaces, programs->interface_slots);
 	bpf_map__set_max_entries(router->maps.data_verdicts, programs->interface_slots);
 	bpf_map__set_max_entries(router->maps.interface_slots, limits->interfaces);
 	bpf_map__set_max_entries(router->maps.policies, limits->interfaces);
-	bpf_map__set_max_entries(router->maps.tunnel_peers, peers);
-	bpf_map__set_max_entries(router->maps.tunnel_paths, peers);
+	bpf_map__set_max_entries(router->maps.overlay_peers, peers);
+	bpf_map__set_max_entries(router->maps.overlay_paths, peers);
 	bpf_map__set_max_entries(router->maps.routes4, limits->routes);
 	bpf_map__set_max_entries(router->maps.routes6, limits->routes);
 	bpf_map__set_max_entries(router->maps.outputs, programs_output_capacity(limits));

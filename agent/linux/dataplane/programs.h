@@ -19,7 +19,7 @@ struct programs {
 	struct xdp_bpf *xdp_object;
 	struct xdp_program *xdp;
 	struct xdp_bpf *lone_xdp; /* the same for a hook with no dispatcher, loaded on demand */
-	bool tunnel;              /* set before loading */
+	bool overlay;             /* set before loading */
 	bool tcx;                 /* Linux 6.6 and later; clsact otherwise */
 
 	/* The two arrays that the agent writes in place. */

@@ -20,7 +20,7 @@ static int on_control(void *context, void *data, size_t size)
 	struct reader packet =
 		reader_make(record->packet, size - offsetof(struct control_record, packet));
 
-	if (!record->from_host)
+	if (!record->from_stack)
 		rings->listener.control(rings->listener.context, record->ifindex, packet);
 	else if (rings->listener.own_report)
 		rings->listener.own_report(rings->listener.context, record->ifindex, packet);
@@ -43,22 +43,22 @@ static int on_event(void *context, void *data, size_t size)
 static int on_copy(void *context, void *data, size_t size)
 {
 	struct rings *rings = context;
-	const struct register_record *record = data;
+	const struct copy_record *record = data;
 
 	(void)size;
 	if (record->purpose == COPY_OF_STRANGER && rings->listener.stranger)
 		rings->listener.stranger(rings->listener.context);
-	if (record->purpose == COPY_TO_TUNNEL && rings->listener.tunnel)
-		rings->listener.tunnel(rings->listener.context, record->ifindex,
-				       reader_make(record->packet, record->length),
-				       record->segment_size, (uint8_t)record->ttl);
+	if (record->purpose == COPY_TO_OVERLAY && rings->listener.overlay)
+		rings->listener.overlay(rings->listener.context, record->ifindex,
+					reader_make(record->packet, record->length),
+					record->segment_size, (uint8_t)record->ttl);
 	if (record->purpose == COPY_TO_REGISTER)
 		rings->listener.copy(rings->listener.context, record->ifindex,
 				     reader_make(record->packet, record->length),
 				     record->segment_size);
 	if (rings->listener.slow_path &&
 	    (record->purpose == COPY_TO_FRAGMENT || record->purpose == COPY_TOO_BIG ||
-	     record->purpose == COPY_TO_HOST))
+	     record->purpose == COPY_TO_STACK))
 		rings->listener.slow_path(rings->listener.context, record);
 	/* Each datagram of a train is sent by itself. */
 	if (record->segment_size)

@@ -49,7 +49,7 @@ ssize_t envelope_receive(int fd, struct iovec room, struct envelope *out)
 
 	if (size < 0)
 		return size;
-	*out = (struct envelope){.source = socket_address_host(&source)};
+	*out = (struct envelope){.source = socket_address_ip(&source)};
 	for (struct cmsghdr *header = CMSG_FIRSTHDR(&message); header;
 	     header = CMSG_NXTHDR(&message, header))
 		read_item(header, out);

@@ -106,7 +106,7 @@ static int take_addresses(struct lookup *lookup, const struct ares_addrinfo_node
 	if (!lookup->addresses)
 		return ARES_ENOMEM;
 	for (const struct ares_addrinfo_node *node = first; node; node = node->ai_next)
-		lookup->addresses[lookup->count++] = socket_address_host((void *)node->ai_addr);
+		lookup->addresses[lookup->count++] = socket_address_ip((void *)node->ai_addr);
 	return ARES_SUCCESS;
 }
 

@@ -34,12 +34,12 @@ bool socket_set_int(int fd, int level, int option, int value)
 	return setsockopt(fd, level, option, &value, sizeof(value)) == 0;
 }
 
-socklen_t socket_address_make(union socket_address *out, const struct addr *host, uint16_t port,
+socklen_t socket_address_make(union socket_address *out, const struct addr *ip, uint16_t port,
 			      uint32_t scope_ifindex)
 {
-	if (host->family == FAMILY_IPV4) {
+	if (ip->family == FAMILY_IPV4) {
 		out->ipv4 = (struct sockaddr_in){.sin_family = AF_INET, .sin_port = htons(port)};
-		memcpy(&out->ipv4.sin_addr, host->bytes, sizeof(out->ipv4.sin_addr));
+		memcpy(&out->ipv4.sin_addr, ip->bytes, sizeof(out->ipv4.sin_addr));
 		return sizeof(out->ipv4);
 	}
 	out->ipv6 = (struct sockaddr_in6){
@@ -47,11 +47,11 @@ socklen_t socket_address_make(union socket_address *out, const struct addr *host
 		.sin6_port = htons(port),
 		.sin6_scope_id = scope_ifindex,
 	};
-	memcpy(&out->ipv6.sin6_addr, host->bytes, sizeof(out->ipv6.sin6_addr));
+	memcpy(&out->ipv6.sin6_addr, ip->bytes, sizeof(out->ipv6.sin6_addr));
 	return sizeof(out->ipv6);
 }
 
-struct addr socket_address_host(const union socket_address *address)
+struct addr socket_address_ip(const union socket_address *address)
 {
 	if (address->any.sa_family == AF_INET)
 		return addr_from_bytes(FAMILY_IPV4, &address->ipv4.sin_addr);

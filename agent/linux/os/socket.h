@@ -27,6 +27,6 @@ void socket_set_send_buffer(int fd, int bytes);
 bool socket_set_int(int fd, int level, int option, int value);
 
 /* Returns the size of what it made. */
-socklen_t socket_address_make(union socket_address *out, const struct addr *host, uint16_t port,
+socklen_t socket_address_make(union socket_address *out, const struct addr *ip, uint16_t port,
 			      uint32_t scope_ifindex);
-struct addr socket_address_host(const union socket_address *address);
+struct addr socket_address_ip(const union socket_address *address);

@@ -216,12 +216,12 @@ static struct stream *stream_new(struct linux_streams *streams, int fd, enum tra
 	return stream;
 }
 
-static struct stream *stream_connect(struct stream_host *host, const struct stream_local *local,
-				     const struct addr *remote,
+static struct stream *stream_connect(struct stream_platform *platform,
+				     const struct stream_local *local, const struct addr *remote,
 				     const struct stream_protection *protection,
 				     struct stream_events *events, struct error *error)
 {
-	struct linux_streams *streams = CONTAINER_OF(host, struct linux_streams, host);
+	struct linux_streams *streams = CONTAINER_OF(platform, struct linux_streams, platform);
 	union socket_address to;
 	socklen_t size = socket_address_make(&to, remote, local->port, local->scope_ifindex);
 	int fd = stream_socket_open(local, 0, protection, error);
@@ -288,7 +288,7 @@ static void stream_adopt(struct stream *stream, struct stream_events *events)
 void linux_streams_init(struct linux_streams *streams, struct loop *loop)
 {
 	*streams = (struct linux_streams){.loop = loop};
-	streams->host = (struct stream_host){
+	streams->platform = (struct stream_platform){
 		.listen = stream_listen,
 		.listener_close = stream_listener_close,
 		.connect = stream_connect,

@@ -6,7 +6,7 @@
 #include "proto/core/stream.h"
 
 struct linux_streams {
-	struct stream_host host;
+	struct stream_platform platform;
 	struct loop *loop;
 	LIST_HEAD(, stream) closing; /* given up by their owners, and waiting for the peer's FIN */
 	unsigned closing_count;

@@ -46,7 +46,7 @@ static void on_readable(struct watch *watch)
 		return;
 	}
 
-	struct addr remote = socket_address_host(&from);
+	struct addr remote = socket_address_ip(&from);
 	struct stream *stream = stream_from_accepted(
 		listener->streams, fd, listener->local.transport, &listener->protection, &error);
 
@@ -71,7 +71,8 @@ static void on_pause_over(struct timer *timer)
 		pause_accepting(listener);
 }
 
-struct stream_listener *stream_listen(struct stream_host *host, const struct stream_local *local,
+struct stream_listener *stream_listen(struct stream_platform *platform,
+				      const struct stream_local *local,
 				      const struct stream_protection *protection,
 				      struct stream_listener_events *events, struct error *error)
 {
@@ -86,7 +87,7 @@ struct stream_listener *stream_listen(struct stream_host *host, const struct str
 		error_set(error, "out of memory");
 		return NULL;
 	}
-	listener->streams = CONTAINER_OF(host, struct linux_streams, host);
+	listener->streams = CONTAINER_OF(platform, struct linux_streams, platform);
 	listener->events = events;
 	listener->local = *local;
 	listener->protection.min_ttl = protection->min_ttl;

@@ -67,11 +67,11 @@ static void listener_close(struct datagram_listener *listener)
 }
 
 /* Without SO_REUSEADDR: of two sockets on one port, only one would get the packets. */
-static struct datagram_listener *listener_open(struct datagram_host *host, enum family family,
-					       uint16_t port, struct datagram_events *events,
-					       struct error *error)
+static struct datagram_listener *listener_open(struct datagram_platform *platform,
+					       enum family family, uint16_t port,
+					       struct datagram_events *events, struct error *error)
 {
-	struct loop *loop = CONTAINER_OF(host, struct udp_host, host)->loop;
+	struct loop *loop = CONTAINER_OF(platform, struct linux_udp, platform)->loop;
 	struct datagram_listener *listener = memory_alloc(sizeof(*listener));
 	struct addr any = addr_unspecified(family);
 
@@ -119,7 +119,7 @@ static bool set_headers(int fd, enum family family)
 	       socket_set_int(fd, IPPROTO_IPV6, IPV6_TCLASS, IPTOS_CLASS_CS6);
 }
 
-static bool bind_source(struct udp_host *self, int fd, const struct addr *source)
+static bool bind_source(struct linux_udp *self, int fd, const struct addr *source)
 {
 	for (int attempt = 0; attempt < SOURCE_PORT_ATTEMPTS; attempt++) {
 		if (bind_to(fd, source,
@@ -142,7 +142,7 @@ static void sender_close(struct datagram_sender *sender)
  * Bound to its link, an IPv4 socket takes a destination with no route there to be on-link, which
  * serves unnumbered links. It is not connected, so that an ICMP error cannot fail a later send.
  */
-static struct datagram_sender *sender_open(struct datagram_host *host,
+static struct datagram_sender *sender_open(struct datagram_platform *platform,
 					   const struct datagram_path *path, struct error *error)
 {
 	struct datagram_sender *sender = memory_alloc(sizeof(*sender));
@@ -157,7 +157,8 @@ static struct datagram_sender *sender_open(struct datagram_host *host,
 	if (sender->fd >= 0 && set_headers(sender->fd, path->source.family) &&
 	    socket_set_int(sender->fd, SOL_SOCKET, SO_RCVBUF, 0) && /* nothing reads it */
 	    socket_set_int(sender->fd, SOL_SOCKET, SO_BINDTOIFINDEX, (int)path->ifindex) &&
-	    bind_source(CONTAINER_OF(host, struct udp_host, host), sender->fd, &path->source))
+	    bind_source(CONTAINER_OF(platform, struct linux_udp, platform), sender->fd,
+			&path->source))
 		return sender;
 	error_set(error, "cannot send from %s: %s", ADDR_TEXT(&path->source), strerror(errno));
 	sender_close(sender);
@@ -172,10 +173,10 @@ static bool send_datagram(struct datagram_sender *sender, struct reader payload,
 	       error_set(error, "cannot send: %s", strerror(errno));
 }
 
-void udp_host_init(struct udp_host *self, struct loop *loop)
+void linux_udp_init(struct linux_udp *self, struct loop *loop)
 {
-	*self = (struct udp_host){.loop = loop};
-	self->host = (struct datagram_host){
+	*self = (struct linux_udp){.loop = loop};
+	self->platform = (struct datagram_platform){
 		.listen = listener_open,
 		.receive = receive,
 		.listener_close = listener_close,

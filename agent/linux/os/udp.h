@@ -4,11 +4,11 @@
 #include "linux/os/loop.h"
 #include "proto/core/datagram.h"
 
-struct udp_host {
-	struct datagram_host host;
+struct linux_udp {
+	struct datagram_platform platform;
 	struct loop *loop;
 	uint16_t ports_tried; /* source ports are taken in turn, so that each sender has its own */
 };
 
 /* Opens nothing, and needs no closing. */
-void udp_host_init(struct udp_host *self, struct loop *loop);
+void linux_udp_init(struct linux_udp *self, struct loop *loop);

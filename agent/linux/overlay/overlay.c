@@ -32,7 +32,7 @@ struct peer {
 	int error_number;      /* why it cannot be reached, or 0 */
 };
 
-struct tunnel {
+struct linux_overlay {
 	struct loop *loop;
 	struct dataplane *dataplane;
 	struct router *router;
@@ -68,23 +68,23 @@ static int compare_ifindexes(const struct peer *a, const struct peer *b)
 RB_GENERATE_LOCAL(peer_addresses, peer, by_address, compare_addresses)
 RB_GENERATE_LOCAL(peer_ifindexes, peer, by_ifindex, compare_ifindexes)
 
-#define FOREACH_PEER(peer, tunnel) \
-	RB_FOREACH(peer, peer_addresses, (struct peer_addresses *)&(tunnel)->by_address)
+#define FOREACH_PEER(peer, overlay) \
+	RB_FOREACH(peer, peer_addresses, (struct peer_addresses *)&(overlay)->by_address)
 
-static struct peer *find_peer(const struct tunnel *tunnel, uint32_t ifindex)
+static struct peer *find_peer(const struct linux_overlay *overlay, uint32_t ifindex)
 {
-	return RB_FIND(peer_ifindexes, (struct peer_ifindexes *)&tunnel->by_ifindex,
+	return RB_FIND(peer_ifindexes, (struct peer_ifindexes *)&overlay->by_ifindex,
 		       &(struct peer){.path.ifindex = ifindex});
 }
 
-static const struct overlay_config *config_of(const struct tunnel *tunnel)
+static const struct overlay_config *config_of(const struct linux_overlay *overlay)
 {
-	return &router_core(tunnel->router)->config->overlay;
+	return &router_core(overlay->router)->config->overlay;
 }
 
-static bool has_neighbor(const struct tunnel *tunnel, const struct peer *peer)
+static bool has_neighbor(const struct linux_overlay *overlay, const struct peer *peer)
 {
-	const struct iface *iface = core_iface(router_core(tunnel->router), peer->path.ifindex);
+	const struct iface *iface = core_iface(router_core(overlay->router), peer->path.ifindex);
 
 	FOREACH_FAMILY(family) {
 		if (iface && iface->pim[family] && iface->pim[family]->neighbor_count)
@@ -95,73 +95,73 @@ static bool has_neighbor(const struct tunnel *tunnel, const struct peer *peer)
 
 /* A peer's life. */
 
-static struct peer *add_peer(struct tunnel *tunnel, const struct dataplane_peer *path)
+static struct peer *add_peer(struct linux_overlay *overlay, const struct dataplane_peer *path)
 {
 	struct peer *peer = memory_alloc(sizeof(*peer));
 
 	if (!peer)
 		return NULL;
 	peer->path = *path;
-	if (RB_INSERT(peer_addresses, &tunnel->by_address, peer)) {
+	if (RB_INSERT(peer_addresses, &overlay->by_address, peer)) {
 		memory_free(peer);
 		return NULL;
 	}
-	RB_INSERT(peer_ifindexes, &tunnel->by_ifindex, peer);
-	tunnel->count++;
+	RB_INSERT(peer_ifindexes, &overlay->by_ifindex, peer);
+	overlay->count++;
 	return peer;
 }
 
-static void free_peer(struct tunnel *tunnel, struct peer *peer)
+static void free_peer(struct linux_overlay *overlay, struct peer *peer)
 {
-	RB_REMOVE(peer_addresses, &tunnel->by_address, peer);
-	RB_REMOVE(peer_ifindexes, &tunnel->by_ifindex, peer);
-	tunnel->count--;
+	RB_REMOVE(peer_addresses, &overlay->by_address, peer);
+	RB_REMOVE(peer_ifindexes, &overlay->by_ifindex, peer);
+	overlay->count--;
 	memory_free(peer);
 }
 
 static void adopt_peer(void *context, const struct dataplane_peer *path)
 {
-	struct tunnel *tunnel = context;
-	struct peer *peer = add_peer(tunnel, path);
+	struct linux_overlay *overlay = context;
+	struct peer *peer = add_peer(overlay, path);
 
 	if (!peer)
 		return;
 	peer->named = true;
 	peer->held_until_ms =
-		tunnel->loop->clock.now_ms + config_of(tunnel)->links.pim.hello_holdtime_ms;
+		overlay->loop->clock.now_ms + config_of(overlay)->links.pim.hello_holdtime_ms;
 	/* Until the names are answered, nothing else says how the others know us. */
-	tunnel->own_address[path->local.family] = path->local;
+	overlay->own_address[path->local.family] = path->local;
 }
 
-static void list_peer(struct tunnel *tunnel, const struct addr *remote, bool named)
+static void list_peer(struct linux_overlay *overlay, const struct addr *remote, bool named)
 {
 	struct peer wanted = {.path = {.remote = *remote, .local.family = remote->family}};
-	struct peer *peer = RB_FIND(peer_addresses, &tunnel->by_address, &wanted);
+	struct peer *peer = RB_FIND(peer_addresses, &overlay->by_address, &wanted);
 
-	if (!peer && tunnel->count < router_core(tunnel->router)->config->limits.interfaces) {
+	if (!peer && overlay->count < router_core(overlay->router)->config->limits.interfaces) {
 		uint32_t attempt = 0;
 
 		do
 			wanted.path.ifindex = peer_link_ifindex(remote, attempt++);
-		while (find_peer(tunnel, wanted.path.ifindex));
-		peer = add_peer(tunnel, &wanted.path);
+		while (find_peer(overlay, wanted.path.ifindex));
+		peer = add_peer(overlay, &wanted.path);
 	}
 	if (peer) {
 		peer->named = named || (peer->listed && peer->named);
 		peer->listed = true;
 		return;
 	}
-	router_core(tunnel->router)->counters[COUNTER_INTERFACE_LIMIT]++;
+	router_core(overlay->router)->counters[COUNTER_INTERFACE_LIMIT]++;
 	log_warning("no room for the overlay's peer %s; raise limits.interfaces",
 		    ADDR_TEXT(remote));
 }
 
 /* The links to peers only borrow their addresses. */
-static bool is_own_address(const struct tunnel *tunnel, const struct addr *address)
+static bool is_own_address(const struct linux_overlay *overlay, const struct addr *address)
 {
 	struct iface *iface;
 
-	RB_FOREACH(iface, iface_tree, &router_core(tunnel->router)->ifaces) {
+	RB_FOREACH(iface, iface_tree, &router_core(overlay->router)->ifaces) {
 		if (iface_is_peer(iface))
 			break; /* they come last */
 		for (size_t i = 0; i < iface->link.address_count; i++) {
@@ -169,11 +169,11 @@ static bool is_own_address(const struct tunnel *tunnel, const struct addr *addre
 				return true;
 		}
 	}
-	return addr_equal(address, &config_of(tunnel)->local_address);
+	return addr_equal(address, &config_of(overlay)->local_address);
 }
 
 /* Lists the entry's peers, and puts an address of ours that it has in `listed`. */
-static void read_entry(struct tunnel *tunnel, struct roster_entry *entry,
+static void read_entry(struct linux_overlay *overlay, struct roster_entry *entry,
 		       struct addr listed[FAMILY_COUNT])
 {
 	bool has_peers = false;
@@ -183,11 +183,11 @@ static void read_entry(struct tunnel *tunnel, struct roster_entry *entry,
 
 		if (!addr_is_routable_source(address))
 			continue;
-		if (!is_own_address(tunnel, address)) {
-			list_peer(tunnel, address, entry->is_name);
+		if (!is_own_address(overlay, address)) {
+			list_peer(overlay, address, entry->is_name);
 			has_peers = true;
 		} else if (addr_is_unspecified(&listed[address->family]) ||
-			   addr_equal(address, &tunnel->own_address[address->family])) {
+			   addr_equal(address, &overlay->own_address[address->family])) {
 			listed[address->family] = *address;
 		}
 	}
@@ -195,51 +195,52 @@ static void read_entry(struct tunnel *tunnel, struct roster_entry *entry,
 }
 
 /* Our address stays while no other is listed, since a Service loses a node for a while. */
-static void read_roster(struct tunnel *tunnel)
+static void read_roster(struct linux_overlay *overlay)
 {
-	const struct addr *configured = &config_of(tunnel)->local_address;
+	const struct addr *configured = &config_of(overlay)->local_address;
 	struct addr listed[FAMILY_COUNT] = {0};
 	struct roster_entry *entry;
 	struct peer *peer;
 
-	FOREACH_PEER(peer, tunnel)
+	FOREACH_PEER(peer, overlay)
 	peer->listed = false;
-	LIST_FOREACH(entry, &tunnel->roster.entries, entry)
-		read_entry(tunnel, entry, listed);
+	LIST_FOREACH(entry, &overlay->roster.entries, entry)
+		read_entry(overlay, entry, listed);
 	FOREACH_FAMILY(family) {
 		if (!addr_is_unspecified(&listed[family]))
-			tunnel->own_address[family] = listed[family];
-		else if (!is_own_address(tunnel, &tunnel->own_address[family]))
-			tunnel->own_address[family] = addr_unspecified(family);
+			overlay->own_address[family] = listed[family];
+		else if (!is_own_address(overlay, &overlay->own_address[family]))
+			overlay->own_address[family] = addr_unspecified(family);
 	}
 	if (!addr_is_unspecified(configured))
-		tunnel->own_address[configured->family] = *configured;
+		overlay->own_address[configured->family] = *configured;
 }
 
 /* A headless Service loses a node for as long as its pod is being replaced. */
-static bool stays(const struct tunnel *tunnel, const struct peer *peer, bool roster_complete)
+static bool stays(const struct linux_overlay *overlay, const struct peer *peer,
+		  bool roster_complete)
 {
 	if (peer->listed)
 		return true;
-	if (!peer->named || is_own_address(tunnel, &peer->path.remote))
+	if (!peer->named || is_own_address(overlay, &peer->path.remote))
 		return false;
 	if (!roster_complete)
 		return true;
-	return !tunnel->revoking &&
-	       (has_neighbor(tunnel, peer) || tunnel->loop->clock.now_ms < peer->held_until_ms);
+	return !overlay->revoking &&
+	       (has_neighbor(overlay, peer) || overlay->loop->clock.now_ms < peer->held_until_ms);
 }
 
 /* A route that is missing for a while leaves the link as it was: Hellos decide about the peer. */
-static void update_peer(struct tunnel *tunnel, struct peer *peer)
+static void update_peer(struct linux_overlay *overlay, struct peer *peer)
 {
 	struct dataplane_peer *path = &peer->path;
-	const struct addr *local = &tunnel->own_address[path->remote.family];
+	const struct addr *local = &overlay->own_address[path->remote.family];
 	struct prefix addresses[PEER_LINK_ADDRESSES];
 	struct vxlan_route route;
 
 	peer->error_number = 0;
 	if (vxlan_find_route(addr_is_unspecified(local) ? NULL : local, &path->remote,
-			     tunnel->sender.port, &route)) {
+			     overlay->sender.port, &route)) {
 		path->local = route.local;
 		peer->mtu = route.mtu;
 		/* The kernel fragments what the device sends over IPv4, but not over IPv6. */
@@ -247,183 +248,183 @@ static void update_peer(struct tunnel *tunnel, struct peer *peer)
 	} else {
 		peer->error_number = errno;
 	}
-	path->device = tunnel->device;
-	path->vni = tunnel->sender.vni;
-	if (!dataplane_peer_set(tunnel->dataplane, path))
+	path->device = overlay->device;
+	path->vni = overlay->sender.vni;
+	if (!dataplane_peer_set(overlay->dataplane, path))
 		peer->error_number = errno;
 
 	struct link link =
 		peer_link_make(path->ifindex, &path->local, &path->remote, peer->mtu, addresses);
-	router_link_update(tunnel->router, &link);
+	router_link_update(overlay->router, &link);
 }
 
-static bool activate_device(struct tunnel *tunnel, struct error *error)
+static bool activate_device(struct linux_overlay *overlay, struct error *error)
 {
-	tunnel->attached = tunnel->attached ||
-			   dataplane_tunnel_attach(tunnel->dataplane, tunnel->device, error);
-	return tunnel->attached &&
-	       vxlan_device_raise(&tunnel->netlink, tunnel->device, tunnel->sender.port, error);
+	overlay->attached = overlay->attached ||
+			    dataplane_overlay_attach(overlay->dataplane, overlay->device, error);
+	return overlay->attached &&
+	       vxlan_device_raise(&overlay->netlink, overlay->device, overlay->sender.port, error);
 }
 
 /* An adopted device keeps its old program until our maps know the peers. */
-static bool provide_device(struct tunnel *tunnel, struct error *error)
+static bool provide_device(struct linux_overlay *overlay, struct error *error)
 {
 	bool made = false;
-	uint32_t device = vxlan_device_provide(&tunnel->netlink, config_of(tunnel)->device,
-					       tunnel->sender.port, &made, error);
+	uint32_t device = vxlan_device_provide(&overlay->netlink, config_of(overlay)->device,
+					       overlay->sender.port, &made, error);
 
 	if (!device)
 		return false;
-	tunnel->attached &= !made && device == tunnel->device;
-	tunnel->device = device;
-	if (!made || activate_device(tunnel, error))
+	overlay->attached &= !made && device == overlay->device;
+	overlay->device = device;
+	if (!made || activate_device(overlay, error))
 		return true;
-	vxlan_devices_remove(&tunnel->netlink);
+	vxlan_devices_remove(&overlay->netlink);
 	return false;
 }
 
-static void review(struct tunnel *tunnel)
+static void review(struct linux_overlay *overlay)
 {
-	bool complete = roster_is_complete(&tunnel->roster);
-	bool provided = provide_device(tunnel, &tunnel->device_problem);
+	bool complete = roster_is_complete(&overlay->roster);
+	bool provided = provide_device(overlay, &overlay->device_problem);
 	struct peer *peer, *next;
 
-	timer_stop(&tunnel->review_timer);
-	read_roster(tunnel);
-	RB_FOREACH_SAFE(peer, peer_addresses, &tunnel->by_address, next) {
-		if (stays(tunnel, peer, complete)) {
-			update_peer(tunnel, peer);
+	timer_stop(&overlay->review_timer);
+	read_roster(overlay);
+	RB_FOREACH_SAFE(peer, peer_addresses, &overlay->by_address, next) {
+		if (stays(overlay, peer, complete)) {
+			update_peer(overlay, peer);
 			continue;
 		}
-		router_link_remove(tunnel->router, peer->path.ifindex);
-		dataplane_peer_clear(tunnel->dataplane, &peer->path);
-		free_peer(tunnel, peer);
+		router_link_remove(overlay->router, peer->path.ifindex);
+		dataplane_peer_clear(overlay->dataplane, &peer->path);
+		free_peer(overlay, peer);
 	}
-	tunnel->revoking &= !complete;
-	if (provided && activate_device(tunnel, &tunnel->device_problem))
-		tunnel->device_problem.text[0] = '\0';
+	overlay->revoking &= !complete;
+	if (provided && activate_device(overlay, &overlay->device_problem))
+		overlay->device_problem.text[0] = '\0';
 	else
-		log_error("%s", tunnel->device_problem.text);
+		log_error("%s", overlay->device_problem.text);
 }
 
 /* When. */
 
 static void on_review_due(struct timer *timer)
 {
-	review(CONTAINER_OF(timer, struct tunnel, review_timer));
+	review(CONTAINER_OF(timer, struct linux_overlay, review_timer));
 }
 
-static void review_within(struct tunnel *tunnel, time_ms delay_ms)
+static void review_within(struct linux_overlay *overlay, time_ms delay_ms)
 {
-	timer_lower(&tunnel->loop->clock, &tunnel->review_timer, delay_ms);
+	timer_lower(&overlay->loop->clock, &overlay->review_timer, delay_ms);
 }
 
 static void on_answered(struct roster *roster)
 {
-	review_within(CONTAINER_OF(roster, struct tunnel, roster), 0);
+	review_within(CONTAINER_OF(roster, struct linux_overlay, roster), 0);
 }
 
 static void on_refresh_due(struct timer *timer)
 {
-	struct tunnel *tunnel = CONTAINER_OF(timer, struct tunnel, refresh_timer);
+	struct linux_overlay *overlay = CONTAINER_OF(timer, struct linux_overlay, refresh_timer);
 
-	tunnel->refreshed_ms = tunnel->loop->clock.now_ms;
-	timer_start(&tunnel->loop->clock, timer, config_of(tunnel)->resolve_period_ms);
-	roster_refresh(&tunnel->roster);
-	review_within(tunnel, LINK_SETTLE_MS); /* a prompt answer makes it the only one */
+	overlay->refreshed_ms = overlay->loop->clock.now_ms;
+	timer_start(&overlay->loop->clock, timer, config_of(overlay)->resolve_period_ms);
+	roster_refresh(&overlay->roster);
+	review_within(overlay, LINK_SETTLE_MS); /* a prompt answer makes it the only one */
 }
 
-void tunnel_stranger_seen(struct tunnel *tunnel)
+void linux_overlay_stranger_seen(struct linux_overlay *overlay)
 {
-	struct clock *clock = &tunnel->loop->clock;
+	struct clock *clock = &overlay->loop->clock;
 
-	if (roster_has_names(&tunnel->roster))
-		timer_lower(clock, &tunnel->refresh_timer,
-			    MAX(tunnel->refreshed_ms + HASTENED_PERIOD_MS - clock->now_ms, 0));
+	if (roster_has_names(&overlay->roster))
+		timer_lower(clock, &overlay->refresh_timer,
+			    MAX(overlay->refreshed_ms + HASTENED_PERIOD_MS - clock->now_ms, 0));
 }
 
-void tunnel_device_changed(struct tunnel *tunnel, uint32_t ifindex)
+void linux_overlay_device_changed(struct linux_overlay *overlay, uint32_t ifindex)
 {
-	if (ifindex == tunnel->device && !tunnel->device_problem.text[0])
-		review_within(tunnel, LINK_SETTLE_MS);
+	if (ifindex == overlay->device && !overlay->device_problem.text[0])
+		review_within(overlay, LINK_SETTLE_MS);
 }
 
-void tunnel_reconfigure(struct tunnel *tunnel)
+void linux_overlay_reconfigure(struct linux_overlay *overlay)
 {
-	tunnel->revoking |= roster_configure(&tunnel->roster, &config_of(tunnel)->peers);
-	on_refresh_due(&tunnel->refresh_timer);
-	review(tunnel);
+	overlay->revoking |= roster_configure(&overlay->roster, &config_of(overlay)->peers);
+	on_refresh_due(&overlay->refresh_timer);
+	review(overlay);
 }
 
-void tunnel_start(struct tunnel *tunnel)
+void linux_overlay_start(struct linux_overlay *overlay)
 {
-	dataplane_adopt_peers(tunnel->dataplane, adopt_peer, tunnel);
-	roster_configure(&tunnel->roster, &config_of(tunnel)->peers);
-	tunnel->revoking = !roster_has_names(&tunnel->roster);
-	tunnel_reconfigure(tunnel);
+	dataplane_adopt_peers(overlay->dataplane, adopt_peer, overlay);
+	roster_configure(&overlay->roster, &config_of(overlay)->peers);
+	overlay->revoking = !roster_has_names(&overlay->roster);
+	linux_overlay_reconfigure(overlay);
 }
 
-struct tunnel *tunnel_open(struct loop *loop, struct dataplane *dataplane, struct router *router,
-			   struct error *error)
+struct linux_overlay *linux_overlay_open(struct loop *loop, struct dataplane *dataplane,
+					 struct router *router, struct error *error)
 {
-	struct tunnel *tunnel = memory_alloc(sizeof(*tunnel));
+	struct linux_overlay *overlay = memory_alloc(sizeof(*overlay));
 	const struct overlay_config *config = &router_core(router)->config->overlay;
 
-	if (!tunnel) {
+	if (!overlay) {
 		error_set(error, "out of memory");
 		return NULL;
 	}
-	tunnel->loop = loop;
-	tunnel->dataplane = dataplane;
-	tunnel->router = router;
-	tunnel->roster = (struct roster){
+	overlay->loop = loop;
+	overlay->dataplane = dataplane;
+	overlay->router = router;
+	overlay->roster = (struct roster){
 		.loop = loop, .local_address = config->local_address, .answered = on_answered};
-	timer_init(&tunnel->refresh_timer, on_refresh_due);
-	timer_init(&tunnel->review_timer, on_review_due);
-	vxlan_sender_open(&tunnel->sender, (uint16_t)config->udp_port, config->vni);
-	if (netlink_open(&tunnel->netlink, error) && provide_device(tunnel, error))
-		return tunnel;
-	tunnel_close(tunnel, false);
+	timer_init(&overlay->refresh_timer, on_refresh_due);
+	timer_init(&overlay->review_timer, on_review_due);
+	vxlan_sender_open(&overlay->sender, (uint16_t)config->udp_port, config->vni);
+	if (netlink_open(&overlay->netlink, error) && provide_device(overlay, error))
+		return overlay;
+	linux_overlay_close(overlay, false);
 	return NULL;
 }
 
-void tunnel_close(struct tunnel *tunnel, bool hand_over)
+void linux_overlay_close(struct linux_overlay *overlay, bool hand_over)
 {
-	if (!tunnel)
+	if (!overlay)
 		return;
 	/* A start that fails leaves an earlier agent's device forwarding. */
-	if (tunnel->attached && !hand_over)
-		vxlan_devices_remove(&tunnel->netlink);
-	while (!RB_EMPTY(&tunnel->by_address))
-		free_peer(tunnel, RB_ROOT(&tunnel->by_address));
-	roster_clear(&tunnel->roster);
-	timer_stop(&tunnel->refresh_timer);
-	timer_stop(&tunnel->review_timer);
-	vxlan_sender_close(&tunnel->sender);
-	netlink_close(&tunnel->netlink);
-	memory_free(tunnel);
+	if (overlay->attached && !hand_over)
+		vxlan_devices_remove(&overlay->netlink);
+	while (!RB_EMPTY(&overlay->by_address))
+		free_peer(overlay, RB_ROOT(&overlay->by_address));
+	roster_clear(&overlay->roster);
+	timer_stop(&overlay->refresh_timer);
+	timer_stop(&overlay->review_timer);
+	vxlan_sender_close(&overlay->sender);
+	netlink_close(&overlay->netlink);
+	memory_free(overlay);
 }
 
 /* Sending. */
 
-bool tunnel_send(struct tunnel *tunnel, uint32_t ifindex, const struct addr *group,
-		 struct reader packet, bool control)
+bool linux_overlay_send(struct linux_overlay *overlay, uint32_t ifindex, const struct addr *group,
+			struct reader packet, bool control)
 {
-	const struct peer *peer = find_peer(tunnel, ifindex);
+	const struct peer *peer = find_peer(overlay, ifindex);
 
 	if (!peer)
 		return false;
-	if (vxlan_send(&tunnel->sender, &peer->path.local, &peer->path.remote, group, packet,
+	if (vxlan_send(&overlay->sender, &peer->path.local, &peer->path.remote, group, packet,
 		       control))
 		return true;
 	log_debug("cannot send to the peer %s: %s", ADDR_TEXT(&peer->path.remote), strerror(errno));
 	return false;
 }
 
-void tunnel_forward(struct tunnel *tunnel, uint32_t ifindex, struct reader packet,
-		    size_t segment_size, uint8_t ttl)
+void linux_overlay_forward(struct linux_overlay *overlay, uint32_t ifindex, struct reader packet,
+			   size_t segment_size, uint8_t ttl)
 {
-	struct iface *iface = core_iface(router_core(tunnel->router), ifindex);
+	struct iface *iface = core_iface(router_core(overlay->router), ifindex);
 	struct data_packet data;
 
 	if (!iface || data_decode(packet, &data))
@@ -434,47 +435,48 @@ void tunnel_forward(struct tunnel *tunnel, uint32_t ifindex, struct reader packe
 	if (!count)
 		iface_count(iface, COUNTER_SEND_FAILED);
 	for (size_t i = 0; i < count; i++) {
-		struct writer datagram = writer_make(tunnel->buffer, sizeof(tunnel->buffer));
+		struct writer datagram = writer_make(overlay->buffer, sizeof(overlay->buffer));
 
 		data_forward(&datagram, &data, segment_size, i);
-		if (!tunnel_send(tunnel, ifindex, &data.sg.group, writer_since(&datagram, 0),
-				 false))
+		if (!linux_overlay_send(overlay, ifindex, &data.sg.group,
+					writer_since(&datagram, 0), false))
 			iface_count(iface, COUNTER_SEND_FAILED);
 	}
 }
 
 /* Status. */
 
-void tunnel_status(const struct tunnel *tunnel, struct tunnel_status *out)
+void linux_overlay_status(const struct linux_overlay *overlay, struct linux_overlay_status *out)
 {
-	const struct roster_entry *failure = roster_find_failure(&tunnel->roster);
-	const struct roster_entry *lonely = roster_find_only_ourselves(&tunnel->roster);
+	const struct roster_entry *failure = roster_find_failure(&overlay->roster);
+	const struct roster_entry *lonely = roster_find_only_ourselves(&overlay->roster);
 	struct peer *peer;
 
-	*out = (struct tunnel_status){tunnel->count, 0, tunnel->roster.failed_lookups,
-				      tunnel->device_problem};
-	FOREACH_PEER(peer, tunnel)
-	out->peers_up += has_neighbor(tunnel, peer);
+	*out = (struct linux_overlay_status){overlay->count, 0, overlay->roster.failed_lookups,
+					     overlay->device_problem};
+	FOREACH_PEER(peer, overlay)
+	out->peers_up += has_neighbor(overlay, peer);
 	if (failure && !out->problem.text[0])
 		error_set(&out->problem, "cannot look up %s: %s", failure->text, failure->problem);
-	if (lonely && !tunnel->count && !out->problem.text[0])
+	if (lonely && !overlay->count && !out->problem.text[0])
 		error_set(&out->problem,
 			  "%s resolves only to this node; if there are others, check its DNS "
 			  "records or its lines in /etc/hosts",
 			  lonely->text);
 }
 
-void tunnel_peer_note(const struct tunnel *tunnel, uint32_t ifindex, struct error *note)
+void linux_overlay_peer_note(const struct linux_overlay *overlay, uint32_t ifindex,
+			     struct error *note)
 {
-	const struct peer *peer = find_peer(tunnel, ifindex);
+	const struct peer *peer = find_peer(overlay, ifindex);
 
 	if (!peer)
 		return;
 	if (peer->error_number)
 		error_set(note, "the peer cannot be reached: %s", strerror(peer->error_number));
-	else if (!has_neighbor(tunnel, peer))
+	else if (!has_neighbor(overlay, peer))
 		error_set(note, "the peer is silent; is xpimd running there, and UDP port %u open?",
-			  tunnel->sender.port);
+			  overlay->sender.port);
 	else if (!peer->listed)
 		error_set(note,
 			  "the peer is not in the last answer, and stays while it says Hello");

@@ -99,7 +99,7 @@ static bool ask_route(int fd, const struct addr *local, const struct addr *remot
 		return false;
 	mtu -= (ipv4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE) + UDP_HEADER_SIZE + VXLAN_HEADER_SIZE +
 	       ETH_HLEN;
-	*out = (struct vxlan_route){socket_address_host(&address), (uint32_t)MAX(mtu, 0)};
+	*out = (struct vxlan_route){socket_address_ip(&address), (uint32_t)MAX(mtu, 0)};
 	return true;
 }
 

@@ -31,7 +31,7 @@ static bool announce_changes(struct router *router, const struct own_groups *old
 	return differ;
 }
 
-static void refresh(struct own_host *self)
+static void refresh(struct local_stack *self)
 {
 	struct own_groups groups;
 
@@ -58,23 +58,23 @@ static void refresh(struct own_host *self)
 
 static void on_timer(struct timer *timer)
 {
-	refresh(CONTAINER_OF(timer, struct own_host, timer));
+	refresh(CONTAINER_OF(timer, struct local_stack, timer));
 }
 
-void own_host_start(struct own_host *self)
+void local_stack_start(struct local_stack *self)
 {
 	timer_init(&self->timer, on_timer);
 	refresh(self);
 }
 
-void own_host_hear(struct own_host *self, uint32_t ifindex, struct reader packet)
+void local_stack_hear(struct local_stack *self, uint32_t ifindex, struct reader packet)
 {
 	timer_lower(self->clock, &self->timer,
 		    MAX(self->read_ms + READ_GAP_MS - self->clock->now_ms, 0));
 	router_receive_own(self->router, ifindex, packet);
 }
 
-void own_host_stop(struct own_host *self)
+void local_stack_stop(struct local_stack *self)
 {
 	timer_stop(&self->timer);
 	memory_free(self->groups.items);

@@ -4,7 +4,7 @@
 #include "linux/dataplane/local_members.h"
 #include "proto/router/router.h"
 
-struct own_host {
+struct local_stack {
 	struct clock *clock;
 	struct dataplane *dataplane;
 	struct router *router;
@@ -15,8 +15,8 @@ struct own_host {
 };
 
 /* The caller fills in the first three fields. */
-void own_host_start(struct own_host *self);
-/* Takes a report that the host has sent. */
-void own_host_hear(struct own_host *self, uint32_t ifindex, struct reader packet);
+void local_stack_start(struct local_stack *self);
+/* Takes a report that the local stack has sent. */
+void local_stack_hear(struct local_stack *self, uint32_t ifindex, struct reader packet);
 /* After the last route has been set. */
-void own_host_stop(struct own_host *self);
+void local_stack_stop(struct local_stack *self);

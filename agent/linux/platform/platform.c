@@ -11,26 +11,26 @@
 #include "linux/overlay/vxlan.h"
 #include "xpimd/maps.h"
 
-static struct linux_host *self_of(struct host *host)
+static struct linux_platform *self_of(struct platform *platform)
 {
-	return CONTAINER_OF(host, struct linux_host, host);
+	return CONTAINER_OF(platform, struct linux_platform, platform);
 }
 
-static void link_disable(struct host *host, uint32_t ifindex)
+static void link_disable(struct platform *platform, uint32_t ifindex)
 {
-	advertiser_disable(&self_of(host)->advertiser, ifindex);
-	reception_disable(&self_of(host)->reception, ifindex);
-	dataplane_link_disable(self_of(host)->dataplane, ifindex);
+	advertiser_disable(&self_of(platform)->advertiser, ifindex);
+	reception_disable(&self_of(platform)->reception, ifindex);
+	dataplane_link_disable(self_of(platform)->dataplane, ifindex);
 }
 
 /*
  * The data plane comes first. Changing a link's flags makes the kernel announce it, which brings us
  * here again: setting and restoring them around a failure would never end.
  */
-static bool link_enable(struct host *host, const struct link *link,
+static bool link_enable(struct platform *platform, const struct link *link,
 			const struct iface_config *config, struct error *error)
 {
-	struct linux_host *self = self_of(host);
+	struct linux_platform *self = self_of(platform);
 
 	if (!dataplane_link_enable(self->dataplane, link, config, error))
 		return false;
@@ -42,23 +42,23 @@ static bool link_enable(struct host *host, const struct link *link,
 	if (reception_enable(&self->reception, link, protocols) &&
 	    advertiser_enable(&self->advertiser, link, config))
 		return true;
-	link_disable(host, link->ifindex);
+	link_disable(platform, link->ifindex);
 	return error_set(error, "out of memory");
 }
 
-static bool link_must_wait(struct host *host, uint32_t ifindex)
+static bool link_must_wait(struct platform *platform, uint32_t ifindex)
 {
-	return dataplane_link_must_wait(self_of(host)->dataplane, ifindex);
+	return dataplane_link_must_wait(self_of(platform)->dataplane, ifindex);
 }
 
-static bool send_through(int fd, struct host *host, uint32_t ifindex, const struct addr *group,
-			 struct reader packet)
+static bool send_through(int fd, struct platform *platform, uint32_t ifindex,
+			 const struct addr *group, struct reader packet)
 {
-	const struct link *link = links_find(self_of(host)->links, ifindex);
+	const struct link *link = links_find(self_of(platform)->links, ifindex);
 
 	if (ifindex & PEER_IFINDEX_BIT)
-		return tunnel_send(self_of(host)->tunnel, ifindex, group, packet,
-				   fd == self_of(host)->transmit_fd);
+		return linux_overlay_send(self_of(platform)->overlay, ifindex, group, packet,
+					  fd == self_of(platform)->transmit_fd);
 	if (!link)
 		return false;
 	if (transmit_packet(fd, link, group, packet))
@@ -67,77 +67,78 @@ static bool send_through(int fd, struct host *host, uint32_t ifindex, const stru
 	return false;
 }
 
-static bool send_packet(struct host *host, uint32_t ifindex, const struct addr *group,
+static bool send_packet(struct platform *platform, uint32_t ifindex, const struct addr *group,
 			struct reader packet)
 {
-	return send_through(self_of(host)->transmit_fd, host, ifindex, group, packet);
+	return send_through(self_of(platform)->transmit_fd, platform, ifindex, group, packet);
 }
 
-static bool send_data(struct host *host, uint32_t ifindex, const struct addr *group,
+static bool send_data(struct platform *platform, uint32_t ifindex, const struct addr *group,
 		      struct reader packet)
 {
-	return send_through(self_of(host)->data_fd, host, ifindex, group, packet);
+	return send_through(self_of(platform)->data_fd, platform, ifindex, group, packet);
 }
 
-static bool send_unicast(struct host *host, const struct unicast_packet *packet)
+static bool send_unicast(struct platform *platform, const struct unicast_packet *packet)
 {
-	if (pim_sockets_send(self_of(host)->pim_sockets, packet))
+	if (pim_sockets_send(self_of(platform)->pim_sockets, packet))
 		return true;
 	log_debug("cannot send to %s: %s", ADDR_TEXT(&packet->destination), strerror(errno));
 	return false;
 }
 
-static void unicast_lookup(struct host *host, const struct addr *to, uint32_t ifindex,
+static void unicast_lookup(struct platform *platform, const struct addr *to, uint32_t ifindex,
 			   struct unicast_route *out)
 {
-	if (self_of(host)->fib)
-		fib_watch(self_of(host)->fib, to);
+	if (self_of(platform)->fib)
+		fib_watch(self_of(platform)->fib, to);
 	if (ifindex & PEER_IFINDEX_BIT)
 		*out = (struct unicast_route){0};
 	else
-		fib_lookup(&self_of(host)->netlink, to, ifindex, out);
+		fib_lookup(&self_of(platform)->netlink, to, ifindex, out);
 	if (out->failed)
 		log_warning("cannot look up the route to %s: %s; trying again", ADDR_TEXT(to),
 			    strerror(errno));
 }
 
-static bool neighbor_set(struct host *host, uint32_t ifindex, const struct addr *address,
+static bool neighbor_set(struct platform *platform, uint32_t ifindex, const struct addr *address,
 			 bool present)
 {
-	return dataplane_neighbor_set(self_of(host)->dataplane, ifindex, address, present);
+	return dataplane_neighbor_set(self_of(platform)->dataplane, ifindex, address, present);
 }
 
-static bool route_set(struct host *host, const struct sg *sg, const struct forwarding *forwarding)
+static bool route_set(struct platform *platform, const struct sg *sg,
+		      const struct forwarding *forwarding)
 {
-	return dataplane_route_set(self_of(host)->dataplane, sg, forwarding);
+	return dataplane_route_set(self_of(platform)->dataplane, sg, forwarding);
 }
 
-static void route_clear(struct host *host, const struct sg *sg)
+static void route_clear(struct platform *platform, const struct sg *sg)
 {
-	dataplane_route_clear(self_of(host)->dataplane, sg);
+	dataplane_route_clear(self_of(platform)->dataplane, sg);
 }
 
-static uint64_t route_packets(struct host *host, const struct sg *sg)
+static uint64_t route_packets(struct platform *platform, const struct sg *sg)
 {
-	return dataplane_route_packets(self_of(host)->dataplane, sg);
+	return dataplane_route_packets(self_of(platform)->dataplane, sg);
 }
 
-static bool groups_set(struct host *host, enum group_class class, const struct prefix *range,
-		       bool present)
+static bool groups_set(struct platform *platform, enum group_class class,
+		       const struct prefix *range, bool present)
 {
-	return dataplane_groups_set(self_of(host)->dataplane, class, range, present);
+	return dataplane_groups_set(self_of(platform)->dataplane, class, range, present);
 }
 
-struct linux_host *linux_host_open(struct loop *loop, struct dataplane *dataplane,
-				   struct links *links, struct error *error)
+struct linux_platform *linux_platform_open(struct loop *loop, struct dataplane *dataplane,
+					   struct links *links, struct error *error)
 {
-	struct linux_host *self = memory_alloc(sizeof(*self));
+	struct linux_platform *self = memory_alloc(sizeof(*self));
 
 	if (!self) {
 		error_set(error, "out of memory");
 		return NULL;
 	}
-	self->host = (struct host){
+	self->platform = (struct platform){
 		.link_enable = link_enable,
 		.link_must_wait = link_must_wait,
 		.link_disable = link_disable,
@@ -150,18 +151,19 @@ struct linux_host *linux_host_open(struct loop *loop, struct dataplane *dataplan
 		.route_clear = route_clear,
 		.route_packets = route_packets,
 		.groups_set = groups_set,
-		.streams = &self->streams.host,
+		.streams = &self->streams.platform,
 	};
 	linux_streams_init(&self->streams, loop);
 	self->dataplane = dataplane;
 	self->links = links;
-	self->advertiser = (struct advertiser){
-		.host = &self->host, .clock = &loop->clock, .random = {process_random_seed()}};
+	self->advertiser = (struct advertiser){.platform = &self->platform,
+					       .clock = &loop->clock,
+					       .random = {process_random_seed()}};
 	self->reception.netlink = &self->netlink;
 	self->transmit_fd = transmit_open(error);
 	self->data_fd = transmit_open_for_data(error);
 	if (self->transmit_fd < 0 || self->data_fd < 0 || !netlink_open(&self->netlink, error)) {
-		linux_host_close(self);
+		linux_platform_close(self);
 		return NULL;
 	}
 
@@ -171,7 +173,7 @@ struct linux_host *linux_host_open(struct loop *loop, struct dataplane *dataplan
 	return self;
 }
 
-void linux_host_close(struct linux_host *self)
+void linux_platform_close(struct linux_platform *self)
 {
 	if (!self)
 		return;

@@ -1,4 +1,4 @@
-/* The core's struct host, made of the operating-system layer and the data plane. */
+/* The core's struct platform, made of the operating-system layer and the data plane. */
 #pragma once
 
 #include "linux/dataplane/dataplane.h"
@@ -10,8 +10,8 @@
 #include "linux/overlay/overlay.h"
 #include "proto/advertiser/advertiser.h"
 
-struct linux_host {
-	struct host host;
+struct linux_platform {
+	struct platform platform;
 	struct dataplane *dataplane;
 	struct links *links;
 	struct netlink netlink;
@@ -19,14 +19,15 @@ struct linux_host {
 	struct advertiser advertiser;
 	struct linux_streams streams;
 	struct pim_sockets *pim_sockets; /* set by its owner */
-	struct tunnel *tunnel;           /* likewise; NULL without an overlay */
+	struct linux_overlay *overlay;   /* likewise; NULL without an overlay */
 	struct fib *fib;                 /* likewise; NULL while routes are not followed */
 	int transmit_fd;
 	int data_fd;
 };
 
-/* The loop, the data plane and the links outlive the host. NULL, with the error set, on failure. */
-struct linux_host *linux_host_open(struct loop *loop, struct dataplane *dataplane,
-				   struct links *links, struct error *error);
+/* The loop, the data plane and the links outlive the platform. NULL, with the error set, on
+ * failure. */
+struct linux_platform *linux_platform_open(struct loop *loop, struct dataplane *dataplane,
+					   struct links *links, struct error *error);
 /* Links that are still enabled stay as they are. Takes NULL. */
-void linux_host_close(struct linux_host *self);
+void linux_platform_close(struct linux_platform *self);

@@ -20,7 +20,7 @@ bool slow_path_open(struct slow_path *self, struct core *core, struct error *err
 
 	*self = (struct slow_path){core, socket(AF_INET, type, IPPROTO_RAW), -1};
 	if (self->loop_fd < 0 ||
-	    !socket_set_int(self->loop_fd, SOL_SOCKET, SO_MARK, MARK_HOST_ONLY))
+	    !socket_set_int(self->loop_fd, SOL_SOCKET, SO_MARK, MARK_STACK_ONLY))
 		return error_set(error, "cannot open a raw socket: %s; xpimd needs CAP_NET_RAW",
 				 strerror(errno));
 	socket_set_send_buffer(self->loop_fd, SEND_BUFFER_BYTES);
@@ -42,8 +42,8 @@ void slow_path_close(struct slow_path *self)
 }
 
 /* The kernel loops a multicast packet to the members on its link, and with TTL 0 does no more. */
-static bool send_to_host(const struct slow_path *self, const struct iface *out, const struct sg *sg,
-			 struct reader datagram)
+static bool send_to_stack(const struct slow_path *self, const struct iface *out,
+			  const struct sg *sg, struct reader datagram)
 {
 	struct iovec payload = {(void *)datagram.next, datagram.left};
 	/* The members' source filters are held against this source. */
@@ -66,7 +66,7 @@ static bool send_too_big(const struct slow_path *self, const struct iface *out, 
 }
 
 static bool send_one(const struct slow_path *self, const struct iface *out,
-		     const struct register_record *record, struct data_packet packet, size_t index)
+		     const struct copy_record *record, struct data_packet packet, size_t index)
 {
 	uint8_t bytes[DATA_PACKET_MAX];
 	struct writer datagram = writer_make(bytes, sizeof(bytes));
@@ -78,10 +78,10 @@ static bool send_one(const struct slow_path *self, const struct iface *out,
 		return iface_send_fragments(out, &packet.sg.group, writer_since(&datagram, 0));
 	if (record->purpose == COPY_TOO_BIG)
 		return send_too_big(self, out, &packet.sg, writer_since(&datagram, 0));
-	return send_to_host(self, out, &packet.sg, writer_since(&datagram, 0));
+	return send_to_stack(self, out, &packet.sg, writer_since(&datagram, 0));
 }
 
-void slow_path_handle(struct slow_path *self, const struct register_record *record)
+void slow_path_handle(struct slow_path *self, const struct copy_record *record)
 {
 	struct iface *out = core_iface(self->core, record->ifindex);
 	struct data_packet packet;

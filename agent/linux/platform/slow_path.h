@@ -1,6 +1,6 @@
 /*
  * Does for an output what the programs cannot: fragments, Packet Too Big, and delivery to the
- * router's own host of what its stack would refuse on ingress.
+ * router's local stack of what its stack would refuse on ingress.
  */
 #pragma once
 
@@ -16,4 +16,4 @@ struct slow_path {
 /* slow_path_close is safe after a failure too. */
 bool slow_path_open(struct slow_path *self, struct core *core, struct error *error);
 void slow_path_close(struct slow_path *self);
-void slow_path_handle(struct slow_path *self, const struct register_record *record);
+void slow_path_handle(struct slow_path *self, const struct copy_record *record);

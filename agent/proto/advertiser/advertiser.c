@@ -56,7 +56,7 @@ static struct advertised_link *find(struct advertiser *self, uint32_t ifindex)
 
 static void advertise(const struct advertised_link *link, const struct addr *source)
 {
-	struct host *host = link->owner->host;
+	struct platform *platform = link->owner->platform;
 	struct ip_header header = {*source, numbers[source->family].all_snoopers,
 				   numbers[source->family].protocol, 1, true};
 	uint8_t message_bytes[ADVERTISEMENT_SIZE], packet_bytes[HEADERS_MAX + ADVERTISEMENT_SIZE];
@@ -71,7 +71,7 @@ static void advertise(const struct advertised_link *link, const struct addr *sou
 	writer_patch_u16(&message, CHECKSUM_OFFSET,
 			 ip_checksum(&header, writer_since(&message, 0)));
 	ip_encode(&packet, &header, writer_since(&message, 0));
-	host->send(host, link->ifindex, &header.destination, writer_since(&packet, 0));
+	platform->send(platform, link->ifindex, &header.destination, writer_since(&packet, 0));
 }
 
 static void on_due(struct timer *timer)

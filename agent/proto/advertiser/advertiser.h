@@ -9,7 +9,7 @@
 #include "proto/core/platform.h"
 
 struct advertiser {
-	struct host *host;
+	struct platform *platform;
 	struct clock *clock;
 	struct random random;
 	RB_HEAD(advertised_tree, advertised_link) links;

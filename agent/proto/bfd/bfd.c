@@ -47,7 +47,7 @@ static bool has_room(struct bfd *bfd, struct pim_iface *pim_iface, const struct 
 	if (pim_is_light(pim_iface))
 		return true;
 	if (bfd->session_count < bfd->core->config->limits.bfd_sessions)
-		return share_admits(pim_iface->iface, SHARE_BFD_SESSIONS);
+		return quota_admits(pim_iface->iface, QUOTA_BFD_SESSIONS);
 	iface_count(pim_iface->iface, COUNTER_BFD_SESSION_LIMIT);
 	log_warning("%s: BFD does not watch %s; raise limits.bfd-sessions",
 		    pim_iface->iface->link.name, ADDR_TEXT(peer));

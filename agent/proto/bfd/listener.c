@@ -66,7 +66,7 @@ static void read_packets(struct bfd_listener *listener, size_t budget)
 	struct datagram datagram;
 
 	while (budget-- && listener->socket &&
-	       core->host->datagrams->receive(listener->socket, &datagram)) {
+	       core->platform->datagrams->receive(listener->socket, &datagram)) {
 		struct iface *iface = core_iface(core, datagram.ifindex);
 
 		if (iface)
@@ -103,12 +103,12 @@ static bool is_wanted(const struct bfd_listener *listener)
 static void open_port(struct bfd_listener *listener)
 {
 	struct core *core = listener->bfd->core;
-	struct datagram_host *host = core->host->datagrams;
+	struct datagram_platform *platform = core->platform->datagrams;
 	const char *family = family_name(listener->family);
 	struct error error;
 
 	listener->socket =
-		host->listen(host, listener->family, BFD_PORT, &listener->events, &error);
+		platform->listen(platform, listener->family, BFD_PORT, &listener->events, &error);
 	if (listener->socket) {
 		if (listener->problem.text[0])
 			log_info("BFD for %s has its port now", family);
@@ -148,7 +148,7 @@ void bfd_listener_init(struct bfd_listener *listener, struct bfd *bfd, enum fami
 void bfd_listener_close(struct bfd_listener *listener)
 {
 	if (listener->socket)
-		listener->bfd->core->host->datagrams->listener_close(listener->socket);
+		listener->bfd->core->platform->datagrams->listener_close(listener->socket);
 	listener->socket = NULL;
 	listener->problem.text[0] = '\0';
 	timer_stop(&listener->review_timer);

@@ -118,17 +118,17 @@ static void set_problem(struct bfd_session *session, const char *problem)
 static void close_sender(struct bfd_session *session)
 {
 	if (session->sender)
-		session->bfd->core->host->datagrams->sender_close(session->sender);
+		session->bfd->core->platform->datagrams->sender_close(session->sender);
 	session->sender = NULL;
 }
 
 static bool open_sender(struct bfd_session *session, struct error *error)
 {
-	struct datagram_host *host = session->bfd->core->host->datagrams;
+	struct datagram_platform *platform = session->bfd->core->platform->datagrams;
 	struct datagram_path path = {session->ifindex, session->source, session->peer, BFD_PORT};
 
 	if (!session->sender)
-		session->sender = host->sender_open(host, &path, error);
+		session->sender = platform->sender_open(platform, &path, error);
 	return session->sender != NULL;
 }
 
@@ -165,8 +165,8 @@ static void send_packet(struct bfd_session *session, bool final)
 	bfd_encode(&writer, &packet);
 
 	bool sent = open_sender(session, &error) &&
-		    iface->core->host->datagrams->send(session->sender, writer_since(&writer, 0),
-						       &error);
+		    iface->core->platform->datagrams->send(session->sender,
+							   writer_since(&writer, 0), &error);
 	set_problem(session, sent ? NULL : error.text);
 	iface_count(iface, sent ? COUNTER_BFD_SENT : COUNTER_SEND_FAILED);
 	session->packets_sent += sent;
@@ -445,7 +445,7 @@ struct bfd_session *bfd_session_new(struct bfd *bfd, struct pim_iface *pim_iface
 	       RB_INSERT(bfd_discriminator_tree, &bfd->by_discriminator, session));
 	RB_INSERT(bfd_peer_tree, &bfd->by_peer, session);
 	bfd->session_count++;
-	share_take(pim_iface->iface, SHARE_BFD_SESSIONS);
+	quota_take(pim_iface->iface, QUOTA_BFD_SESSIONS);
 
 	timer_init(&session->transmit_timer, transmit_timer_expired);
 	timer_init(&session->detection_timer, detection_timer_expired);
@@ -466,7 +466,7 @@ void bfd_session_free(struct bfd_session *session)
 	RB_REMOVE(bfd_peer_tree, &bfd->by_peer, session);
 	RB_REMOVE(bfd_discriminator_tree, &bfd->by_discriminator, session);
 	bfd->session_count--;
-	share_return(bfd->core, session->pim_iface->iface->link.ifindex, SHARE_BFD_SESSIONS);
+	quota_return(bfd->core, session->pim_iface->iface->link.ifindex, QUOTA_BFD_SESSIONS);
 	bfd_listener_review(&bfd->listeners[session->peer.family]);
 	memory_free(session->problem);
 	memory_free(session);

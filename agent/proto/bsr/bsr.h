@@ -35,7 +35,7 @@ void bsr_free(struct bsr *bsr);
 
 /* Those that exist already cease to be learned ones. False if memory is short. */
 bool bsr_add_configured_zones(struct bsr *bsr);
-/* The host's addresses may have changed. */
+/* The platform's addresses may have changed. */
 void bsr_links_changed(struct bsr *bsr);
 
 static inline const struct bsr_config *bsr_config(const struct bsr *bsr)

@@ -246,8 +246,8 @@ struct iface_config {
 	struct prefix_list boundaries; /* groups that cross in neither direction */
 	struct ttl_override_config *ttl_overrides;
 	size_t ttl_override_count;
-	bool host_only;        /* it stands for the router's own host, and the link is left alone */
-	bool advertise_router; /* RFC 4286 */
+	bool host_only; /* it stands for the router's local stack, and the link is left alone */
+	bool advertise_router;              /* RFC 4286 */
 	struct number_list join_attributes; /* RFC 5384 types */
 	bool bfd;
 	struct bfd_config bfd_timing;

@@ -148,10 +148,10 @@ static const struct setting iface_settings[] = {
 	{"last-member-query-count",
 	 NUMBER(iface_config, member.last_member_query_count, DERIVED, 1, UINT8_MAX)},
 	{"max-memberships", NUMBER(iface_config, member.max_memberships, "120000", 1, TABLE_MAX)},
-	{"max-joins", SHARE(iface_config, max_joins, TABLE_MAX)},
-	{"max-flows", SHARE(iface_config, max_flows, TABLE_MAX)},
-	{"max-sources", SHARE(iface_config, max_sources, TABLE_MAX)},
-	{"max-bfd-sessions", SHARE(iface_config, max_bfd_sessions, 16384)},
+	{"max-joins", QUOTA(iface_config, max_joins, TABLE_MAX)},
+	{"max-flows", QUOTA(iface_config, max_flows, TABLE_MAX)},
+	{"max-sources", QUOTA(iface_config, max_sources, TABLE_MAX)},
+	{"max-bfd-sessions", QUOTA(iface_config, max_bfd_sessions, 16384)},
 };
 
 bool finish_holdtime(struct scope *scope, const time_ms *period_ms, time_ms *holdtime_ms)

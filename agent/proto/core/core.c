@@ -104,15 +104,15 @@ size_t iface_payload_room(const struct iface *iface, enum family family, bool ro
 
 bool iface_send(struct iface *iface, const struct ip_header *header, struct reader message)
 {
-	struct host *host = iface->core->host;
+	struct platform *platform = iface->core->platform;
 	uint8_t bytes[IP_PACKET_MAX];
 	struct writer writer = writer_make(bytes, MIN(iface->link.mtu, sizeof(bytes)));
 
 	if (iface->core->ending == CORE_HANDING_OVER)
 		return true;
 	ip_encode(&writer, header, message);
-	if (!writer.failed &&
-	    host->send(host, iface->link.ifindex, &header->destination, writer_since(&writer, 0)))
+	if (!writer.failed && platform->send(platform, iface->link.ifindex, &header->destination,
+					     writer_since(&writer, 0)))
 		return true;
 	iface_count(iface, COUNTER_SEND_FAILED);
 	return false;
@@ -120,7 +120,7 @@ bool iface_send(struct iface *iface, const struct ip_header *header, struct read
 
 bool iface_send_fragments(const struct iface *out, const struct addr *group, struct reader datagram)
 {
-	struct host *host = out->core->host;
+	struct platform *platform = out->core->platform;
 	uint8_t bytes[DATA_PACKET_MAX];
 	size_t offset = 0;
 
@@ -131,7 +131,8 @@ bool iface_send_fragments(const struct iface *out, const struct addr *group, str
 
 		if (!fragment_next(&fragment, datagram, out->link.mtu, &offset))
 			return offset > 0;
-		if (!host->send_data(host, out->link.ifindex, group, writer_since(&fragment, 0)))
+		if (!platform->send_data(platform, out->link.ifindex, group,
+					 writer_since(&fragment, 0)))
 			return false;
 	}
 }

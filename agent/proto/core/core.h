@@ -1,5 +1,5 @@
 /*
- * What one router's protocols share: the clock, the settings, the way out to the host, and the
+ * What one router's protocols share: the clock, the settings, the way out to the platform, and the
  * table of interfaces. The router owns it and is the only one to change the table.
  */
 #pragma once
@@ -15,7 +15,7 @@ struct member_iface;
 struct pim_iface;
 struct proxy_iface;
 
-/* One for every link of the host, routed on or not. */
+/* One for every link of the platform, routed on or not. */
 struct iface {
 	RB_ENTRY(iface) node;
 	struct core *core;
@@ -37,7 +37,7 @@ struct iface {
 	struct member_iface *member[FAMILY_COUNT];
 	struct pim_iface *pim[FAMILY_COUNT];
 	struct proxy_iface *proxy[FAMILY_COUNT];
-	uint32_t shares[SHARE_COUNT];
+	uint32_t quotas[QUOTA_COUNT];
 	uint32_t favored_sources; /* owned by pfm/announce.c */
 
 	uint64_t counters[COUNTER_COUNT];
@@ -53,11 +53,11 @@ enum core_ending {
 };
 
 struct core {
-	struct host *host;
+	struct platform *platform;
 	struct clock *clock;
 	const struct config *config;
 	struct random random;
-	struct addr router_id;    /* IPv4; unspecified if the host has no such address */
+	struct addr router_id;    /* IPv4; unspecified if the platform has no such address */
 	struct iface_tree ifaces; /* by ifindex */
 	bool relearning;          /* what an earlier agent knew */
 	enum core_ending ending;
@@ -67,7 +67,7 @@ struct core {
 
 struct iface *core_iface(const struct core *core, uint32_t ifindex);
 
-/* On any link of the host, routed on or not. */
+/* On any link of the platform, routed on or not. */
 bool core_has_address(struct core *core, const struct addr *address);
 
 /* Zeroed memory, or NULL with the failure counted and core_mend_later called. */

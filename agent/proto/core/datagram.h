@@ -1,4 +1,4 @@
-/* The single-hop UDP that the host offers the core. Nothing here blocks. */
+/* The single-hop UDP that the platform offers the core. Nothing here blocks. */
 #pragma once
 
 #include "lib/base/error.h"
@@ -7,7 +7,7 @@
 #define DATAGRAM_TTL 255
 #define DATAGRAM_MAX_SIZE 256 /* longer ones are cut to this */
 
-/* The host's own state. */
+/* The platform's own state. */
 struct datagram_listener;
 struct datagram_sender;
 
@@ -28,14 +28,14 @@ struct datagram_path {
 
 /* Embedded in its owner. */
 struct datagram_events {
-	/* From the host's event loop, in each turn in which datagrams are waiting. */
+	/* From the platform's event loop, in each turn in which datagrams are waiting. */
 	void (*readable)(struct datagram_events *self);
 };
 
 /* Embedded in its implementation. */
-struct datagram_host {
+struct datagram_platform {
 	/* On every address of the family. The port is never shared with another program. */
-	struct datagram_listener *(*listen)(struct datagram_host *host, enum family family,
+	struct datagram_listener *(*listen)(struct datagram_platform *platform, enum family family,
 					    uint16_t port, struct datagram_events *events,
 					    struct error *error);
 	/* Takes the oldest one that waits, if any. It may be called at any time. */
@@ -43,7 +43,7 @@ struct datagram_host {
 	void (*listener_close)(struct datagram_listener *listener);
 
 	/* It sends on that link only, with DATAGRAM_TTL, from one port between 49152 and 65535. */
-	struct datagram_sender *(*sender_open)(struct datagram_host *host,
+	struct datagram_sender *(*sender_open)(struct datagram_platform *platform,
 					       const struct datagram_path *path,
 					       struct error *error);
 	bool (*send)(struct datagram_sender *sender, struct reader payload, struct error *error);

@@ -53,41 +53,41 @@ enum group_class {
 	GROUPS_SSM,          /* overrides the others, whatever the lengths */
 };
 
-/* A host is embedded in its implementation's own state. */
-struct host {
+/* A platform is embedded in its implementation's own state. */
+struct platform {
 	/* Starts to route on a link, or takes in a change to it or to its settings. */
-	bool (*link_enable)(struct host *host, const struct link *link,
+	bool (*link_enable)(struct platform *platform, const struct link *link,
 			    const struct iface_config *config, struct error *error);
 	/* Optional. Enabling is slow, and this link should wait a moment for the sake of others. */
-	bool (*link_must_wait)(struct host *host, uint32_t ifindex);
-	void (*link_disable)(struct host *host, uint32_t ifindex);
+	bool (*link_must_wait)(struct platform *platform, uint32_t ifindex);
+	void (*link_disable)(struct platform *platform, uint32_t ifindex);
 
 	/* Sends a whole IP packet to a link-local group, or to any group with TTL 1. */
-	bool (*send)(struct host *host, uint32_t ifindex, const struct addr *group,
+	bool (*send)(struct platform *platform, uint32_t ifindex, const struct addr *group,
 		     struct reader packet);
 	/* The same for a datagram that we forward. */
-	bool (*send_data)(struct host *host, uint32_t ifindex, const struct addr *group,
+	bool (*send_data)(struct platform *platform, uint32_t ifindex, const struct addr *group,
 			  struct reader packet);
-	bool (*send_unicast)(struct host *host, const struct unicast_packet *packet);
+	bool (*send_unicast)(struct platform *platform, const struct unicast_packet *packet);
 
 	/* With an ifindex, the best of the routes that have a hop there, though a better one
 	 * exists. */
-	void (*unicast_lookup)(struct host *host, const struct addr *to, uint32_t ifindex,
+	void (*unicast_lookup)(struct platform *platform, const struct addr *to, uint32_t ifindex,
 			       struct unicast_route *out);
 
 	/* Tells the PIM policer who is a neighbour, so that strangers cannot use up its share. */
-	bool (*neighbor_set)(struct host *host, uint32_t ifindex, const struct addr *address,
-			     bool present);
+	bool (*neighbor_set)(struct platform *platform, uint32_t ifindex,
+			     const struct addr *address, bool present);
 
 	/* Adds or replaces; unchanged entries cost little. On failure the core tries again. */
-	bool (*route_set)(struct host *host, const struct sg *sg,
+	bool (*route_set)(struct platform *platform, const struct sg *sg,
 			  const struct forwarding *forwarding);
-	void (*route_clear)(struct host *host, const struct sg *sg);
+	void (*route_clear)(struct platform *platform, const struct sg *sg);
 	/* Datagrams that arrived on the route's `in` since it was added, forwarded or not. */
-	uint64_t (*route_packets)(struct host *host, const struct sg *sg);
-	bool (*groups_set)(struct host *host, enum group_class class, const struct prefix *range,
-			   bool present);
+	uint64_t (*route_packets)(struct platform *platform, const struct sg *sg);
+	bool (*groups_set)(struct platform *platform, enum group_class class,
+			   const struct prefix *range, bool present);
 
-	struct stream_host *streams;
-	struct datagram_host *datagrams;
+	struct stream_platform *streams;
+	struct datagram_platform *datagrams;
 };

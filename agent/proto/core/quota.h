@@ -1,5 +1,5 @@
 /*
- * An interface's share of a table that all of them use, so that one link cannot crowd out the rest.
+ * An interface's quota in a table that all of them use, so that one link cannot crowd out the rest.
  * Unless a setting says otherwise, it is all but a sixteenth of the table.
  */
 #pragma once
@@ -9,18 +9,18 @@
 struct core;
 struct iface;
 
-enum share {
-	SHARE_JOINS,
-	SHARE_ASSERTS, /* they have the limit of Joins, but a count of their own */
-	SHARE_FLOWS,
-	SHARE_SOURCES,
-	SHARE_BFD_SESSIONS,
+enum quota {
+	QUOTA_JOINS,
+	QUOTA_ASSERTS, /* they have the limit of Joins, but a count of their own */
+	QUOTA_FLOWS,
+	QUOTA_SOURCES,
+	QUOTA_BFD_SESSIONS,
 };
-#define SHARE_COUNT 5
+#define QUOTA_COUNT 5
 
-bool share_is_full(const struct iface *iface, enum share share);
+bool quota_is_full(const struct iface *iface, enum quota quota);
 /* False, counted and logged, if it is full. */
-bool share_admits(struct iface *iface, enum share share);
-void share_take(struct iface *iface, enum share share);
+bool quota_admits(struct iface *iface, enum quota quota);
+void quota_take(struct iface *iface, enum quota quota);
 /* What an interface was charged for may outlive it. */
-void share_return(struct core *core, uint32_t ifindex, enum share share);
+void quota_return(struct core *core, uint32_t ifindex, enum quota quota);

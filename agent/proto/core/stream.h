@@ -1,4 +1,4 @@
-/* The reliable transports that the host offers the core. Nothing here blocks. */
+/* The reliable transports that the platform offers the core. Nothing here blocks. */
 #pragma once
 
 #include "lib/base/reader.h"
@@ -17,12 +17,13 @@ enum stream_authentication {
 	STREAM_AUTH_SCTP, /* RFC 4895 */
 };
 
-/* The host applies all of it or fails: it never falls back to less. It always sends with TTL 255.
+/* The platform applies all of it or fails: it never falls back to less. It always sends with TTL
+ * 255.
  */
 struct stream_protection {
 	uint8_t min_ttl; /* GTSM; 0 for no check */
 	enum stream_authentication authentication;
-	const char *key_file; /* only the host reads it, so the core never holds a key */
+	const char *key_file; /* only the platform reads it, so the core never holds a key */
 	uint32_t key_id;
 	const char *algorithm; /* of TCP-AO, as the kernel names it */
 };
@@ -35,7 +36,7 @@ struct stream_local {
 	uint16_t port;          /* that is listened on, or connected to */
 };
 
-/* The host's own state. */
+/* The platform's own state. */
 struct stream;
 struct stream_listener;
 
@@ -43,12 +44,13 @@ struct stream_listener;
 #define STREAM_LANES 2
 
 /*
- * Embedded in its owner. The host calls these from its event loop, never from within a call by the
- * core, and each may close the stream.
+ * Embedded in its owner. The platform calls these from its event loop, never from within a call by
+ * the core, and each may close the stream.
  */
 struct stream_events {
 	void (*connected)(struct stream_events *self);
-	/* Any piece of a lane's bytes. The host reads a bounded amount in each turn of its loop. */
+	/* Any piece of a lane's bytes. The platform reads a bounded amount in each turn of its
+	 * loop. */
 	void (*received)(struct stream_events *self, unsigned lane, struct reader bytes);
 	/* Once after each write that was refused. */
 	void (*writable)(struct stream_events *self);
@@ -63,9 +65,9 @@ struct stream_listener_events {
 };
 
 /* Embedded in its implementation. An error names what the kernel or the key file lacks. */
-struct stream_host {
+struct stream_platform {
 	/* The key holds for every peer, so that one whose SYN precedes its Hello is not lost. */
-	struct stream_listener *(*listen)(struct stream_host *host,
+	struct stream_listener *(*listen)(struct stream_platform *platform,
 					  const struct stream_local *local,
 					  const struct stream_protection *protection,
 					  struct stream_listener_events *events,
@@ -73,8 +75,8 @@ struct stream_host {
 	/* Streams that it has accepted stay open. */
 	void (*listener_close)(struct stream_listener *listener);
 
-	struct stream *(*connect)(struct stream_host *host, const struct stream_local *local,
-				  const struct addr *remote,
+	struct stream *(*connect)(struct stream_platform *platform,
+				  const struct stream_local *local, const struct addr *remote,
 				  const struct stream_protection *protection,
 				  struct stream_events *events, struct error *error);
 	/* Starts the events of an accepted stream, which gets no `connected`. */

@@ -1,4 +1,5 @@
-/* A PIM message between two addresses. The host's IP stack routes, fragments and reassembles it. */
+/* A PIM message between two addresses. The platform's IP stack routes, fragments and reassembles
+ * it. */
 #pragma once
 
 #include "lib/base/reader.h"

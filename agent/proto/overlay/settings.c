@@ -2,7 +2,7 @@
 #include "lib/config/settings.h"
 
 static const struct setting overlay_settings[] = {
-	{"peers", FIELD(overlay_config, peers, struct name_list), .type = &type_host,
+	{"peers", FIELD(overlay_config, peers, struct name_list), .type = &type_address_or_name,
 	 .is_list = true},
 	{"local-address", FIELD(overlay_config, local_address, struct addr), .type = &type_source},
 	{"udp-port", NUMBER(overlay_config, udp_port, "8473", 1, UINT16_MAX)},

@@ -148,7 +148,7 @@ static void free_mapping(struct pfm_mapping *mapping)
 	struct pfm_cache *cache = &originator->pfm->cache;
 
 	leave_way(originator->pfm, mapping);
-	share_return(originator->pfm->core, mapping->ifindex, SHARE_SOURCES);
+	quota_return(originator->pfm->core, mapping->ifindex, QUOTA_SOURCES);
 	timer_stop(&mapping->expiry_timer);
 	RB_REMOVE(pfm_mapping_tree, &cache->mappings, mapping);
 	RB_REMOVE(pfm_own_mapping_tree, &originator->mappings, mapping);
@@ -260,12 +260,12 @@ static bool make_room(struct pfm *pfm, const struct pfm_origin *origin, const st
 		return false;
 	}
 	if (pfm->cache.count < limits->sources)
-		return share_admits(origin->iface, SHARE_SOURCES) ||
+		return quota_admits(origin->iface, QUOTA_SOURCES) ||
 		       (is_wanted(pfm, sg) && evict_unwanted(pfm, ifindex));
 	iface_count(origin->iface, COUNTER_SOURCE_LIMIT);
 	log_warning("no room for more announced sources; raise limits.sources");
 	return is_wanted(pfm, sg) &&
-	       evict_unwanted(pfm, share_is_full(origin->iface, SHARE_SOURCES) ? ifindex : 0);
+	       evict_unwanted(pfm, quota_is_full(origin->iface, QUOTA_SOURCES) ? ifindex : 0);
 }
 
 static struct pfm_mapping *add_mapping(struct pfm *pfm, const struct addr *address,
@@ -320,8 +320,8 @@ static void set_arrival(struct pfm *pfm, struct pfm_mapping *mapping, struct ifa
 		return;
 	leave_way(pfm, mapping);
 	mapping->by_peer = iface_is_peer(iface) && pfm_mesh_add_way(pfm, mapping, iface);
-	share_return(pfm->core, mapping->ifindex, SHARE_SOURCES);
-	share_take(iface, SHARE_SOURCES);
+	quota_return(pfm->core, mapping->ifindex, QUOTA_SOURCES);
+	quota_take(iface, QUOTA_SOURCES);
 	mapping->ifindex = iface->link.ifindex;
 	mapping->originator->by_peer_count += mapping->by_peer;
 	pfm->cache.by_peer_count += mapping->by_peer;

@@ -15,7 +15,7 @@ static void set_state(struct pim_branch *branch, enum pim_assert_state state, co
 	pim_assert_clear(branch);
 	if (state != PIM_ASSERT_NO_INFO) {
 		LIST_INSERT_HEAD(&branch->pim_iface->asserts, branch, assert.link);
-		share_take(branch->pim_iface->iface, SHARE_ASSERTS);
+		quota_take(branch->pim_iface->iface, QUOTA_ASSERTS);
 	}
 	branch->assert.state = state;
 	pim_settle_later(branch->route);
@@ -25,7 +25,7 @@ void pim_assert_clear(struct pim_branch *branch)
 {
 	if (branch->assert.state != PIM_ASSERT_NO_INFO) {
 		LIST_REMOVE(branch, assert.link);
-		share_return(branch->route->pim->core, branch->ifindex, SHARE_ASSERTS);
+		quota_return(branch->route->pim->core, branch->ifindex, QUOTA_ASSERTS);
 	}
 	branch->assert.state = PIM_ASSERT_NO_INFO;
 	timer_stop(&branch->assert.timer);
@@ -192,7 +192,7 @@ void pim_assert_received(const struct sg *sg, const struct pim_neighbor *sender,
 	/* Only one that would make a route is refused, or a flood of Joins would leave duplicates.
 	 */
 	if (!route && !sg_is_wildcard(sg) && has_shared_tree && !metric->rpt &&
-	    share_admits(sender->pim_iface->iface, SHARE_ASSERTS))
+	    quota_admits(sender->pim_iface->iface, QUOTA_ASSERTS))
 		route = pim_route_get(pim, sg);
 	if ((!route || !take_assert(route, sender, metric)) && has_shared_tree && metric->rpt)
 		take_assert(shared, sender, metric);

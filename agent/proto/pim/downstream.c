@@ -25,7 +25,7 @@ static void free_join(struct pim_join *join)
 	struct pim *pim = join->branch->route->pim;
 
 	pim->join_count--;
-	share_return(pim->core, join->branch->ifindex, SHARE_JOINS);
+	quota_return(pim->core, join->branch->ifindex, QUOTA_JOINS);
 	timer_stop(&join->expiry_timer);
 	timer_stop(&join->prune_pending_timer);
 	SLIST_REMOVE(list_of(join->branch, join->rpt), join, pim_join, link);
@@ -86,7 +86,7 @@ static void prune_pending_timer_expired(struct timer *timer)
 
 static bool is_tracked(const struct pim_joiner *joiner)
 {
-	return joiner->channel || !joiner->pim_iface->lan.suppression_enabled;
+	return joiner->reliable_peer || !joiner->pim_iface->lan.suppression_enabled;
 }
 
 static struct addr key_of(const struct pim_joiner *joiner)
@@ -97,7 +97,7 @@ static struct addr key_of(const struct pim_joiner *joiner)
 /* No Hello tells whether the other routers of a Light link suppress their Joins. */
 static bool is_overridable(const struct pim_joiner *joiner)
 {
-	return !is_tracked(joiner) || (!joiner->channel && joiner->pim_iface->light.shared);
+	return !is_tracked(joiner) || (!joiner->reliable_peer && joiner->pim_iface->light.shared);
 }
 
 static struct pim_join *add_instance(struct pim_branch *branch, bool rpt, const struct addr *key)
@@ -122,7 +122,7 @@ static struct pim_join *add_instance(struct pim_branch *branch, bool rpt, const 
 	timer_init(&join->prune_pending_timer, prune_pending_timer_expired);
 	SLIST_INSERT_HEAD(list_of(branch, rpt), join, link);
 	branch->route->pim->join_count++;
-	share_take(branch->pim_iface->iface, SHARE_JOINS);
+	quota_take(branch->pim_iface->iface, QUOTA_JOINS);
 	log_transition(join, rpt ? "Prune" : "Join", "it was asked for");
 	pim_settle_later(branch->route);
 	return join;
@@ -138,7 +138,7 @@ static bool has_room(struct pim_iface *pim_iface)
 	const struct pim *pim = pim_iface->pim;
 
 	if (pim->join_count < pim->core->config->limits.joins)
-		return share_admits(pim_iface->iface, SHARE_JOINS);
+		return quota_admits(pim_iface->iface, QUOTA_JOINS);
 	iface_count(pim_iface->iface, COUNTER_JOIN_LIMIT);
 	log_warning("%s: no room for more Joins; raise limits.joins", pim_iface->iface->link.name);
 	return false;
@@ -161,12 +161,12 @@ static struct pim_join *refresh(const struct pim_joiner *joiner, const struct sg
 		join = branch ? add_instance(branch, rpt, &key) : NULL;
 	}
 	if (!join) {
-		if (joiner->channel)
-			pim_channel_lost_entry(joiner->channel);
+		if (joiner->reliable_peer)
+			pim_reliable_lost_entry(joiner->reliable_peer);
 		return NULL;
 	}
 	join->sweep_count = joiner->pim_iface->sweep_count;
-	join->reliable = joiner->channel != NULL;
+	join->reliable = joiner->reliable_peer != NULL;
 	if (join->reliable)
 		timer_stop(&join->expiry_timer);
 	else if (holdtime_ms >= timer_remaining_ms(pim->core->clock, &join->expiry_timer))
@@ -224,7 +224,7 @@ void pim_downstream_join(const struct pim_joiner *joiner, const struct sg *sg,
 	if (rp) {
 		/* A tree that stands is not cut because its router learned of a new RP first. */
 		join->rp = *rp;
-		set_awaits_rp(join, joiner->channel && (is_new || join->awaits_rp) &&
+		set_awaits_rp(join, joiner->reliable_peer && (is_new || join->awaits_rp) &&
 					    !addr_equal(rp, &join->branch->route->rp));
 		doubt_rpt_prunes(joiner, &sg->group);
 	}
@@ -272,8 +272,8 @@ void pim_downstream_prune(const struct pim_joiner *joiner, const struct sg *sg)
 	struct pim_branch *branch = find_branch(joiner, pim_route_find(joiner->pim_iface->pim, sg));
 	struct pim_join *join, *next;
 
-	/* Over a channel they would never expire. */
-	if (joiner->channel && sg_is_wildcard(sg)) {
+	/* Over a PORT connection they would never expire. */
+	if (joiner->reliable_peer && sg_is_wildcard(sg)) {
 		doubt_rpt_prunes(joiner, &sg->group);
 		pim_downstream_end_of_message(joiner, &sg->group);
 	}
@@ -287,7 +287,7 @@ void pim_downstream_prune(const struct pim_joiner *joiner, const struct sg *sg)
 
 		if (own && !is_overridable(joiner))
 			to_no_info(join, "its router sent a Prune");
-		else if (own || (shared && !joiner->channel))
+		else if (own || (shared && !joiner->reliable_peer))
 			to_prune_pending(join);
 	}
 }
@@ -301,7 +301,7 @@ void pim_downstream_join_rpt(const struct pim_joiner *joiner, const struct sg *s
 	if (!branch)
 		return;
 	SLIST_FOREACH_SAFE(prune, &branch->rpt_prunes, link, next) {
-		bool shared = !prune->reliable && !joiner->channel &&
+		bool shared = !prune->reliable && !joiner->reliable_peer &&
 			      (is_overridable(joiner) || addr_is_unspecified(&prune->joiner));
 
 		if (shared || addr_equal(&prune->joiner, &joiner->address))
@@ -352,7 +352,7 @@ static void age_on(const struct pim_sweep *sweep, struct pim_branch *branch)
 	{
 		if (join->reliable && is_swept(sweep, join))
 			timer_lower(branch->route->pim->core->clock, &join->expiry_timer,
-				    PIM_CHANNEL_HOLDTIME_MS);
+				    PIM_RELIABLE_HOLDTIME_MS);
 	}
 }
 

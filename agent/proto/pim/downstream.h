@@ -1,8 +1,8 @@
 /*
  * The downstream state machines for (*,G), (S,G) and (S,G,rpt) (RFC 7761 §4.5.1 to §4.5.3). A link
  * has one instance of each for all its routers. Where none of them suppresses Joins, each router
- * has its own, and its Prune takes effect at once. So does every router with a channel, whose state
- * does not expire while that is up (RFC 6559 §6).
+ * has its own, and its Prune takes effect at once. So does every router with a PORT connection,
+ * whose state does not expire while that is up (RFC 6559 §6).
  */
 #pragma once
 
@@ -12,12 +12,12 @@
 struct pim_joiner {
 	struct pim_iface *pim_iface;
 	struct addr address;
-	struct pim_channel *channel; /* NULL for a native message */
+	struct pim_reliable_peer *reliable_peer; /* NULL for a native message */
 };
 
 /*
- * With (*,G), rp is the RP that the Join names. If that is not ours, only a Join over a channel is
- * taken: it will not be repeated, so it waits until we agree.
+ * With (*,G), rp is the RP that the Join names. If that is not ours, only a Join over a PORT
+ * connection is taken: it will not be repeated, so it waits until we agree.
  */
 void pim_downstream_join(const struct pim_joiner *joiner, const struct sg *sg,
 			 const struct addr *rp, time_ms holdtime_ms);
@@ -37,5 +37,5 @@ void pim_downstream_clear(struct pim_branch *branch);
 
 /* Ends the state of one tracked router on the interface; with NULL, of all routers there. */
 void pim_downstream_forget(struct pim_iface *pim_iface, const struct addr *address);
-/* The router's state ends within PIM_CHANNEL_HOLDTIME_MS. */
+/* The router's state ends within PIM_RELIABLE_HOLDTIME_MS. */
 void pim_downstream_age(struct pim_iface *pim_iface, const struct addr *address);

@@ -31,7 +31,7 @@ static void end_flow(struct pim_route *route)
 	route->flow.accepted = false;
 	route->flow.expires_ms = 0;
 	route->pim->flow_count--;
-	share_return(route->pim->core, route->flow.charged_to, SHARE_FLOWS);
+	quota_return(route->pim->core, route->flow.charged_to, QUOTA_FLOWS);
 }
 
 static void poll_flow(struct timer *timer)
@@ -69,11 +69,11 @@ static struct pim_route *hold_route(struct pim *pim, struct iface *iface, const 
 			    iface->link.name, SG_TEXT(sg));
 		return NULL;
 	}
-	route = share_admits(iface, SHARE_FLOWS) ? pim_route_get(pim, sg) : NULL;
+	route = quota_admits(iface, QUOTA_FLOWS) ? pim_route_get(pim, sg) : NULL;
 	if (!route)
 		return NULL;
 	pim->flow_count++;
-	share_take(iface, SHARE_FLOWS);
+	quota_take(iface, QUOTA_FLOWS);
 	route->flow.charged_to = iface->link.ifindex;
 	route->flow.packets = pim_route_packets(route);
 	extend(route, period_ms);

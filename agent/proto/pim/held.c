@@ -127,11 +127,11 @@ static time_ms hosts_need_ms(const struct member_config *config)
 	       (config->querier ? 0 : config->query_response_interval_ms);
 }
 
-/* No Hello tells a Light router of our restart, and a channel may be slow to come back. */
+/* No Hello tells a Light router of our restart, and a PORT connection may be slow to come back. */
 static time_ms routers_need_ms(const struct iface_config *config)
 {
 	if (config->port.transports)
-		return MAX(PIM_CHANNEL_HOLDTIME_MS, config->pim.join_prune_holdtime_ms);
+		return MAX(PIM_RELIABLE_HOLDTIME_MS, config->pim.join_prune_holdtime_ms);
 	if (config->pim_mode == PIM_MODE_LIGHT)
 		return config->pim.join_prune_holdtime_ms;
 	return 2 * config->pim.triggered_hello_delay_ms + config->pim.override_interval_ms;
@@ -189,7 +189,7 @@ void pim_held_adopt(struct pim *pim, const struct sg *sg, const struct forwardin
 	struct pim_route *route = pim_route_get(pim, sg);
 
 	if (!route) {
-		pim->core->host->route_clear(pim->core->host, sg);
+		pim->core->platform->route_clear(pim->core->platform, sg);
 		return;
 	}
 	route->installed = true;

@@ -20,7 +20,7 @@ struct pim_held {
 void pim_held_init(struct pim *pim);
 void pim_held_free(struct pim *pim);
 
-/* The host has this entry. Routes may be adopted before or after the links are reported. */
+/* The platform has this entry. Routes may be adopted before or after the links are reported. */
 void pim_held_adopt(struct pim *pim, const struct sg *sg, const struct forwarding *forwarding);
 /* Before PIM starts on that link. */
 void pim_held_await(struct pim *pim, uint32_t ifindex, const struct addr *neighbor);

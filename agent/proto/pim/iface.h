@@ -6,14 +6,14 @@
 
 struct pim_assert_queue;
 struct pim_branch;
-struct pim_channel;
+struct pim_reliable_peer;
 struct pim_light_peer;
 struct pim_neighbor;
 struct pim_outbox;
 struct pim_secondary;
 struct pim_sweep;
 
-RB_HEAD(pim_channel_tree, pim_channel);
+RB_HEAD(pim_reliable_tree, pim_reliable_peer);
 RB_HEAD(pim_neighbor_tree, pim_neighbor);
 RB_HEAD(pim_secondary_tree, pim_secondary);
 
@@ -55,7 +55,7 @@ struct pim_iface {
 	struct pim_secondary_tree secondaries;
 	struct pim_lan lan;
 	struct pim_light light;
-	struct pim_channel_tree channels; /* by peer */
+	struct pim_reliable_tree reliable_peers; /* by peer */
 
 	LIST_HEAD(, pim_branch) branches;
 	LIST_HEAD(, pim_branch) asserts; /* the branches with Assert state */

@@ -91,7 +91,7 @@ static void take_join(const struct pim_joiner *joiner, const struct pim_entry *e
 	if (wildcard && !names_our_rp(joiner->pim_iface->pim, entry)) {
 		refuse_entry(joiner, &sg, COUNTER_JOIN_WRONG_RP,
 			     "its RP is not the one that we know for the group");
-		if (!joiner->channel)
+		if (!joiner->reliable_peer)
 			return;
 	}
 	pim_downstream_join(joiner, &sg, wildcard ? &entry->source.address : NULL, holdtime_ms);
@@ -102,7 +102,7 @@ static void take_rpt_prune(const struct pim_joiner *joiner, const struct sg *sg,
 {
 	struct iface *iface = joiner->pim_iface->iface;
 
-	if (!joiner->channel &&
+	if (!joiner->reliable_peer &&
 	    pim_rp_lookup(joiner->pim_iface->pim, &sg->group).origin == PIM_RP_NONE)
 		iface_count(iface, COUNTER_PIM_ENTRY_IGNORED);
 	else if (rules_allow(&iface->config->allow, sg))
@@ -184,13 +184,13 @@ enum wire_error pim_join_prune_receive(const struct pim_joiner *joiner, struct r
 		return WIRE_BAD_ADDRESS;
 
 	/* A connection has only one recipient, whatever address the message gives it. */
-	bool ours = joiner->channel || is_addressed_to_us(pim_iface, &message.upstream);
+	bool ours = joiner->reliable_peer || is_addressed_to_us(pim_iface, &message.upstream);
 	/* What such a router says natively to a third one may still need our override. */
-	if (ours && !joiner->channel && pim_channel_find(pim_iface, &joiner->address)) {
+	if (ours && !joiner->reliable_peer && pim_reliable_find(pim_iface, &joiner->address)) {
 		iface_count(pim_iface->iface, COUNTER_JOIN_PRUNE_NOT_RELIABLE);
 		return WIRE_OK;
 	}
-	if (pim_is_light(pim_iface) && !joiner->channel)
+	if (pim_is_light(pim_iface) && !joiner->reliable_peer)
 		pim_light_heard(pim_iface, &joiner->address);
 
 	time_ms holdtime_ms = pim_holdtime_to_ms(message.holdtime_s);
@@ -200,8 +200,8 @@ enum wire_error pim_join_prune_receive(const struct pim_joiner *joiner, struct r
 		has_shared_join |= entry.join && entry.source.wildcard;
 		if (!is_routable(pim_iface, &entry))
 			iface_count(pim_iface->iface, COUNTER_PIM_ENTRY_IGNORED);
-		else if (ours &&
-			 (joiner->channel || !is_passing(pim_iface, &message.upstream, &entry)))
+		else if (ours && (joiner->reliable_peer ||
+				  !is_passing(pim_iface, &message.upstream, &entry)))
 			take_entry(joiner, &entry, holdtime_ms);
 		else if (entry.join)
 			overhear_join(pim_iface, &entry, &message.upstream, holdtime_ms);

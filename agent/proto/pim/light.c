@@ -62,7 +62,7 @@ static void rejoin(struct timer *timer)
 	light->incarnation = ++pim_iface->pim->incarnations;
 	SLIST_FOREACH(peer, &light->peers, link) {
 		if (peer->liveness == PIM_LIVENESS_UNKNOWN &&
-		    !pim_channel_find(pim_iface, &peer->address))
+		    !pim_reliable_find(pim_iface, &peer->address))
 			peer->incarnation = light->incarnation;
 	}
 	pim_rpf_changed(pim_iface->pim, NULL);

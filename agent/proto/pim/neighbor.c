@@ -174,14 +174,14 @@ static void identities_changed(struct pim_iface *pim_iface)
 }
 
 /* After a refusal, the neighbour's next Hello tries again. */
-static void tell_host(struct pim_neighbor *neighbor, bool present)
+static void tell_platform(struct pim_neighbor *neighbor, bool present)
 {
 	struct iface *iface = neighbor->pim_iface->iface;
-	struct host *host = iface->core->host;
+	struct platform *platform = iface->core->platform;
 
 	if (neighbor->installed == present || iface->core->ending == CORE_HANDING_OVER)
 		return;
-	if (host->neighbor_set(host, iface->link.ifindex, &neighbor->address, present)) {
+	if (platform->neighbor_set(platform, iface->link.ifindex, &neighbor->address, present)) {
 		neighbor->installed = present;
 		return;
 	}
@@ -198,7 +198,7 @@ void pim_neighbor_remove(struct pim_neighbor *neighbor, const char *reason)
 	log_info("%s: neighbor %s is down: %s", pim_iface->iface->link.name,
 		 ADDR_TEXT(&neighbor->address), reason);
 	PIM_NOTIFY(pim_iface->pim, neighbor_removed, neighbor);
-	tell_host(neighbor, false);
+	tell_platform(neighbor, false);
 	LIST_FOREACH_SAFE(secondary, &neighbor->secondaries, link, next)
 		remove_secondary(secondary);
 	timer_stop(&neighbor->liveness_timer);
@@ -278,7 +278,7 @@ void pim_neighbor_hello(struct pim_iface *pim_iface, const struct addr *sender,
 	bool renamed = neighbor->hello.router_id != hello->router_id ||
 		       neighbor->hello.interface_id != hello->interface_id;
 
-	tell_host(neighbor, true);
+	tell_platform(neighbor, true);
 	neighbor->hello = *hello;
 	neighbor->heard_ms = pim_iface->pim->core->clock->now_ms;
 	timer_start(pim_iface->pim->core->clock, &neighbor->liveness_timer,

@@ -316,9 +316,9 @@ static struct pim_target target_on(struct pim_route *route, const struct pim_pat
 	target.incarnation =
 		target.by_assert ? branch->assert.winner_incarnation : path->incarnation;
 
-	const struct pim_channel *channel =
-		pim_iface ? pim_channel_find(pim_iface, &target.neighbor) : NULL;
-	target.session = channel ? channel->session : 0;
+	const struct pim_reliable_peer *reliable_peer =
+		pim_iface ? pim_reliable_find(pim_iface, &target.neighbor) : NULL;
+	target.session = reliable_peer ? reliable_peer->session : 0;
 	return target;
 }
 
@@ -358,7 +358,8 @@ static bool is_shared_upstream(const struct pim_summary *summary, struct pim_tar
 	return summary->shared && pim_same_router(&target, &summary->shared->upstream.target);
 }
 
-/* The union of the periodic and the triggered rule, as a channel gets no periodic messages. */
+/* The union of the periodic and the triggered rule, as a PORT connection gets no periodic messages.
+ */
 bool pim_rpt_prune_desired(const struct pim_summary *summary)
 {
 	if (!summary->shared || !summary->shared->upstream.joined)

@@ -163,7 +163,7 @@ static bool write_entry(struct pim_join_prune_builder *builder, struct pim *pim,
 }
 
 /* Entries stay until their message has been sent. */
-static bool send_message(struct pim_outbox *outbox, struct pim_channel *channel)
+static bool send_message(struct pim_outbox *outbox, struct pim_reliable_peer *reliable_peer)
 {
 	struct pim_iface *pim_iface = outbox->pim_iface;
 	/* §4.9.5: it must exceed J/P_Override_Interval(I), which the neighbours have a say in. */
@@ -185,8 +185,8 @@ static bool send_message(struct pim_outbox *outbox, struct pim_channel *channel)
 		count++;
 	}
 	if (!count ||
-	    !(channel ? pim_channel_send(channel, &builder.writer)
-		      : pim_iface_send(pim_iface, &builder.writer, COUNTER_JOIN_PRUNE_SENT)))
+	    !(reliable_peer ? pim_reliable_send(reliable_peer, &builder.writer)
+			    : pim_iface_send(pim_iface, &builder.writer, COUNTER_JOIN_PRUNE_SENT)))
 		return false;
 	while (count--)
 		drop_entry(outbox, RB_MIN(entry_tree, &outbox->entries));
@@ -196,19 +196,20 @@ static bool send_message(struct pim_outbox *outbox, struct pim_channel *channel)
 static void send_burst(struct timer *timer)
 {
 	struct pim_outbox *outbox = CONTAINER_OF(timer, struct pim_outbox, timer);
-	struct pim_channel *channel = pim_channel_find(outbox->pim_iface, &outbox->upstream);
+	struct pim_reliable_peer *reliable_peer =
+		pim_reliable_find(outbox->pim_iface, &outbox->upstream);
 	struct clock *clock = outbox->pim_iface->pim->core->clock;
 	int sent = 0;
 
 	while (sent < MESSAGES_PER_BURST && !RB_EMPTY(&outbox->entries) &&
-	       send_message(outbox, channel))
+	       send_message(outbox, reliable_peer))
 		sent++;
 	if (sent == MESSAGES_PER_BURST)
 		timer_start(clock, timer, BURST_GAP_MS);
 	else if (RB_EMPTY(&outbox->entries) ||
 		 !pim_iface_reaches(outbox->pim_iface, &outbox->upstream))
 		free_outbox(outbox); /* later changes are not queued for a router that has gone */
-	else if (!channel)
+	else if (!reliable_peer)
 		timer_start(clock, timer, RETRY_MS);
 }
 
@@ -281,16 +282,16 @@ static bool add_entry(struct pim_outbox *outbox, enum pim_tree tree, const struc
 void pim_outbox_add(struct pim_iface *pim_iface, const struct addr *upstream, enum pim_tree tree,
 		    const struct sg *sg, enum pim_send kind)
 {
-	struct pim_channel *channel = pim_channel_find(pim_iface, upstream);
+	struct pim_reliable_peer *reliable_peer = pim_reliable_find(pim_iface, upstream);
 
-	if (channel && !channel->up) {
-		channel->ops->wanted(channel);
+	if (reliable_peer && !reliable_peer->up) {
+		reliable_peer->ops->wanted(reliable_peer);
 		return;
 	}
 
 	struct pim_outbox *outbox = get_outbox(pim_iface, upstream);
-	if ((!outbox || !add_entry(outbox, tree, sg, kind, channel)) && channel)
-		pim_channel_lost_entry(channel);
+	if ((!outbox || !add_entry(outbox, tree, sg, kind, reliable_peer)) && reliable_peer)
+		pim_reliable_lost_entry(reliable_peer);
 }
 
 void pim_outbox_add_route(struct pim_iface *pim_iface, const struct addr *upstream,

@@ -25,7 +25,7 @@ void pim_outbox_add(struct pim_iface *pim_iface, const struct addr *upstream, en
 /* The same for a route's own tree. */
 void pim_outbox_add_route(struct pim_iface *pim_iface, const struct addr *upstream,
 			  const struct pim_route *route, enum pim_send kind);
-/* The channel has room again. */
+/* The PORT connection has room again. */
 void pim_outbox_resume(struct pim_iface *pim_iface, const struct addr *upstream);
 /* These drop what still waits. */
 void pim_outbox_drop(struct pim_iface *pim_iface, const struct addr *upstream);

@@ -84,7 +84,7 @@ struct pim {
 
 /* Makes the static routes. NULL if memory is short. */
 struct pim *pim_new(struct core *core, const struct member *member);
-/* Every interface has been stopped before. Removes the routes from the host. */
+/* Every interface has been stopped before. Removes the routes from the platform. */
 void pim_free(struct pim *pim);
 
 /* An interface has appeared, vanished, or changed its name, state or addresses. */

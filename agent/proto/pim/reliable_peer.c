@@ -8,110 +8,110 @@
 /* As soon as a refresh would have repeated them in datagram mode. */
 #define RESET_DELAY_MS SECONDS(60)
 
-static int channel_compare(const struct pim_channel *a, const struct pim_channel *b)
+static int peer_compare(const struct pim_reliable_peer *a, const struct pim_reliable_peer *b)
 {
-	return addr_compare(&a->peer, &b->peer);
+	return addr_compare(&a->address, &b->address);
 }
 
-RB_GENERATE_LOCAL(pim_channel_tree, pim_channel, node, channel_compare)
+RB_GENERATE_LOCAL(pim_reliable_tree, pim_reliable_peer, node, peer_compare)
 
-struct pim_channel *pim_channel_find(struct pim_iface *pim_iface, const struct addr *peer)
+struct pim_reliable_peer *pim_reliable_find(struct pim_iface *pim_iface, const struct addr *address)
 {
-	if (RB_EMPTY(&pim_iface->channels))
+	if (RB_EMPTY(&pim_iface->reliable_peers))
 		return NULL;
 
-	struct pim_channel key = {.peer = *peer};
-	return RB_FIND(pim_channel_tree, &pim_iface->channels, &key);
+	struct pim_reliable_peer key = {.address = *address};
+	return RB_FIND(pim_reliable_tree, &pim_iface->reliable_peers, &key);
 }
 
 /* Routes notice the new session when they settle. What waited for the old one is void. */
-static void begin_session(struct pim_channel *channel)
+static void begin_session(struct pim_reliable_peer *peer)
 {
-	struct pim *pim = channel->pim_iface->pim;
+	struct pim *pim = peer->pim_iface->pim;
 
-	channel->session = ++pim->incarnations;
-	timer_stop(&channel->reset_timer);
-	pim_outbox_drop(channel->pim_iface, &channel->peer);
+	peer->session = ++pim->incarnations;
+	timer_stop(&peer->reset_timer);
+	pim_outbox_drop(peer->pim_iface, &peer->address);
 	pim_settle_sessions(pim);
 }
 
 static void reset_timer_expired(struct timer *timer)
 {
-	struct pim_channel *channel = CONTAINER_OF(timer, struct pim_channel, reset_timer);
-	const struct pim *pim = channel->pim_iface->pim;
+	struct pim_reliable_peer *peer = CONTAINER_OF(timer, struct pim_reliable_peer, reset_timer);
+	const struct pim *pim = peer->pim_iface->pim;
 
 	if (pim->routes.count < pim->core->config->limits.routes &&
 	    pim->join_count < pim->core->config->limits.joins &&
-	    !share_is_full(channel->pim_iface->iface, SHARE_JOINS))
-		channel->ops->reset(channel);
+	    !quota_is_full(peer->pim_iface->iface, QUOTA_JOINS))
+		peer->ops->reset(peer);
 	else
 		timer_start(pim->core->clock, timer, RESET_DELAY_MS);
 }
 
-void pim_channel_lost_entry(struct pim_channel *channel)
+void pim_reliable_lost_entry(struct pim_reliable_peer *peer)
 {
-	timer_lower(channel->pim_iface->pim->core->clock, &channel->reset_timer, RESET_DELAY_MS);
+	timer_lower(peer->pim_iface->pim->core->clock, &peer->reset_timer, RESET_DELAY_MS);
 }
 
-void pim_channel_open(struct pim_channel *channel, const struct pim_channel_ops *ops,
-		      struct pim_iface *pim_iface, const struct addr *peer)
+void pim_reliable_open(struct pim_reliable_peer *peer, const struct pim_reliable_ops *ops,
+		       struct pim_iface *pim_iface, const struct addr *address)
 {
-	*channel = (struct pim_channel){.ops = ops, .pim_iface = pim_iface, .peer = *peer};
-	timer_init(&channel->reset_timer, reset_timer_expired);
-	RB_INSERT(pim_channel_tree, &pim_iface->channels, channel);
-	begin_session(channel);
+	*peer = (struct pim_reliable_peer){.ops = ops, .pim_iface = pim_iface, .address = *address};
+	timer_init(&peer->reset_timer, reset_timer_expired);
+	RB_INSERT(pim_reliable_tree, &pim_iface->reliable_peers, peer);
+	begin_session(peer);
 }
 
-void pim_channel_close(struct pim_channel *channel, bool peer_gone)
+void pim_reliable_close(struct pim_reliable_peer *peer, bool peer_gone)
 {
 	if (peer_gone)
-		pim_downstream_forget(channel->pim_iface, &channel->peer);
+		pim_downstream_forget(peer->pim_iface, &peer->address);
 	else
-		pim_channel_set_up(channel, false);
-	begin_session(channel);
-	RB_REMOVE(pim_channel_tree, &channel->pim_iface->channels, channel);
+		pim_reliable_set_up(peer, false);
+	begin_session(peer);
+	RB_REMOVE(pim_reliable_tree, &peer->pim_iface->reliable_peers, peer);
 }
 
-void pim_channel_set_up(struct pim_channel *channel, bool up)
+void pim_reliable_set_up(struct pim_reliable_peer *peer, bool up)
 {
-	if (channel->up == up)
+	if (peer->up == up)
 		return;
-	channel->up = up;
+	peer->up = up;
 	if (!up)
-		pim_channel_peer_restarted(channel);
-	begin_session(channel);
+		pim_reliable_restarted(peer);
+	begin_session(peer);
 }
 
-void pim_channel_peer_restarted(struct pim_channel *channel)
+void pim_reliable_restarted(struct pim_reliable_peer *peer)
 {
-	pim_downstream_age(channel->pim_iface, &channel->peer);
+	pim_downstream_age(peer->pim_iface, &peer->address);
 }
 
-void pim_channel_writable(struct pim_channel *channel)
+void pim_reliable_writable(struct pim_reliable_peer *peer)
 {
-	pim_outbox_resume(channel->pim_iface, &channel->peer);
+	pim_outbox_resume(peer->pim_iface, &peer->address);
 }
 
 /* §5: the checksum's pseudo-header has no addresses. */
-static struct ip_header pseudo_header(const struct pim_channel *channel)
+static struct ip_header pseudo_header(const struct pim_reliable_peer *peer)
 {
-	struct addr none = addr_unspecified(channel->pim_iface->family);
+	struct addr none = addr_unspecified(peer->pim_iface->family);
 
 	return (struct ip_header){.source = none, .destination = none, .protocol = IP_PROTOCOL_PIM};
 }
 
-bool pim_channel_send(struct pim_channel *channel, struct writer *message)
+bool pim_reliable_send(struct pim_reliable_peer *peer, struct writer *message)
 {
-	struct ip_header header = pseudo_header(channel);
+	struct ip_header header = pseudo_header(peer);
 
 	pim_finish(message, &header);
-	pim_iface_send_due_hello(channel->pim_iface); /* if it fails, the peer holds the message */
-	return channel->ops->send(channel, writer_since(message, 0));
+	pim_iface_send_due_hello(peer->pim_iface); /* if it fails, the peer holds the message */
+	return peer->ops->send(peer, writer_since(message, 0));
 }
 
-enum wire_error pim_channel_receive(struct pim_channel *channel, struct reader bytes)
+enum wire_error pim_reliable_receive(struct pim_reliable_peer *peer, struct reader bytes)
 {
-	struct ip_header header = pseudo_header(channel);
+	struct ip_header header = pseudo_header(peer);
 	struct pim_message message;
 	enum wire_error error = pim_decode(&header, bytes, &message);
 
@@ -120,6 +120,6 @@ enum wire_error pim_channel_receive(struct pim_channel *channel, struct reader b
 	if (message.type != PIM_TYPE_JOIN_PRUNE)
 		return WIRE_UNKNOWN_TYPE;
 
-	const struct pim_joiner joiner = {channel->pim_iface, channel->peer, channel};
+	const struct pim_joiner joiner = {peer->pim_iface, peer->address, peer};
 	return pim_join_prune_receive(&joiner, message.body);
 }

@@ -179,7 +179,7 @@ void pim_route_free(struct pim_route *route)
 	struct pim *pim = route->pim;
 
 	if (route->installed && pim->core->ending != CORE_HANDING_OVER)
-		pim->core->host->route_clear(pim->core->host, &route->sg);
+		pim->core->platform->route_clear(pim->core->platform, &route->sg);
 	pim_held_release(route);
 	while (!RB_EMPTY(&route->branches))
 		pim_branch_free(RB_ROOT(&route->branches));
@@ -195,9 +195,9 @@ void pim_route_free(struct pim_route *route)
 
 uint64_t pim_route_packets(const struct pim_route *route)
 {
-	struct host *host = route->pim->core->host;
+	struct platform *platform = route->pim->core->platform;
 
-	return route->installed ? host->route_packets(host, &route->sg) : 0;
+	return route->installed ? platform->route_packets(platform, &route->sg) : 0;
 }
 
 void pim_routes_init(struct pim *pim)

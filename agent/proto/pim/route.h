@@ -9,12 +9,13 @@
 struct pim_join {
 	SLIST_ENTRY(pim_join) link;
 	struct pim_branch *branch;
-	struct addr joiner;   /* unspecified: all routers on the link that are not tracked */
-	struct addr rp;       /* that a (*,G) Join named */
-	bool reliable;        /* it came over a channel, so its router hears no Prune to override */
-	bool awaits_rp;       /* it does not count until that RP is ours too */
-	bool rpt;             /* it is an (S,G,rpt) Prune */
-	bool in_doubt;        /* the Tmp states of that machine */
+	struct addr joiner; /* unspecified: all routers on the link that are not tracked */
+	struct addr rp;     /* that a (*,G) Join named */
+	bool reliable;  /* it came over a PORT connection, so its router hears no Prune to override
+			 */
+	bool awaits_rp; /* it does not count until that RP is ours too */
+	bool rpt;       /* it is an (S,G,rpt) Prune */
+	bool in_doubt;  /* the Tmp states of that machine */
 	uint64_t sweep_count; /* of its interface when it was last heard; later sweeps concern it */
 	struct timer expiry_timer;
 	struct timer prune_pending_timer; /* runs in the Prune-Pending state */
@@ -58,7 +59,7 @@ struct pim_target {
 	struct addr neighbor;
 	bool by_assert;
 	uint64_t incarnation;
-	uint64_t session; /* of its channel; 0 in datagram mode */
+	uint64_t session; /* of its PORT connection; 0 in datagram mode */
 };
 
 struct pim_upstream {
@@ -77,7 +78,7 @@ struct pim_flow {
 	struct timer timer;
 	time_ms expires_ms;
 	uint64_t packets;
-	uint32_t charged_to; /* the interface whose share it takes */
+	uint32_t charged_to; /* the interface whose quota it counts against */
 	uint32_t sent_on;    /* where a source that is the router itself was last seen */
 	bool accepted;       /* it is the Keepalive Timer, and not just data that needs an entry */
 };
@@ -91,7 +92,7 @@ struct pim_route {
 	struct pim *pim;
 	struct sg sg;
 	bool dirty;
-	bool installed; /* the host has an entry, though maybe an old one */
+	bool installed; /* the platform has an entry, though maybe an old one */
 	time_ms created_ms;
 
 	struct addr rp;  /* RP(G); unspecified if it has none */
@@ -133,7 +134,7 @@ void pim_route_free(struct pim_route *route);
 /* Brings route->rp up to date, and what hangs on it. */
 void pim_route_follow_rp(struct pim_route *route);
 bool pim_has_shared_tree(const struct pim_route *route);
-/* Datagrams that have arrived on its entry's input. It asks the host. */
+/* Datagrams that have arrived on its entry's input. It asks the platform. */
 uint64_t pim_route_packets(const struct pim_route *route);
 
 struct pim_branch *pim_branch_find(struct pim_route *route, uint32_t ifindex);

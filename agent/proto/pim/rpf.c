@@ -108,7 +108,7 @@ static bool look_up(struct core *core, const struct addr *address, uint32_t ifin
 {
 	for (int attempt = 0; attempt < ATTEMPTS_AT_ONCE; attempt++) {
 		*route = (struct unicast_route){0};
-		core->host->unicast_lookup(core->host, address, ifindex, route);
+		core->platform->unicast_lookup(core->platform, address, ifindex, route);
 		if (!route->failed)
 			return true;
 		core->counters[COUNTER_ROUTE_LOOKUP_FAILED]++;

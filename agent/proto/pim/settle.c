@@ -88,7 +88,7 @@ static void install(const struct pim_summary *summary)
 	struct core *core = route->pim->core;
 	struct forwarding forwarding = pim_route_forwarding(summary);
 
-	if (core->host->route_set(core->host, &route->sg, &forwarding)) {
+	if (core->platform->route_set(core->platform, &route->sg, &forwarding)) {
 		route->installed = true;
 		return;
 	}

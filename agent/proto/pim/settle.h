@@ -1,4 +1,4 @@
-/* Derives all else from a route's state, and is the only code to hand a route to the host. */
+/* Derives all else from a route's state, and is the only code to hand a route to the platform. */
 #pragma once
 
 #include "proto/pim/route.h"
@@ -14,9 +14,10 @@ void pim_settle_later(struct pim_route *route);
 void pim_settle_forget(struct pim_route *route);
 /* Settles every route, in the background: dirty ones go first. */
 void pim_settle_all(struct pim *pim);
-/* Likewise those whose upstream router's channel has another session than they were sent in. */
+/* Likewise those whose upstream router's PORT connection has another session than they were sent
+ * in. */
 void pim_settle_sessions(struct pim *pim);
-/* Settles all in a while, after the host or the allocator has refused something. */
+/* Settles all in a while, after the platform or the allocator has refused something. */
 void pim_settle_retry(struct pim *pim);
 /* For a caller that cannot wait. It may free the route. */
 void pim_settle_now(struct pim_route *route);

@@ -88,7 +88,7 @@ bool pim_unicast_send(struct pim *pim, const struct unicast_packet *envelope,
 	packet.message = writer_since(message, 0);
 
 	bool done = !message->failed && !addr_is_unspecified(&packet.source) &&
-		    core->host->send_unicast(core->host, &packet);
+		    core->platform->send_unicast(core->platform, &packet);
 	core->counters[done ? sent : COUNTER_SEND_FAILED]++;
 	return done;
 }

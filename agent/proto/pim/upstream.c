@@ -27,10 +27,10 @@ bool pim_upstream_session_has_changed(const struct pim_route *route)
 {
 	const struct pim_target *target = &route->upstream.target;
 	struct pim_iface *pim_iface = pim_upstream_iface(route);
-	const struct pim_channel *channel =
-		pim_iface ? pim_channel_find(pim_iface, &target->neighbor) : NULL;
+	const struct pim_reliable_peer *reliable_peer =
+		pim_iface ? pim_reliable_find(pim_iface, &target->neighbor) : NULL;
 
-	return target->session != (channel ? channel->session : 0);
+	return target->session != (reliable_peer ? reliable_peer->session : 0);
 }
 
 static void send_join(struct pim_route *route, enum pim_send kind)
@@ -92,7 +92,7 @@ static void set_state(struct pim_route *route, bool joined, const struct pim_tar
 	route->upstream.target = *target;
 }
 
-/* A channel hears no other router's Join, so it has nothing to wait for. */
+/* A PORT connection hears no other router's Join, so it has nothing to wait for. */
 static void join_again(struct pim_route *route, enum pim_send kind)
 {
 	if (route->upstream.target.session)
@@ -115,7 +115,7 @@ static void follow_target(struct pim_route *route, const struct pim_target *targ
 		set_state(route, true, target, "it needs a full update");
 		join_again(route, PIM_SEND_REFRESH);
 	} else if (same_link && (old->by_assert || target->by_assert)) {
-		/* A Join over a channel would never expire. */
+		/* A Join over a PORT connection would never expire. */
 		if (old->session)
 			send_prune(route);
 		set_state(route, true, target, "an Assert changed RPF'");
@@ -127,7 +127,8 @@ static void follow_target(struct pim_route *route, const struct pim_target *targ
 	}
 }
 
-/* Over a channel only a Join that makes new state may be urgent: a Prune would cancel it. */
+/* Over a PORT connection only a Join that makes new state may be urgent: a Prune would cancel it.
+ */
 static void follow_rp(struct pim_route *route)
 {
 	send_join(route, route->upstream.target.session ? PIM_SEND_REFRESH : PIM_SEND_JOIN);

@@ -9,9 +9,11 @@ void pim_upstream_update(const struct pim_summary *summary);
 
 /* Where its Joins go out. NULL if there is nobody to send to, or no longer. */
 struct pim_iface *pim_upstream_iface(const struct pim_route *route);
-/* Whether its upstream router's channel has come, gone or begun anew since the route settled. */
+/* Whether its upstream router's PORT connection has come, gone or begun anew since the route
+ * settled. */
 bool pim_upstream_session_has_changed(const struct pim_route *route);
-/* Whether it is joined to that router, and not over a channel, which others' messages leave be. */
+/* Whether it is joined to that router, and not over a PORT connection, which others' messages leave
+ * be. */
 bool pim_upstream_is_natively(const struct pim_route *route, const struct pim_iface *pim_iface,
 			      const struct addr *upstream);
 

@@ -18,9 +18,9 @@
 	ADDR_TEXT(&(connection)->listener->local.address), ADDR_TEXT(&(connection)->remote), \
 		port_transport_name((connection)->listener->local.transport)
 
-static struct stream_host *host_of(const struct port_connection *connection)
+static struct stream_platform *platform_of(const struct port_connection *connection)
 {
-	return connection->port->core->host->streams;
+	return connection->port->core->platform->streams;
 }
 
 static struct clock *clock_of(const struct port_connection *connection)
@@ -66,7 +66,7 @@ bool port_connection_write(struct port_connection *connection, unsigned lane, st
 
 	if (period_ms)
 		timer_start(clock_of(connection), &connection->keep_alive_timer, period_ms);
-	return host_of(connection)->write(connection->stream, lane, message);
+	return platform_of(connection)->write(connection->stream, lane, message);
 }
 
 /* One that is refused is not missed: the messages ahead of it do its work. */
@@ -158,7 +158,7 @@ static void close_stream(struct port_connection *connection, bool reset, const c
 		connection->since_ms = clock_of(connection)->now_ms;
 	}
 	if (connection->stream)
-		host_of(connection)->close(connection->stream, reset);
+		platform_of(connection)->close(connection->stream, reset);
 	connection->stream = NULL;
 	connection->state = PORT_DOWN;
 	connection->forgot_peer = false;
@@ -200,13 +200,13 @@ static bool send_hellos(struct port_connection *connection)
 static void open_stream(struct port_connection *connection)
 {
 	struct stream_protection protection = port_listener_protection(connection->listener);
-	struct stream_host *host = host_of(connection);
+	struct stream_platform *platform = platform_of(connection);
 	struct error error = {"our Hello could not be sent"};
 
 	if (send_hellos(connection))
-		connection->stream =
-			host->connect(host, &connection->listener->local, &connection->remote,
-				      &protection, &connection->events, &error);
+		connection->stream = platform->connect(platform, &connection->listener->local,
+						       &connection->remote, &protection,
+						       &connection->events, &error);
 	if (!connection->stream) {
 		port_connection_fail(connection, true, error.text);
 		return;
@@ -242,14 +242,14 @@ void port_connection_accept(struct port_connection *connection, struct stream *s
 	if (crossed)
 		connection->port->core->counters[COUNTER_PORT_COLLISION]++;
 	if (crossed && is_lower(connection)) {
-		host_of(connection)->close(stream, true);
+		platform_of(connection)->close(stream, true);
 		return;
 	}
 	if (connection->stream)
 		close_stream(connection, true, "the peer opened another");
 	connection->stream = stream;
 	connection->opened_here = false;
-	host_of(connection)->adopt(stream, &connection->events);
+	platform_of(connection)->adopt(stream, &connection->events);
 	establish(connection);
 }
 
@@ -263,7 +263,7 @@ void port_connection_peer_restarted(struct port_peer *peer)
 	bool shared = LIST_NEXT(LIST_FIRST(&connection->peers), link);
 
 	if (connection->state == PORT_ESTABLISHED && shared && !peer->heard_since_hello) {
-		pim_channel_peer_restarted(&peer->channel);
+		pim_reliable_restarted(&peer->reliable_peer);
 		send_keep_alive(connection); /* if the whole router restarted, it draws a reset */
 		return;
 	}
@@ -293,7 +293,7 @@ static void writable(struct stream_events *self)
 
 	port_connection_review(connection_of(self));
 	LIST_FOREACH(peer, &connection_of(self)->peers, link)
-		pim_channel_writable(&peer->channel);
+		pim_reliable_writable(&peer->reliable_peer);
 }
 
 static void ended(struct stream_events *self, const char *reason)

@@ -36,7 +36,7 @@ static void turn_away(struct port *port, struct stream *stream, const struct add
 	port->core->counters[COUNTER_PORT_STRANGER]++;
 	log_warning("reset a PORT connection from %s: no neighbor or peer has that Connection ID",
 		    ADDR_TEXT(remote));
-	port->core->host->streams->close(stream, true);
+	port->core->platform->streams->close(stream, true);
 }
 
 static void dismiss(struct port_caller *caller)
@@ -140,16 +140,16 @@ static bool is_taken(const struct port_listener *listener)
 
 static bool open_socket(struct port_listener *listener, struct error *error)
 {
-	struct stream_host *host = listener->port->core->host->streams;
+	struct stream_platform *platform = listener->port->core->platform->streams;
 	struct stream_protection protection = port_listener_protection(listener);
 
-	if (!host)
+	if (!platform)
 		return error_set(error, "this host has no reliable transport");
 	if (is_taken(listener))
 		return error_set(error, "another interface protects this Connection ID "
 					"differently; give each its own connection-id");
 	listener->socket =
-		host->listen(host, &listener->local, &protection, &listener->events, error);
+		platform->listen(platform, &listener->local, &protection, &listener->events, error);
 	return listener->socket;
 }
 
@@ -234,7 +234,7 @@ void port_listener_release(struct port_listener *listener)
 			dismiss(caller);
 	}
 	if (listener->socket)
-		port->core->host->streams->listener_close(listener->socket);
+		port->core->platform->streams->listener_close(listener->socket);
 	timer_stop(&listener->retry_timer);
 	LIST_REMOVE(listener, link);
 	LIST_FOREACH(other, &port->listeners, link) {

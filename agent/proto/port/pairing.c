@@ -3,15 +3,15 @@
 #include "lib/base/log.h"
 #include "proto/port/iface.h"
 
-static struct port_peer *peer_of(struct pim_channel *channel)
+static struct port_peer *peer_of(struct pim_reliable_peer *reliable_peer)
 {
-	return CONTAINER_OF(channel, struct port_peer, channel);
+	return CONTAINER_OF(reliable_peer, struct port_peer, reliable_peer);
 }
 
 /* §7: each family has an SCTP stream of its own. */
-static bool channel_send(struct pim_channel *channel, struct reader message)
+static bool reliable_send(struct pim_reliable_peer *reliable_peer, struct reader message)
 {
-	struct port_peer *peer = peer_of(channel);
+	struct port_peer *peer = peer_of(reliable_peer);
 	enum family family = peer->pim_iface->family;
 	uint64_t interface_id =
 		(uint64_t)addr_to_u32(&peer->port->core->router_id) << 32 | peer->ifindex;
@@ -27,29 +27,30 @@ static bool channel_send(struct pim_channel *channel, struct reader message)
 	return true;
 }
 
-static void channel_wanted(struct pim_channel *channel)
+static void reliable_wanted(struct pim_reliable_peer *reliable_peer)
 {
-	struct port_peer *peer = peer_of(channel);
+	struct port_peer *peer = peer_of(reliable_peer);
 
 	peer->wanted = true;
 	if (peer->connection)
 		port_connection_review(peer->connection);
 }
 
-static void channel_reset(struct pim_channel *channel)
+static void reliable_reset(struct pim_reliable_peer *reliable_peer)
 {
-	if (channel->up)
-		port_connection_fail(peer_of(channel)->connection, true,
+	if (reliable_peer->up)
+		port_connection_fail(peer_of(reliable_peer)->connection, true,
 				     "an entry was lost for lack of room, and has to be repeated");
 }
 
-static const struct pim_channel_ops channel_ops = {channel_send, channel_wanted, channel_reset};
+static const struct pim_reliable_ops reliable_ops = {reliable_send, reliable_wanted,
+						     reliable_reset};
 
 void port_unpair(struct port_peer *peer, bool gone, const char *reason)
 {
 	port_connection_detach(peer, reason);
 	if (peer->reliable)
-		pim_channel_close(&peer->channel, gone);
+		pim_reliable_close(&peer->reliable_peer, gone);
 	peer->reliable = peer->wanted = false;
 }
 
@@ -78,7 +79,8 @@ static void use(struct port_peer *peer, struct port_listener *listener, const st
 	struct port_connection *old = peer->connection;
 
 	if (!peer->reliable)
-		pim_channel_open(&peer->channel, &channel_ops, peer->pim_iface, &peer->address);
+		pim_reliable_open(&peer->reliable_peer, &reliable_ops, peer->pim_iface,
+				  &peer->address);
 	peer->reliable = true;
 	if (old && (old->listener != listener || !addr_equal(&old->remote, remote)))
 		port_connection_detach(peer,

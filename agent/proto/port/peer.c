@@ -80,9 +80,9 @@ const struct port_config *port_peer_config(const struct port_peer *peer)
 
 void port_peer_set_up(struct port_peer *peer, bool up)
 {
-	if (peer->channel.up != up)
+	if (peer->reliable_peer.up != up)
 		peer->wanted = peer->used_stream = peer->heard_since_hello = false;
-	pim_channel_set_up(&peer->channel, up);
+	pim_reliable_set_up(&peer->reliable_peer, up);
 }
 
 /* §3. With AFI 0 we take the neighbour's own address. Returns whether anything is offered. */

@@ -16,13 +16,13 @@ struct port_peer {
 	uint64_t interface_id;
 	enum port_role role; /* ours; a Light peer always has one, and a neighbour never */
 
-	bool reliable; /* PORT mode: the channel is open */
-	struct pim_channel channel;
+	bool reliable; /* PORT mode: PIM knows it as a reliable peer */
+	struct pim_reliable_peer reliable_peer;
 	struct port_connection *connection;
 	LIST_ENTRY(port_peer) link;
 	const char *problem; /* why it has no connection */
 
-	bool wanted;      /* PIM has had something to send since the channel went down */
+	bool wanted;      /* PIM has had something to send since the PORT connection went down */
 	bool used_stream; /* a Join/Prune has passed since it came up */
 	bool heard_since_hello;
 	uint64_t join_prunes_sent;

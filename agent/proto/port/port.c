@@ -56,7 +56,7 @@ static void reconfigured(struct pim_extension *self, const struct config *old)
 {
 	for (struct port_peer *peer = port_peer_from(port_of(self), 0, &(struct addr){0}); peer;
 	     peer = port_peer_next(peer)) {
-		if (peer->channel.up && !takes_the_same_joins(peer->pim_iface->iface, old))
+		if (peer->reliable_peer.up && !takes_the_same_joins(peer->pim_iface->iface, old))
 			port_connection_fail(
 				peer->connection, true,
 				"what may be joined has changed, so Joins are repeated");

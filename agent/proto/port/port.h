@@ -1,5 +1,5 @@
 /*
- * PIM Over Reliable Transport (RFC 6559). PIM's own half is pim/channel.h.
+ * PIM Over Reliable Transport (RFC 6559). PIM's own half is pim/reliable_peer.h.
  *
  * An interface offers a Connection ID for each transport, and holds a listener on it. A peer is a
  * neighbour that offers one too, or a configured router on a Light link. Peers with the same pair

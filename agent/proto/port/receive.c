@@ -64,7 +64,7 @@ static bool deliver(struct port_connection *connection, const struct port_messag
 	if (!peer)
 		return false;
 
-	enum wire_error error = pim_channel_receive(&peer->channel, message->pim);
+	enum wire_error error = pim_reliable_receive(&peer->reliable_peer, message->pim);
 	if (error) {
 		skip(connection, error);
 		return true;

@@ -28,7 +28,7 @@ RB_GENERATE_LOCAL(register_range_tree, register_range, node, compare_ranges)
 
 static void want(struct registers *registers, enum group_class class, const struct prefix *range)
 {
-	struct host *host = registers->core->host;
+	struct platform *platform = registers->core->platform;
 	struct register_range key = {
 		.class = class, .range = prefix_make(&range->addr, range->length), .wanted = true};
 	struct register_range *entry = RB_FIND(register_range_tree, &registers->ranges, &key);
@@ -38,7 +38,7 @@ static void want(struct registers *registers, enum group_class class, const stru
 		return;
 	}
 	entry = memory_copy(&key, sizeof(key));
-	if (entry && host->groups_set(host, class, &key.range, true)) {
+	if (entry && platform->groups_set(platform, class, &key.range, true)) {
 		RB_INSERT(register_range_tree, &registers->ranges, entry);
 		return;
 	}
@@ -74,7 +74,7 @@ static void want_mapping(struct pim_rp_choice *choice, const struct pim_rp_mappi
 /* Removes those that were not wanted since the last sweep. */
 static void sweep(struct registers *registers)
 {
-	struct host *host = registers->core->host;
+	struct platform *platform = registers->core->platform;
 	struct register_range *entry, *next;
 
 	RB_FOREACH_SAFE(entry, register_range_tree, &registers->ranges, next) {
@@ -82,7 +82,7 @@ static void sweep(struct registers *registers)
 			entry->wanted = false;
 			continue;
 		}
-		host->groups_set(host, entry->class, &entry->range, false);
+		platform->groups_set(platform, entry->class, &entry->range, false);
 		memory_free(RB_REMOVE(register_range_tree, &registers->ranges, entry));
 	}
 }

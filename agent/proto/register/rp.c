@@ -72,7 +72,7 @@ void register_rp_follow(struct registers *registers, const struct pim_summary *s
 static void decapsulate(struct registers *registers, const struct pim_summary *summary,
 			const struct pim_unicast_arrival *arrival, struct data_packet data)
 {
-	struct host *host = registers->core->host;
+	struct platform *platform = registers->core->platform;
 	struct writer datagram = registers_writer(registers);
 	struct pim_walk walk = pim_walk_start(summary->route);
 	struct pim_view view;
@@ -94,8 +94,8 @@ static void decapsulate(struct registers *registers, const struct pim_summary *s
 			if (!iface_send_fragments(view.iface, &data.sg.group,
 						  writer_since(&datagram, 0)))
 				iface_count(view.iface, COUNTER_REGISTER_TOO_BIG);
-		} else if (!host->send_data(host, view.iface->link.ifindex, &data.sg.group,
-					    writer_since(&datagram, 0))) {
+		} else if (!platform->send_data(platform, view.iface->link.ifindex, &data.sg.group,
+						writer_since(&datagram, 0))) {
 			iface_count(view.iface, COUNTER_SEND_FAILED);
 		}
 	}

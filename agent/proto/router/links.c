@@ -65,17 +65,17 @@ static void disable(struct router *router, struct iface *iface)
 		return;
 	stop_protocols(iface);
 	if (router->core.ending != CORE_HANDING_OVER)
-		router->core.host->link_disable(router->core.host, iface->link.ifindex);
+		router->core.platform->link_disable(router->core.platform, iface->link.ifindex);
 	iface->enabled = false;
 	router->enabled_count--;
 }
 
 static bool must_wait(const struct iface *iface)
 {
-	struct host *host = iface->core->host;
+	struct platform *platform = iface->core->platform;
 
 	return !iface->enabled && !iface->link.loopback && !iface->link.enslaved &&
-	       host->link_must_wait && host->link_must_wait(host, iface->link.ifindex);
+	       platform->link_must_wait && platform->link_must_wait(platform, iface->link.ifindex);
 }
 
 static bool enable(struct router *router, struct iface *iface, struct error *error)
@@ -92,7 +92,7 @@ static bool enable(struct router *router, struct iface *iface, struct error *err
 		retry_later(router);
 		return error_set(error, "there is no room for it; raise limits.interfaces");
 	}
-	if (!core->host->link_enable(core->host, &iface->link, iface->config, error)) {
+	if (!core->platform->link_enable(core->platform, &iface->link, iface->config, error)) {
 		retry_later(router);
 		return false;
 	}
@@ -245,7 +245,8 @@ static void retry_timer_expired(struct timer *timer)
 	}
 }
 
-/* The configured router ID if the host has it, else an address of lo, else any: the old one first.
+/* The configured router ID if the platform has it, else an address of lo, else any: the old one
+ * first.
  */
 static struct addr choose_own_address(struct router *router)
 {

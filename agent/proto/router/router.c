@@ -30,15 +30,15 @@ static void mend(struct timer *timer)
 	pim_rps_changed(router->pim);
 }
 
-struct router *router_new(struct host *host, struct clock *clock, const struct config *config,
-			  uint64_t seed)
+struct router *router_new(struct platform *platform, struct clock *clock,
+			  const struct config *config, uint64_t seed)
 {
 	struct router *router = memory_alloc(sizeof(*router));
 
 	if (!router)
 		return NULL;
 	router->core = (struct core){
-		.host = host,
+		.platform = platform,
 		.clock = clock,
 		.config = config,
 		.random = {seed},

@@ -1,7 +1,7 @@
 /*
  * One whole router, without I/O. Links, packets, route changes and data-plane events come in
- * through these functions; everything else goes out through struct host. Work that they cause is
- * deferred to timers, so the caller sets the clock before a call and runs it afterwards.
+ * through these functions; everything else goes out through struct platform. Work that they cause
+ * is deferred to timers, so the caller sets the clock before a call and runs it afterwards.
  */
 #pragma once
 
@@ -16,15 +16,15 @@ struct port;
 struct registers;
 struct router;
 
-/* The host, the clock and the configuration outlive the router. NULL if memory is short. */
-struct router *router_new(struct host *host, struct clock *clock, const struct config *config,
-			  uint64_t seed);
-/* Says goodbye to the neighbours, and removes its routes and links from the host. */
+/* The platform, the clock and the configuration outlive the router. NULL if memory is short. */
+struct router *router_new(struct platform *platform, struct clock *clock,
+			  const struct config *config, uint64_t seed);
+/* Says goodbye to the neighbours, and removes its routes and links from the platform. */
 void router_free(struct router *router);
-/* Frees it without a word to anyone but BFD peers, and leaves the host forwarding. */
+/* Frees it without a word to anyone but BFD peers, and leaves the platform forwarding. */
 void router_hand_over(struct router *router);
 
-/* What an earlier agent left in the host. Neighbours come before any link is reported. */
+/* What an earlier agent left in the platform. Neighbours come before any link is reported. */
 void router_adopt_route(struct router *router, const struct sg *sg,
 			const struct forwarding *forwarding);
 void router_adopt_neighbor(struct router *router, uint32_t ifindex, const struct addr *address);
@@ -35,7 +35,7 @@ void router_adopt_neighbor(struct router *router, uint32_t ifindex, const struct
  */
 bool router_reconfigure(struct router *router, const struct config *config, struct error *error);
 
-/* Every link of the host is reported, whenever it or its addresses may have changed. False if
+/* Every link of the platform is reported, whenever it or its addresses may have changed. False if
  * memory was short: tell it again. */
 bool router_link_update(struct router *router, const struct link *link);
 void router_link_remove(struct router *router, uint32_t ifindex);
@@ -45,9 +45,10 @@ void router_unicast_changed(struct router *router, const struct prefix *prefix);
 
 /* A PIM, IGMP or MLD packet, from its IP header on. */
 void router_receive(struct router *router, uint32_t ifindex, struct reader packet);
-/* An IGMP or MLD report of the router's own host, which is a member like any other on that link. */
+/* An IGMP or MLD report of the router's local stack, which is a member like any other on that link.
+ */
 void router_receive_own(struct router *router, uint32_t ifindex, struct reader packet);
-/* The host has joined or left a group somewhere, so its routes are to be set again. */
+/* The local stack has joined or left a group somewhere, so its routes are to be set again. */
 void router_own_group_changed(struct router *router, const struct addr *group);
 void router_receive_unicast(struct router *router, const struct unicast_packet *packet);
 

@@ -31,10 +31,10 @@ static bool is_peer_link(uint32_t ifindex)
 	return node.has_overlay && ifindex > LINKS - 2 && ifindex <= LINKS;
 }
 
-static bool link_enable(struct host *host, const struct link *link,
+static bool link_enable(struct platform *platform, const struct link *link,
 			const struct iface_config *config, struct error *error)
 {
-	(void)host;
+	(void)platform;
 	require(config && !link->loopback && !link->enslaved);
 	if (!node_allows(REFUSE_LINKS))
 		return error_set(error, "refused");
@@ -42,21 +42,21 @@ static bool link_enable(struct host *host, const struct link *link,
 	return true;
 }
 
-static void link_disable(struct host *host, uint32_t ifindex)
+static void link_disable(struct platform *platform, uint32_t ifindex)
 {
-	(void)host;
+	(void)platform;
 	require(link_at(ifindex)->enabled);
 	link_at(ifindex)->enabled = false;
 	node.effects++;
 }
 
-static bool send_control(struct host *host, uint32_t ifindex, const struct addr *group,
+static bool send_control(struct platform *platform, uint32_t ifindex, const struct addr *group,
 			 struct reader packet)
 {
 	struct ip_header header;
 	struct reader message;
 
-	(void)host;
+	(void)platform;
 	require(link_at(ifindex)->enabled && packet.left <= link_at(ifindex)->mtu);
 	require(ip_decode(packet, &header, &message) == WIRE_OK && header.ttl == 1);
 	require(addr_is_multicast(group) && addr_equal(group, &header.destination));
@@ -67,24 +67,24 @@ static bool send_control(struct host *host, uint32_t ifindex, const struct addr 
 	return node_allows(REFUSE_SENDS);
 }
 
-static bool send_data(struct host *host, uint32_t ifindex, const struct addr *group,
+static bool send_data(struct platform *platform, uint32_t ifindex, const struct addr *group,
 		      struct reader packet)
 {
 	struct data_packet data;
 
-	(void)host;
+	(void)platform;
 	require(link_at(ifindex)->enabled && packet.left <= link_at(ifindex)->mtu);
 	require(data_decode(packet, &data) == WIRE_OK && data.ttl);
 	require(addr_is_routable_group(group) && addr_equal(group, &data.sg.group));
 	return node_allows(REFUSE_SENDS);
 }
 
-static bool send_unicast(struct host *host, const struct unicast_packet *packet)
+static bool send_unicast(struct platform *platform, const struct unicast_packet *packet)
 {
 	struct ip_header header = {packet->source, packet->destination,
 				   .protocol = IP_PROTOCOL_PIM};
 
-	(void)host;
+	(void)platform;
 	require(addr_is_unicast(&packet->source) && addr_is_unicast(&packet->destination));
 	require(packet->source.family == packet->destination.family);
 	require(check_pim(&header, packet->message) == WIRE_OK);
@@ -116,10 +116,10 @@ static void route_to_far(struct unicast_route *route, uint32_t only, enum family
 		add_hop(route, only, (struct next_hop){other, control_address(family, other, 2)});
 }
 
-static void unicast_lookup(struct host *host, const struct addr *to, uint32_t ifindex,
+static void unicast_lookup(struct platform *platform, const struct addr *to, uint32_t ifindex,
 			   struct unicast_route *out)
 {
-	(void)host;
+	(void)platform;
 	*out = (struct unicast_route){0};
 	for (unsigned i = 0; i < FAR_COUNT; i++) {
 		struct addr far = far_address(to->family, i);
@@ -230,7 +230,7 @@ void node_run(time_ms duration_ms)
 
 static void start_core(void)
 {
-	node.router = router_new(&node.host, &node.clock, node.config, 1);
+	node.router = router_new(&node.platform, &node.clock, node.config, 1);
 	require(node.router);
 	plane_hand_to(node.router);
 	for (uint32_t ifindex = LOOPBACK_IFINDEX; ifindex; ifindex--)
@@ -240,17 +240,17 @@ static void start_core(void)
 void node_start(struct config *config)
 {
 	node = (struct node){
-		.host = {.link_enable = link_enable,
-			 .link_disable = link_disable,
-			 .send = send_control,
-			 .send_data = send_data,
-			 .send_unicast = send_unicast,
-			 .unicast_lookup = unicast_lookup},
+		.platform = {.link_enable = link_enable,
+			     .link_disable = link_disable,
+			     .send = send_control,
+			     .send_data = send_data,
+			     .send_unicast = send_unicast,
+			     .unicast_lookup = unicast_lookup},
 		.config = config,
 		.has_overlay = config->overlay.peers.count,
 	};
-	plane_start(&node.host);
-	sockets_start(&node.host);
+	plane_start(&node.platform);
+	sockets_start(&node.platform);
 	clock_init(&node.clock, SECONDS(1000));
 	start_core();
 }

@@ -25,7 +25,7 @@ struct node_link {
 };
 
 struct node {
-	struct host host;
+	struct platform platform;
 	struct clock clock;
 	struct config *config;
 	struct router *router;

@@ -57,11 +57,12 @@ static void set_present(struct key key, bool present)
 	RB_INSERT(entry_tree, &entries, entry);
 }
 
-static bool route_set(struct host *host, const struct sg *sg, const struct forwarding *forwarding)
+static bool route_set(struct platform *platform, const struct sg *sg,
+		      const struct forwarding *forwarding)
 {
 	struct key key = {ENTRY_ROUTE, *sg};
 
-	(void)host;
+	(void)platform;
 	require(addr_is_routable_group(&sg->group) && sg->source.family == sg->group.family);
 	require(sg_is_wildcard(sg) || addr_is_routable_source(&sg->source));
 	require(forwarding->in <= LINKS && forwarding->out_count <= LINKS);
@@ -82,43 +83,43 @@ static bool route_set(struct host *host, const struct sg *sg, const struct forwa
 	return true;
 }
 
-static void route_clear(struct host *host, const struct sg *sg)
+static void route_clear(struct platform *platform, const struct sg *sg)
 {
-	(void)host;
+	(void)platform;
 	set_present((struct key){ENTRY_ROUTE, *sg}, false);
 }
 
-static uint64_t route_packets(struct host *host, const struct sg *sg)
+static uint64_t route_packets(struct platform *platform, const struct sg *sg)
 {
-	(void)host;
+	(void)platform;
 	return find((struct key){ENTRY_ROUTE, *sg}) ? node.packets : 0;
 }
 
-static bool groups_set(struct host *host, enum group_class class, const struct prefix *range,
-		       bool present)
+static bool groups_set(struct platform *platform, enum group_class class,
+		       const struct prefix *range, bool present)
 {
-	(void)host;
+	(void)platform;
 	if (present && !node_allows(REFUSE_RANGES))
 		return false;
 	set_present((struct key){ENTRY_RANGE, {range->addr}, class << 8 | range->length}, present);
 	return true;
 }
 
-static bool neighbor_set(struct host *host, uint32_t ifindex, const struct addr *address,
+static bool neighbor_set(struct platform *platform, uint32_t ifindex, const struct addr *address,
 			 bool present)
 {
-	(void)host;
+	(void)platform;
 	set_present((struct key){ENTRY_NEIGHBOR, {*address}, ifindex}, present);
 	return true;
 }
 
-void plane_start(struct host *host)
+void plane_start(struct platform *platform)
 {
-	host->route_set = route_set;
-	host->route_clear = route_clear;
-	host->route_packets = route_packets;
-	host->groups_set = groups_set;
-	host->neighbor_set = neighbor_set;
+	platform->route_set = route_set;
+	platform->route_clear = route_clear;
+	platform->route_packets = route_packets;
+	platform->groups_set = groups_set;
+	platform->neighbor_set = neighbor_set;
 }
 
 void plane_hand_to(struct router *router)

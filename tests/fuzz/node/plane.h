@@ -3,7 +3,7 @@
 
 #include "proto/router/router.h"
 
-void plane_start(struct host *host);
+void plane_start(struct platform *platform);
 /* Tells a new core what the last one left. */
 void plane_hand_to(struct router *router);
 void plane_require_empty(void);

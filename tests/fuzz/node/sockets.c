@@ -63,7 +63,7 @@ static void *pool_pick(const struct pool *pool, unsigned index)
 	return pool->count ? pool->items[index % pool->count] : NULL;
 }
 
-static struct stream_listener *stream_listen(struct stream_host *host,
+static struct stream_listener *stream_listen(struct stream_platform *platform,
 					     const struct stream_local *local,
 					     const struct stream_protection *protection,
 					     struct stream_listener_events *events,
@@ -71,7 +71,7 @@ static struct stream_listener *stream_listen(struct stream_host *host,
 {
 	struct stream_listener *listener = pool_add(&listeners, sizeof(*listener), error);
 
-	(void)host, (void)protection;
+	(void)platform, (void)protection;
 	if (listener)
 		*listener = (struct stream_listener){events, local->address.family};
 	return listener;
@@ -82,14 +82,14 @@ static void stream_listener_close(struct stream_listener *listener)
 	pool_remove(&listeners, listener);
 }
 
-static struct stream *stream_connect(struct stream_host *host, const struct stream_local *local,
-				     const struct addr *remote,
+static struct stream *stream_connect(struct stream_platform *platform,
+				     const struct stream_local *local, const struct addr *remote,
 				     const struct stream_protection *protection,
 				     struct stream_events *events, struct error *error)
 {
 	struct stream *stream = pool_add(&streams, sizeof(*stream), error);
 
-	(void)host, (void)protection;
+	(void)platform, (void)protection;
 	require(addr_is_unicast(remote) && remote->family == local->address.family);
 	if (stream)
 		stream->events = events;
@@ -166,11 +166,12 @@ void sockets_drain(void)
 	}
 }
 
-static struct datagram_listener *datagram_listen(struct datagram_host *host, enum family family,
-						 uint16_t port, struct datagram_events *events,
+static struct datagram_listener *datagram_listen(struct datagram_platform *platform,
+						 enum family family, uint16_t port,
+						 struct datagram_events *events,
 						 struct error *error)
 {
-	(void)host;
+	(void)platform;
 	require(port == BFD_PORT && !datagram_listeners[family]);
 	if (!node_allows(REFUSE_SOCKETS)) {
 		error_set(error, "refused");
@@ -196,12 +197,12 @@ static void datagram_listener_close(struct datagram_listener *listener)
 	free(listener);
 }
 
-static struct datagram_sender *sender_open(struct datagram_host *host,
+static struct datagram_sender *sender_open(struct datagram_platform *platform,
 					   const struct datagram_path *path, struct error *error)
 {
 	struct datagram_sender *sender = pool_add(&senders, sizeof(*sender), error);
 
-	(void)host;
+	(void)platform;
 	if (sender)
 		sender->destination = path->destination;
 	return sender;
@@ -242,9 +243,9 @@ void sockets_receive_datagram(const struct datagram *datagram)
 	}
 }
 
-void sockets_start(struct host *host)
+void sockets_start(struct platform *platform)
 {
-	static struct stream_host stream_host = {
+	static struct stream_platform stream_platform = {
 		.listen = stream_listen,
 		.listener_close = stream_listener_close,
 		.connect = stream_connect,
@@ -252,7 +253,7 @@ void sockets_start(struct host *host)
 		.write = stream_write,
 		.close = stream_close,
 	};
-	static struct datagram_host datagram_host = {
+	static struct datagram_platform datagram_platform = {
 		.listen = datagram_listen,
 		.receive = datagram_receive,
 		.listener_close = datagram_listener_close,
@@ -261,8 +262,8 @@ void sockets_start(struct host *host)
 		.sender_close = sender_close,
 	};
 
-	host->streams = &stream_host;
-	host->datagrams = &datagram_host;
+	platform->streams = &stream_platform;
+	platform->datagrams = &datagram_platform;
 }
 
 bool sockets_are_closed(void)

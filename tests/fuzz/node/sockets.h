@@ -4,7 +4,7 @@
 #include "fuzz/support/compose.h"
 #include "proto/router/router.h"
 
-void sockets_start(struct host *host);
+void sockets_start(struct platform *platform);
 bool sockets_are_closed(void);
 
 /* Each of these picks among the sockets that are open, and does nothing if there is none. */

@@ -22,7 +22,7 @@ static void pass_on(struct sim_router *router, const struct unicast_packet *pack
 	struct unicast_route route = {.hop_count = 1, .hops = {{.ifindex = packet->ifindex}}};
 
 	if (!packet->ifindex)
-		sim_unicast_lookup(&router->host, &packet->destination, 0, &route);
+		sim_unicast_lookup(&router->platform, &packet->destination, 0, &route);
 	if (!route.hop_count)
 		return;
 
@@ -75,9 +75,9 @@ void sim_deliver_unicast(struct sim_port *to, const struct unicast_packet *packe
 		    random_between_ms(&sim.random, 1, 1 + to->lan->jitter_ms));
 }
 
-bool sim_send_unicast(struct host *host, const struct unicast_packet *packet)
+bool sim_send_unicast(struct platform *platform, const struct unicast_packet *packet)
 {
-	struct sim_router *router = CONTAINER_OF(host, struct sim_router, host);
+	struct sim_router *router = CONTAINER_OF(platform, struct sim_router, platform);
 
 	if (router->refuses_sends)
 		return false;

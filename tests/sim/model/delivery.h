@@ -15,7 +15,7 @@ struct sim_unicast {
 
 TAILQ_HEAD(sim_unicasts, sim_unicast);
 
-bool sim_send_unicast(struct host *host, const struct unicast_packet *packet);
+bool sim_send_unicast(struct platform *platform, const struct unicast_packet *packet);
 /* Hands a finished message to the router of that port, which takes it or passes it on. */
 void sim_deliver_unicast(struct sim_port *to, const struct unicast_packet *packet);
 

@@ -42,9 +42,10 @@ static struct sim_entry *find_entry(struct sim_router *router, const struct sg *
 	return RB_FIND(sim_entry_tree, &router->entries, &key);
 }
 
-bool sim_route_set(struct host *host, const struct sg *sg, const struct forwarding *forwarding)
+bool sim_route_set(struct platform *platform, const struct sg *sg,
+		   const struct forwarding *forwarding)
 {
-	struct sim_router *router = CONTAINER_OF(host, struct sim_router, host);
+	struct sim_router *router = CONTAINER_OF(platform, struct sim_router, platform);
 	struct sim_entry *entry = find_entry(router, sg);
 
 	if (router->refuses_routes)
@@ -65,9 +66,9 @@ bool sim_route_set(struct host *host, const struct sg *sg, const struct forwardi
 	return true;
 }
 
-void sim_route_clear(struct host *host, const struct sg *sg)
+void sim_route_clear(struct platform *platform, const struct sg *sg)
 {
-	struct sim_router *router = CONTAINER_OF(host, struct sim_router, host);
+	struct sim_router *router = CONTAINER_OF(platform, struct sim_router, platform);
 	struct sim_entry *entry = find_entry(router, sg);
 
 	if (!entry)
@@ -84,9 +85,10 @@ void sim_adopt_routes(struct sim_router *router)
 		router_adopt_route(router->router, &entry->sg, &entry->forwarding);
 }
 
-uint64_t sim_route_packets(struct host *host, const struct sg *sg)
+uint64_t sim_route_packets(struct platform *platform, const struct sg *sg)
 {
-	struct sim_entry *entry = find_entry(CONTAINER_OF(host, struct sim_router, host), sg);
+	struct sim_entry *entry =
+		find_entry(CONTAINER_OF(platform, struct sim_router, platform), sg);
 
 	return entry ? entry->packets : 0;
 }
@@ -118,10 +120,10 @@ static bool is_on_link(const struct sim_port *port, const struct addr *source)
 	return false;
 }
 
-bool sim_groups_set(struct host *host, enum group_class class, const struct prefix *range,
+bool sim_groups_set(struct platform *platform, enum group_class class, const struct prefix *range,
 		    bool present)
 {
-	struct sim_router *router = CONTAINER_OF(host, struct sim_router, host);
+	struct sim_router *router = CONTAINER_OF(platform, struct sim_router, platform);
 	struct sim_range *entry;
 
 	if (present && router->refuses_entries)
@@ -239,13 +241,13 @@ static void send_copies(struct sim_port *from, struct sg sg, size_t most)
 	spread(from, sg, most);
 }
 
-bool sim_send_data(struct host *host, uint32_t ifindex, const struct addr *group,
+bool sim_send_data(struct platform *platform, uint32_t ifindex, const struct addr *group,
 		   struct reader packet)
 {
 	struct data_packet data;
 
 	cr_assert(data_decode(packet, &data) == WIRE_OK && addr_equal(&data.sg.group, group));
-	spread(sim_port_at(CONTAINER_OF(host, struct sim_router, host), ifindex), data.sg,
+	spread(sim_port_at(CONTAINER_OF(platform, struct sim_router, platform), ifindex), data.sg,
 	       COPIES_BEFORE_EXPIRY);
 	return true;
 }

@@ -24,11 +24,12 @@ bool sim_forwards(const struct sim_port *port, struct sg sg);
 /* Tells a new core what the data plane holds. */
 void sim_adopt_routes(struct sim_router *router);
 
-bool sim_route_set(struct host *host, const struct sg *sg, const struct forwarding *forwarding);
-void sim_route_clear(struct host *host, const struct sg *sg);
-uint64_t sim_route_packets(struct host *host, const struct sg *sg);
-bool sim_groups_set(struct host *host, enum group_class class, const struct prefix *range,
+bool sim_route_set(struct platform *platform, const struct sg *sg,
+		   const struct forwarding *forwarding);
+void sim_route_clear(struct platform *platform, const struct sg *sg);
+uint64_t sim_route_packets(struct platform *platform, const struct sg *sg);
+bool sim_groups_set(struct platform *platform, enum group_class class, const struct prefix *range,
 		    bool present);
 /* Its copies add to those of the last sim_send. */
-bool sim_send_data(struct host *host, uint32_t ifindex, const struct addr *group,
+bool sim_send_data(struct platform *platform, uint32_t ifindex, const struct addr *group,
 		   struct reader packet);

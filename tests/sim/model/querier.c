@@ -7,7 +7,7 @@
 static struct sim_port *watched;
 static struct sim_transcript transcript;
 static unsigned packets_this_ms;
-static __typeof__(((struct host *)0)->send) plain_send;
+static __typeof__(((struct platform *)0)->send) plain_send;
 
 PRINTF_LIKE(1, 2) static void note(const char *format, ...)
 {
@@ -47,7 +47,7 @@ static void note_message(struct gmp_message *message)
 	}
 }
 
-static bool watching_send(struct host *host, uint32_t ifindex, const struct addr *group,
+static bool watching_send(struct platform *platform, uint32_t ifindex, const struct addr *group,
 			  struct reader packet)
 {
 	struct ip_header header;
@@ -55,7 +55,7 @@ static bool watching_send(struct host *host, uint32_t ifindex, const struct addr
 	struct gmp_message message;
 
 	if (ifindex != watched->ifindex)
-		return plain_send(host, ifindex, group, packet);
+		return plain_send(platform, ifindex, group, packet);
 	if (ip_decode(packet, &header, &payload) || gmp_decode(&header, payload, &message) ||
 	    message.type == GMP_QUERY)
 		cr_assert_fail("the uplink carried something that no host sends");
@@ -65,14 +65,14 @@ static bool watching_send(struct host *host, uint32_t ifindex, const struct addr
 	transcript.busiest_ms = MAX(transcript.busiest_ms, packets_this_ms);
 	transcript.last_ms = sim.clock.now_ms;
 	note_message(&message);
-	return plain_send(host, ifindex, group, packet);
+	return plain_send(platform, ifindex, group, packet);
 }
 
 void sim_watch_uplink(struct sim_port *port)
 {
 	watched = port;
-	plain_send = port->router->host.send;
-	port->router->host.send = watching_send;
+	plain_send = port->router->platform.send;
+	port->router->platform.send = watching_send;
 }
 
 struct sim_transcript sim_heard(time_ms duration_ms)

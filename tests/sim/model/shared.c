@@ -6,7 +6,7 @@
 #include "proto/pim/extension.h"
 #include "sim/sim.h"
 
-#define TEXT_SIZE sizeof(((struct sim_channel *)NULL)->said)
+#define TEXT_SIZE sizeof(((struct sim_reliable_peer *)NULL)->said)
 
 struct learned_rp {
 	struct pim_extension extension;
@@ -141,34 +141,36 @@ const char *sim_said(const struct sim_port *from, const struct sim_port *upstrea
 	return text;
 }
 
-static bool channel_send(struct pim_channel *self, struct reader message)
+static bool reliable_send(struct pim_reliable_peer *self, struct reader message)
 {
-	struct sim_channel *channel = CONTAINER_OF(self, struct sim_channel, channel);
+	struct sim_reliable_peer *reliable_peer =
+		CONTAINER_OF(self, struct sim_reliable_peer, reliable_peer);
 
 	reader_skip(&message, 4);
-	if (!channel->stalled)
-		describe(channel->said, message, &self->peer);
-	return !channel->stalled;
+	if (!reliable_peer->stalled)
+		describe(reliable_peer->said, message, &self->address);
+	return !reliable_peer->stalled;
 }
 
-static void channel_ignore(struct pim_channel *self)
+static void reliable_ignore(struct pim_reliable_peer *self)
 {
 	(void)self;
 }
 
-void sim_channel_open(struct sim_channel *channel, const struct sim_port *port,
-		      const struct sim_port *peer)
+void sim_reliable_open(struct sim_reliable_peer *reliable_peer, const struct sim_port *port,
+		       const struct sim_port *peer)
 {
-	static const struct pim_channel_ops ops = {channel_send, channel_ignore, channel_ignore};
+	static const struct pim_reliable_ops ops = {reliable_send, reliable_ignore,
+						    reliable_ignore};
 	struct addr address = sim_control_address(peer);
 
-	*channel = (struct sim_channel){0};
-	pim_channel_open(&channel->channel, &ops, sim_pim_iface(port), &address);
-	pim_channel_set_up(&channel->channel, true);
+	*reliable_peer = (struct sim_reliable_peer){0};
+	pim_reliable_open(&reliable_peer->reliable_peer, &ops, sim_pim_iface(port), &address);
+	pim_reliable_set_up(&reliable_peer->reliable_peer, true);
 	sim_run(1);
 }
 
-void sim_channel_say(struct sim_channel *channel, struct sg sg, const char *entries)
+void sim_reliable_say(struct sim_reliable_peer *reliable_peer, struct sg sg, const char *entries)
 {
 	struct addr none = addr_unspecified(sim.family);
 	struct ip_header header = {
@@ -177,19 +179,20 @@ void sim_channel_say(struct sim_channel *channel, struct sg sg, const char *entr
 	uint8_t bytes[256];
 
 	pim_join_prune_begin(&builder, writer_make(bytes, sizeof(bytes)),
-			     &channel->channel.pim_iface->address, 210);
+			     &reliable_peer->reliable_peer.pim_iface->address, 210);
 	write_entries(&builder, sg, entries);
 	pim_finish(&builder.writer, &header);
-	cr_assert_eq(pim_channel_receive(&channel->channel, writer_since(&builder.writer, 0)),
+	cr_assert_eq(pim_reliable_receive(&reliable_peer->reliable_peer,
+					  writer_since(&builder.writer, 0)),
 		     WIRE_OK);
 	sim_run(1);
 }
 
-const char *sim_channel_said(struct sim_channel *channel)
+const char *sim_reliable_said(struct sim_reliable_peer *reliable_peer)
 {
 	static char text[TEXT_SIZE];
 
-	memcpy(text, channel->said, sizeof(text));
-	channel->said[0] = '\0';
+	memcpy(text, reliable_peer->said, sizeof(text));
+	reliable_peer->said[0] = '\0';
 	return text;
 }

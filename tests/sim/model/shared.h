@@ -29,14 +29,14 @@ void sim_say(struct sim_port *peer, const struct sim_port *upstream, struct sg s
 const char *sim_said(const struct sim_port *from, const struct sim_port *upstream);
 
 /* A scripted peer's reliable connection. Close it before the test ends. */
-struct sim_channel {
-	struct pim_channel channel;
+struct sim_reliable_peer {
+	struct pim_reliable_peer reliable_peer;
 	bool stalled;
 	char said[256];
 };
 
-void sim_channel_open(struct sim_channel *channel, const struct sim_port *port,
-		      const struct sim_port *peer);
-void sim_channel_say(struct sim_channel *channel, struct sg sg, const char *entries);
+void sim_reliable_open(struct sim_reliable_peer *reliable_peer, const struct sim_port *port,
+		       const struct sim_port *peer);
+void sim_reliable_say(struct sim_reliable_peer *reliable_peer, struct sg sg, const char *entries);
 /* What the router has sent over it since the last call. */
-const char *sim_channel_said(struct sim_channel *channel);
+const char *sim_reliable_said(struct sim_reliable_peer *reliable_peer);

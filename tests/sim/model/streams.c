@@ -148,15 +148,15 @@ static void act(struct timer *timer)
 	}
 }
 
-static struct sim_router *router_of(struct stream_host *host)
+static struct sim_router *router_of(struct stream_platform *platform)
 {
-	return CONTAINER_OF(host, struct sim_router, streams.host);
+	return CONTAINER_OF(platform, struct sim_router, streams.platform);
 }
 
-static bool supports(struct stream_host *host, const struct stream_local *local,
+static bool supports(struct stream_platform *platform, const struct stream_local *local,
 		     const struct stream_protection *protection, struct error *error)
 {
-	const struct sim_stream_host *kernel = &router_of(host)->streams;
+	const struct sim_stream_platform *kernel = &router_of(platform)->streams;
 
 	if (kernel->lacks[local->transport])
 		return error_set(error, "the kernel lacks the transport");
@@ -174,15 +174,15 @@ static struct stream_listener *add_listener(struct stream_listener listener)
 	return copy;
 }
 
-static struct stream_listener *listener_open(struct stream_host *host,
+static struct stream_listener *listener_open(struct stream_platform *platform,
 					     const struct stream_local *local,
 					     const struct stream_protection *protection,
 					     struct stream_listener_events *events,
 					     struct error *error)
 {
-	if (!supports(host, local, protection, error))
+	if (!supports(platform, local, protection, error))
 		return NULL;
-	return add_listener((struct stream_listener){.router = router_of(host),
+	return add_listener((struct stream_listener){.router = router_of(platform),
 						     .local = *local,
 						     .protection = *protection,
 						     .events = events});
@@ -194,15 +194,15 @@ static void listener_close(struct stream_listener *listener)
 	free(listener);
 }
 
-static struct stream *stream_connect(struct stream_host *host, const struct stream_local *local,
-				     const struct addr *remote,
+static struct stream *stream_connect(struct stream_platform *platform,
+				     const struct stream_local *local, const struct addr *remote,
 				     const struct stream_protection *protection,
 				     struct stream_events *events, struct error *error)
 {
-	if (!supports(host, local, protection, error))
+	if (!supports(platform, local, protection, error))
 		return NULL;
 
-	struct stream *stream = add_stream(router_of(host), local, remote);
+	struct stream *stream = add_stream(router_of(platform), local, remote);
 	stream->router->streams.connects++;
 	stream->protection = *protection;
 	stream->events = events;
@@ -249,9 +249,9 @@ static void stream_close(struct stream *stream, bool reset)
 		end(stream->other, reset ? "Connection reset by peer" : "the peer closed it");
 }
 
-void sim_streams_init(struct sim_stream_host *host)
+void sim_streams_init(struct sim_stream_platform *platform)
 {
-	host->host = (struct stream_host){
+	platform->platform = (struct stream_platform){
 		.listen = listener_open,
 		.listener_close = listener_close,
 		.connect = stream_connect,

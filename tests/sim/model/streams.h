@@ -12,8 +12,8 @@
 struct sim_router;
 
 /* A router's kernel. */
-struct sim_stream_host {
-	struct stream_host host;
+struct sim_stream_platform {
+	struct stream_platform platform;
 	bool lacks[TRANSPORT_COUNT];
 	bool lacks_authentication;
 	bool stalled; /* it reads nothing */
@@ -54,7 +54,7 @@ struct sim_streams {
 
 extern struct sim_streams sim_streams;
 
-void sim_streams_init(struct sim_stream_host *host);
+void sim_streams_init(struct sim_stream_platform *platform);
 /* Checks that the routers have left nothing open. */
 void sim_streams_end(void);
 

@@ -68,11 +68,11 @@ void sim_udp_send(struct sim_port *to, const struct datagram *datagram)
 		    random_between_ms(&sim.random, 1, 1 + to->lan->jitter_ms));
 }
 
-static struct datagram_listener *listener_open(struct datagram_host *host, enum family family,
-					       uint16_t port, struct datagram_events *events,
-					       struct error *error)
+static struct datagram_listener *listener_open(struct datagram_platform *platform,
+					       enum family family, uint16_t port,
+					       struct datagram_events *events, struct error *error)
 {
-	struct sim_udp *udp = CONTAINER_OF(host, struct sim_udp, host);
+	struct sim_udp *udp = CONTAINER_OF(platform, struct sim_udp, platform);
 
 	if (udp->port_taken || udp->listeners[family]) {
 		error_set(error, "the test holds port %u", port);
@@ -122,11 +122,11 @@ static bool owns(const struct sim_port *port, const struct addr *address)
 	return addr_equal(&loopback, address);
 }
 
-static struct datagram_sender *sender_open(struct datagram_host *host,
+static struct datagram_sender *sender_open(struct datagram_platform *platform,
 					   const struct datagram_path *path, struct error *error)
 {
 	struct sim_port *port =
-		sim_port_at(CONTAINER_OF(host, struct sim_router, udp.host), path->ifindex);
+		sim_port_at(CONTAINER_OF(platform, struct sim_router, udp.platform), path->ifindex);
 
 	if (!owns(port, &path->source)) {
 		error_set(error, "%s is not ours", ADDR_TEXT(&path->source));
@@ -163,7 +163,7 @@ static void sender_close(struct datagram_sender *sender)
 
 void sim_udp_init(struct sim_udp *udp)
 {
-	udp->host = (struct datagram_host){
+	udp->platform = (struct datagram_platform){
 		.listen = listener_open,
 		.receive = receive,
 		.listener_close = listener_close,

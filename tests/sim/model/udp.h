@@ -20,7 +20,7 @@ TAILQ_HEAD(sim_datagrams, sim_datagram);
 
 /* A router's sockets. */
 struct sim_udp {
-	struct datagram_host host;
+	struct datagram_platform platform;
 	struct datagram_listener *listeners[FAMILY_COUNT];
 	bool port_taken; /* by another program */
 	bool stalled;    /* datagrams pile up, and the router is not told */

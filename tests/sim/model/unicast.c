@@ -131,10 +131,10 @@ static void find_backup(const struct sim_port *port, struct destination to, enum
 		add_hops(port, to, family, out);
 }
 
-void sim_unicast_lookup(struct host *host, const struct addr *to, uint32_t ifindex,
+void sim_unicast_lookup(struct platform *platform, const struct addr *to, uint32_t ifindex,
 			struct unicast_route *out)
 {
-	struct sim_router *router = CONTAINER_OF(host, struct sim_router, host);
+	struct sim_router *router = CONTAINER_OF(platform, struct sim_router, platform);
 	const struct sim_static *entry = find_static(router, to);
 	struct destination destination = find_destination(to);
 

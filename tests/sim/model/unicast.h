@@ -13,6 +13,6 @@ void sim_route_via(struct sim_router *router, struct addr to, const struct sim_p
 		   uint32_t metric);
 
 void sim_unicast_changed(void);
-void sim_unicast_lookup(struct host *host, const struct addr *to, uint32_t ifindex,
+void sim_unicast_lookup(struct platform *platform, const struct addr *to, uint32_t ifindex,
 			struct unicast_route *out);
 void sim_unicast_forget(struct sim_router *router);

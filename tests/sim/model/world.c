@@ -117,15 +117,15 @@ struct sim_port *sim_port_at(const struct sim_router *router, uint32_t ifindex)
 	return router->ports[ifindex - FIRST_IFINDEX];
 }
 
-static struct sim_port *port_of(struct host *host, uint32_t ifindex)
+static struct sim_port *port_of(struct platform *platform, uint32_t ifindex)
 {
-	return sim_port_at(CONTAINER_OF(host, struct sim_router, host), ifindex);
+	return sim_port_at(CONTAINER_OF(platform, struct sim_router, platform), ifindex);
 }
 
-static bool link_enable(struct host *host, const struct link *link,
+static bool link_enable(struct platform *platform, const struct link *link,
 			const struct iface_config *config, struct error *error)
 {
-	struct sim_port *port = port_of(host, link->ifindex);
+	struct sim_port *port = port_of(platform, link->ifindex);
 
 	(void)config;
 	if (port->router->refuses_links)
@@ -134,15 +134,15 @@ static bool link_enable(struct host *host, const struct link *link,
 	return true;
 }
 
-static void link_disable(struct host *host, uint32_t ifindex)
+static void link_disable(struct platform *platform, uint32_t ifindex)
 {
-	port_of(host, ifindex)->enabled = false;
+	port_of(platform, ifindex)->enabled = false;
 }
 
-static bool send_packet(struct host *host, uint32_t ifindex, const struct addr *group,
+static bool send_packet(struct platform *platform, uint32_t ifindex, const struct addr *group,
 			struct reader packet)
 {
-	struct sim_port *port = port_of(host, ifindex);
+	struct sim_port *port = port_of(platform, ifindex);
 
 	(void)group;
 	if (port->router->refuses_sends)
@@ -151,13 +151,13 @@ static bool send_packet(struct host *host, uint32_t ifindex, const struct addr *
 	return true;
 }
 
-static bool neighbor_set(struct host *host, uint32_t ifindex, const struct addr *address,
+static bool neighbor_set(struct platform *platform, uint32_t ifindex, const struct addr *address,
 			 bool present)
 {
 	(void)address;
-	if (present && port_of(host, ifindex)->router->refuses_entries)
+	if (present && port_of(platform, ifindex)->router->refuses_entries)
 		return false;
-	port_of(host, ifindex)->known_neighbors += present ? 1 : -1;
+	port_of(platform, ifindex)->known_neighbors += present ? 1 : -1;
 	return true;
 }
 
@@ -218,7 +218,7 @@ static void report_links(struct sim_router *router)
 static void make_core(struct sim_router *router)
 {
 	router->router =
-		router_new(&router->host, &sim.clock, router->config, random_u32(&sim.random));
+		router_new(&router->platform, &sim.clock, router->config, random_u32(&sim.random));
 	cr_assert_not_null(router->router);
 }
 
@@ -292,7 +292,7 @@ struct sim_router *sim_router(const char *yaml)
 	router->config = config_of(text);
 	sim_streams_init(&router->streams);
 	sim_udp_init(&router->udp);
-	router->host = (struct host){
+	router->platform = (struct platform){
 		.link_enable = link_enable,
 		.link_disable = link_disable,
 		.send = send_packet,
@@ -304,8 +304,8 @@ struct sim_router *sim_router(const char *yaml)
 		.route_packets = sim_route_packets,
 		.groups_set = sim_groups_set,
 		.send_data = sim_send_data,
-		.streams = &router->streams.host,
-		.datagrams = &router->udp.host,
+		.streams = &router->streams.platform,
+		.datagrams = &router->udp.platform,
 	};
 	sim_start(router);
 	return router;

@@ -53,9 +53,9 @@ struct sim_port {
 };
 
 struct sim_router {
-	struct host host;
+	struct platform platform;
 	struct sim_udp udp;
-	struct sim_stream_host streams;
+	struct sim_stream_platform streams;
 	unsigned number;
 	struct config *config;
 	struct router *router; /* NULL while it is stopped */
