@@ -7,6 +7,7 @@
 #include "control/http.h"
 #include "control/listener.h"
 #include "lib/base/memory.h"
+#include "proto/config/config.h"
 #include "proto/router/router.h"
 
 struct control {

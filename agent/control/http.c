@@ -12,6 +12,7 @@
 #include "control/metrics.h"
 #include "control/show.h"
 #include "linux/os/socket.h"
+#include "proto/config/config.h"
 
 #define BACKLOG 128
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "lib/base/error.h"
-#include "proto/config/config.h"
+#include "lib/config/values.h"
 
 /* The tables whose changes `monitor` tells. */
 #define WATCHED_TABLES(X) \

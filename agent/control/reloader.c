@@ -6,6 +6,7 @@
 
 #include "lib/config/compare.h"
 #include "linux/os/stream_auth.h"
+#include "proto/config/config.h"
 
 #define WATCH_PERIOD_MS 250
 #define STAMP_MULTIPLIER UINT64_C(0x9e3779b97f4a7c15)
@@ -15,34 +16,31 @@ static const struct config *running(const struct reloader *reloader)
 	return router_core(reloader->router)->config;
 }
 
-/* Those of each entry of `interfaces`, then those of the overlay's links, then NULL. */
-static struct port_config *port_settings(const struct config *config, size_t index)
+struct digesting {
+	struct error *error; /* the first */
+	bool good;
+};
+
+static void digest_key(void *context, struct key_file *file)
 {
-	if (index < config->interface_count)
-		return &config->interfaces[index].port;
-	return index == config->interface_count && config->overlay.peers.count
-		       ? (struct port_config *)&config->overlay.links.port
-		       : NULL;
+	struct digesting *digesting = context;
+	struct error later;
+
+	digesting->good &= stream_auth_digest(file->path, &file->digest,
+					      digesting->good ? digesting->error : &later);
 }
 
 bool reloader_digest_keys(struct config *config, struct error *error)
 {
-	struct port_config *port;
-	struct error later;
-	bool good = true;
+	struct digesting digesting = {error, true};
 
-	for (size_t i = 0; (port = port_settings(config, i)); i++) {
-		if (port->authentication)
-			good &= stream_auth_digest(port->key_file, &port->key_digest,
-						   good ? error : &later);
-	}
-	return good;
+	section_visit_key_files(&config_section, config, digest_key, &digesting);
+	return digesting.good;
 }
 
 static struct config *load(struct reloader *reloader, struct error *error)
 {
-	const struct options *options = reloader->options;
-	const char *path = options->config_path;
+	const char *path = reloader->config_path;
 	struct stat file;
 
 	config_free(reloader->keyless);
@@ -54,7 +52,7 @@ static struct config *load(struct reloader *reloader, struct error *error)
 	}
 
 	struct config *config =
-		config_load(path, options->interfaces, options->interface_count, error);
+		config_load(path, reloader->interfaces, reloader->interface_count, error);
 	if (!config || reloader_digest_keys(config, error))
 		return config;
 	reloader->keyless = config;
@@ -64,8 +62,8 @@ static struct config *load(struct reloader *reloader, struct error *error)
 static void list_changes(struct reload *reload, const struct config *old, const struct config *next)
 {
 	reload->changed[0] = '\0';
-	for (size_t i = 0; i < config_section.setting_count; i++) {
-		const char *key = config_section.settings[i].key;
+	FOREACH_SETTING(walk, &config_section, NULL) {
+		const char *key = walk.setting->key;
 
 		if (section_key_equal(&config_section, key, old, next))
 			continue;
@@ -106,8 +104,6 @@ static bool apply(struct reloader *reloader, struct config *next, struct error *
 	}
 	if (next->log_level != old->log_level)
 		log_set_level(next->log_level);
-	if (!dataplane_set_register_rates(reloader->dataplane, &next->limits))
-		log_error("the data plane refused the Register rates; restart xpimd to apply them");
 	if (reloader->overlay)
 		linux_overlay_reconfigure(reloader->overlay);
 	dataplane_set_grace(reloader->dataplane, next->restart_grace_ms);
@@ -152,16 +148,19 @@ static uint64_t add_stamp(uint64_t stamp, const char *path)
 	return stamp;
 }
 
+static void stamp_key(void *context, struct key_file *file)
+{
+	uint64_t *stamp = context;
+
+	*stamp = add_stamp(*stamp, file->path);
+}
+
 static uint64_t stamp_files(const struct reloader *reloader)
 {
 	const struct config *config = reloader->keyless ? reloader->keyless : running(reloader);
-	uint64_t stamp = add_stamp(0, reloader->options->config_path);
-	const struct port_config *port;
+	uint64_t stamp = add_stamp(0, reloader->config_path);
 
-	for (size_t i = 0; (port = port_settings(config, i)); i++) {
-		if (port->key_file)
-			stamp = add_stamp(stamp, port->key_file);
-	}
+	section_visit_key_files(&config_section, config, stamp_key, &stamp);
 	return stamp;
 }
 
@@ -184,7 +183,7 @@ static void look(struct timer *timer)
 	uint64_t stamp = stamp_files(reloader);
 
 	if (stamp == reloader->seen_stamp && stamp != reloader->tried_stamp &&
-	    !is_empty(reloader->options->config_path)) {
+	    !is_empty(reloader->config_path)) {
 		reloader->tried_stamp = stamp;
 		run(&reloader->reload);
 	}
@@ -196,7 +195,7 @@ void reloader_start(struct reloader *reloader)
 {
 	reloader->reload.run = run;
 	timer_init(&reloader->watch_timer, look);
-	if (reloader->options->watch)
+	if (reloader->watch)
 		timer_start(&reloader->loop->clock, &reloader->watch_timer, 0);
 }
 

@@ -2,7 +2,6 @@
  */
 #pragma once
 
-#include "cmd/xpimd/options.h"
 #include "control/control.h"
 #include "control/reload.h"
 #include "linux/dataplane/dataplane.h"
@@ -13,7 +12,10 @@
 
 /* Its owner fills in the first group, whose members outlive it. */
 struct reloader {
-	const struct options *options;
+	const char *config_path; /* or NULL */
+	char *const *interfaces; /* named on the command line */
+	size_t interface_count;
+	bool watch; /* the files, for changes */
 	struct loop *loop;
 	struct router *router;
 	struct dataplane *dataplane;
@@ -33,5 +35,6 @@ void reloader_start(struct reloader *reloader);
 /* After the router has been freed. All zeros is a stopped reloader. */
 void reloader_stop(struct reloader *reloader);
 
-/* Fills in each port.key_digest that it can. False, with the first failure, if any is missing. */
+/* Fills in the digest of each key file that it can read. False, with the first failure, if any is
+ * missing. */
 bool reloader_digest_keys(struct config *config, struct error *error);

@@ -48,7 +48,7 @@ static void add_listener(struct answer *answer, const struct bfd_listener *liste
 /* The cursor's index counts the listeners; the rest is the key of the last session shown. */
 static bool step(struct answer *answer)
 {
-	struct bfd *bfd = router_bfd(answer->subject->router);
+	struct bfd *bfd = bfd_instance(show_core(answer));
 	struct cursor *cursor = &answer->cursor;
 
 	while (cursor->index < FAMILY_COUNT)

@@ -7,6 +7,7 @@
 #include "control/protocol.h"
 #include "control/show.h"
 #include "lib/config/schema.h"
+#include "proto/config/config.h"
 
 #define PLAIN_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._/"
 
@@ -49,13 +50,13 @@ static void write_setting(struct answer *answer, const struct setting *setting, 
 static void write_settings(struct answer *answer, const struct section *section, const void *object,
 			   const char *lead, const char *separator)
 {
-	for (size_t i = 0; i < section->setting_count; i++) {
-		const struct setting *setting = &section->settings[i];
+	FOREACH_SETTING(walk, section, object) {
+		const struct setting *setting = walk.setting;
 
-		if (is_left_out(section, setting) || is_unset(setting, object))
+		if (is_left_out(section, setting) || is_unset(setting, walk.object))
 			continue;
 		answer_write(answer, "%s", lead);
-		write_setting(answer, setting, object);
+		write_setting(answer, setting, walk.object);
 		lead = separator;
 	}
 }
@@ -112,9 +113,9 @@ static void add_value(struct record *record, const char *key, const struct setti
 static void add_settings(struct record *record, const struct section *section, const void *object,
 			 const char *prefix)
 {
-	for (size_t i = 0; i < section->setting_count; i++) {
-		const struct setting *setting = &section->settings[i];
-		struct values values = setting_values(setting, object);
+	FOREACH_SETTING(walk, section, object) {
+		const struct setting *setting = walk.setting;
+		struct values values = setting_values(setting, walk.object);
 		struct key key = snake_key(prefix, setting->key);
 
 		if (is_left_out(section, setting))
@@ -184,9 +185,9 @@ static bool step(struct answer *answer)
 		return true;
 	}
 	index--;
-	for (size_t i = 0; i < config_section.setting_count; i++) {
-		const struct setting *setting = &config_section.settings[i];
-		struct values entries = setting_values(setting, config);
+	FOREACH_SETTING(walk, &config_section, config) {
+		const struct setting *setting = walk.setting;
+		struct values entries = setting_values(setting, walk.object);
 
 		if (!has_own_records(&config_section, setting))
 			continue;

@@ -40,7 +40,7 @@ static void add_any_source(struct answer *answer, const struct member_group_stat
 static bool step_members(struct answer *answer)
 {
 	struct cursor *cursor = &answer->cursor;
-	const struct member_group *group = member_group_seek(router_member(answer->subject->router),
+	const struct member_group *group = member_group_seek(member_instance(show_core(answer)),
 							     &cursor->sg.group, cursor->ifindex);
 
 	if (!group)
@@ -93,8 +93,9 @@ static struct proxy_group *reported_from(const struct iface *iface, const struct
 	struct proxy_group key = {.address = *address}, *group = NULL;
 
 	FOREACH_FAMILY(family) {
-		if (!group && iface->proxy[family])
-			group = RB_NFIND(proxy_group_tree, &iface->proxy[family]->groups, &key);
+		if (!group && proxy_iface_on(iface, family))
+			group = RB_NFIND(proxy_group_tree, &proxy_iface_on(iface, family)->groups,
+					 &key);
 	}
 	return group;
 }

@@ -27,7 +27,8 @@ size_t show_neighbor_count(const struct iface *iface)
 	size_t count = 0;
 
 	FOREACH_FAMILY(family)
-		count += iface->pim[family] ? iface->pim[family]->neighbor_count : 0;
+		count += pim_iface_on(iface, family) ? pim_iface_on(iface, family)->neighbor_count
+						     : 0;
 	return count;
 }
 
@@ -36,15 +37,15 @@ size_t show_group_count(const struct iface *iface)
 	size_t count = 0;
 
 	FOREACH_FAMILY(family)
-		count += iface->member[family]
-				 ? member_iface_status(iface->member[family]).group_count
+		count += member_iface_on(iface, family)
+				 ? member_iface_status(member_iface_on(iface, family)).group_count
 				 : 0;
 	return count;
 }
 
 static void add_pim(struct record *record, const struct iface *iface, enum family family)
 {
-	const struct pim_iface *pim = iface->pim[family];
+	const struct pim_iface *pim = pim_iface_on(iface, family);
 
 	record_number_if(record, KEY(family, "neighbors"), pim, pim ? pim->neighbor_count : 0);
 	record_address(record, KEY(family, "dr"), pim ? &pim->lan.dr : NULL);
@@ -54,8 +55,8 @@ static void add_pim(struct record *record, const struct iface *iface, enum famil
 
 static void add_pfm(struct record *record, const struct iface *iface, enum family family)
 {
-	const struct pim_iface *pim = iface->pim[family];
-	bool runs = pim && pim->neighbor_count && iface->core->config->pfm.enabled;
+	const struct pim_iface *pim = pim_iface_on(iface, family);
+	bool runs = pim && pim->neighbor_count && pfm_settings(iface->core->config)->enabled;
 	struct addr peer = addr_from_u32(runs ? pfm_optimized_peer(pim) : 0);
 
 	record_boolean(record, KEY(family, "pfm_source_info"), runs && pfm_speaks_source_info(pim));
@@ -77,7 +78,7 @@ static void add_proxy(struct record *record, const struct proxy_iface *uplink)
 
 static void add_membership(struct record *record, const struct iface *iface, enum family family)
 {
-	const struct member_iface *member = iface->member[family];
+	const struct member_iface *member = member_iface_on(iface, family);
 	struct member_iface_status status = {0};
 
 	if (member)
@@ -129,8 +130,7 @@ static void add_interface(struct answer *answer, const struct iface *iface)
 	record_address(&record, "peer", &iface->link.remote);
 	record_number(&record, "mtu", iface->link.mtu);
 	record_text(&record, "pim",
-		    iface->config->proxy.enabled ? "proxy"
-						 : pim_mode_name(iface->config->pim_mode));
+		    iface->config->proxy ? "proxy" : pim_mode_name(iface->config->pim_mode));
 	record_boolean(&record, "membership", iface->config->membership);
 	add_path(&record, answer->subject, iface);
 	record_number(&record, "neighbors", show_neighbor_count(iface));
@@ -139,8 +139,8 @@ static void add_interface(struct answer *answer, const struct iface *iface)
 		record_address(&record, KEY(family, "address"), &iface->address[family]);
 		add_pim(&record, iface, family);
 		add_pfm(&record, iface, family);
-		if (iface->proxy[family])
-			add_proxy(&record, iface->proxy[family]);
+		if (proxy_iface_on(iface, family))
+			add_proxy(&record, proxy_iface_on(iface, family));
 		else
 			add_membership(&record, iface, family);
 	}

@@ -1,5 +1,6 @@
 /* `show neighbors`: by ifindex, then by address, which puts IPv4 before IPv6. */
 #include "control/show.h"
+#include "proto/pfm/pfm.h"
 #include "proto/pim/neighbor.h"
 
 static void add_hello(struct record *record, const struct pim_hello *hello)
@@ -31,8 +32,8 @@ static void add_neighbor(struct answer *answer, const struct pim_neighbor *neigh
 	record_boolean(&record, "is_dr",
 		       addr_equal(&neighbor->pim_iface->lan.dr, &neighbor->address));
 	add_hello(&record, &neighbor->hello);
-	record_boolean(&record, "pfm_source_info", neighbor->pfm_source_info);
-	record_boolean(&record, "pfm_optimization", neighbor->pfm_optimization);
+	record_boolean(&record, "pfm_source_info", pfm_neighbor_of(neighbor)->source_info);
+	record_boolean(&record, "pfm_optimization", pfm_neighbor_of(neighbor)->optimization);
 	record_list(&record, "secondary_addresses");
 	LIST_FOREACH(secondary, &neighbor->secondaries, link)
 		record_append(&record, "secondary_addresses", ADDR_TEXT(&secondary->address));
@@ -43,7 +44,9 @@ static struct pim_neighbor *neighbor_after(const struct iface *iface, const stru
 {
 	FOREACH_FAMILY(family) {
 		struct pim_neighbor *neighbor =
-			iface->pim[family] ? pim_neighbor_from(iface->pim[family], address) : NULL;
+			pim_iface_on(iface, family)
+				? pim_neighbor_from(pim_iface_on(iface, family), address)
+				: NULL;
 
 		if (neighbor && addr_equal(&neighbor->address, address))
 			neighbor = RB_NEXT(pim_neighbor_tree, NULL, neighbor);

@@ -90,7 +90,7 @@ static void add_peer(struct answer *answer, struct record *record, const struct 
 static void show_listener(struct answer *answer, struct port *port, const struct iface *iface,
 			  size_t index)
 {
-	struct pim_iface *pim_iface = iface->pim[index / TRANSPORT_COUNT];
+	struct pim_iface *pim_iface = pim_iface_on(iface, index / TRANSPORT_COUNT);
 	const struct port_iface *port_iface = pim_iface ? port_iface_find(port, pim_iface) : NULL;
 	const struct port_listener *listener =
 		port_iface ? port_iface->listeners[index % TRANSPORT_COUNT] : NULL;
@@ -115,7 +115,7 @@ static void show_peer(struct answer *answer, const struct port_peer *peer)
 
 static bool step(struct answer *answer)
 {
-	struct port *port = router_port(answer->subject->router);
+	struct port *port = port_instance(show_core(answer));
 	struct cursor *cursor = &answer->cursor;
 	const struct iface *iface = show_iface_from(answer, cursor->ifindex);
 

@@ -4,6 +4,7 @@
 
 #include "control/show.h"
 #include "linux/dataplane/inspect.h"
+#include "proto/config/config.h"
 #include "proto/pim/entry.h"
 
 /* For rates, a first pass notes the counts. They are in the order of the table. */
@@ -183,7 +184,7 @@ static bool walk(struct answer *answer,
 		 void (*take)(struct answer *answer, struct pim_route *route))
 {
 	struct pim_route *route =
-		pim_route_from(router_pim(answer->subject->router), &answer->cursor.sg);
+		pim_route_from(pim_instance(show_core(answer)), &answer->cursor.sg);
 
 	if (!route)
 		return false;
@@ -238,7 +239,7 @@ static const struct column rate_columns[] = {
 static bool start(struct answer *answer, struct error *error)
 {
 	static const struct table rates_table = {step_rates, TABLE_COLUMNS(rate_columns)};
-	size_t room = router_pim(answer->subject->router)->routes.count;
+	size_t room = pim_instance(show_core(answer))->routes.count;
 
 	if (!answer->query.rates)
 		return true;

@@ -1,6 +1,7 @@
 /* `show rp`: static mappings, each scope zone with its own, and the embedded RPs in use. */
 #include "control/show.h"
 #include "proto/bsr/rp_set.h"
+#include "proto/pim/settings.h"
 
 /* The cursor's index. */
 enum part {
@@ -13,7 +14,7 @@ enum part {
 static bool is_chosen(const struct answer *answer, const struct pim_rp_mapping *mapping)
 {
 	struct pim_rp_mapping best =
-		pim_rp_lookup(router_pim(answer->subject->router), &mapping->range.addr);
+		pim_rp_lookup(pim_instance(show_core(answer)), &mapping->range.addr);
 
 	return best.origin == mapping->origin && addr_equal(&best.rp, &mapping->rp);
 }
@@ -49,10 +50,10 @@ static bool step_static(struct answer *answer)
 {
 	const struct config *config = show_core(answer)->config;
 
-	if (answer->cursor.ifindex >= config->rp_count)
+	if (answer->cursor.ifindex >= pim_settings(config)->rp_count)
 		return false;
 
-	const struct rp_config *rp = &config->rps[answer->cursor.ifindex++];
+	const struct rp_config *rp = &pim_settings(config)->rps[answer->cursor.ifindex++];
 	struct pim_rp_mapping mapping = {.origin = PIM_RP_STATIC, .rp = rp->address};
 	for (size_t i = 0; i < rp->groups.count; i++) {
 		mapping.range = rp->groups.items[i];
@@ -71,7 +72,7 @@ static bool step_zones(struct answer *answer)
 {
 	struct cursor *cursor = &answer->cursor;
 	const struct bsr_scope scope = {cursor->scope, cursor->ifindex};
-	struct bsr *bsr = router_bsr(answer->subject->router);
+	struct bsr *bsr = bsr_instance(show_core(answer));
 	struct bsr_zone *zone = bsr_zone_find(bsr, &scope);
 	struct bsr_mapping *next =
 		zone ? bsr_set_from(&zone->rps, &cursor->range, &cursor->address) : NULL;
@@ -103,7 +104,7 @@ static bool step_zones(struct answer *answer)
 static bool step_embedded(struct answer *answer)
 {
 	static const struct sg first = {{FAMILY_IPV6, {0}}, {FAMILY_IPV6, {0xff, 0x70}}};
-	struct pim *pim = router_pim(answer->subject->router);
+	struct pim *pim = pim_instance(show_core(answer));
 	struct cursor *cursor = &answer->cursor;
 	struct pim_route *route =
 		pim_route_from(pim, addr_is_unspecified(&cursor->address) ? &first : &cursor->sg);

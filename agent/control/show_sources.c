@@ -23,7 +23,7 @@ static void add_sub_tlvs(struct record *record, struct reader sub_tlvs)
 static void add_common(struct record *record, const struct answer *answer, const struct sg *sg,
 		       uint32_t ifindex, time_ms created_ms)
 {
-	const struct pim_route *route = pim_route_find(router_pim(answer->subject->router), sg);
+	const struct pim_route *route = pim_route_find(pim_instance(show_core(answer)), sg);
 	const struct iface *iface = core_iface(show_core(answer), ifindex);
 
 	record_sg(record, sg);
@@ -74,7 +74,7 @@ static void step_local(struct answer *answer, struct pfm *pfm)
 
 static bool step(struct answer *answer)
 {
-	struct pfm *pfm = router_pfm(answer->subject->router);
+	struct pfm *pfm = pfm_instance(show_core(answer));
 	struct cursor *cursor = &answer->cursor;
 
 	if (cursor->index == 0) {

@@ -71,7 +71,7 @@ static void add_overlay(struct record *record, const struct linux_overlay *overl
 
 static bool status_step(struct answer *answer)
 {
-	const struct pim *pim = router_pim(answer->subject->router);
+	const struct pim *pim = pim_instance(show_core(answer));
 	struct record record = {0};
 
 	record_text(&record, "version", XPIMD_VERSION);
@@ -83,7 +83,7 @@ static bool status_step(struct answer *answer)
 	add_interface_totals(&record, show_core(answer));
 	record_number(&record, "routes", pim->routes.count);
 	record_number(&record, "local_flows", pim->flow_count);
-	add_sources(&record, router_pfm(answer->subject->router));
+	add_sources(&record, pfm_instance(show_core(answer)));
 	add_overlay(&record, answer->subject->overlay);
 	add_dataplane(&record, answer->subject->dataplane);
 	answer_add(answer, &record);

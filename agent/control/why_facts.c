@@ -117,7 +117,7 @@ struct why_names why_links_bounding(const struct why_facts *facts)
 	struct iface *iface;
 
 	RB_FOREACH(iface, iface_tree, &facts->core->ifaces) {
-		if (iface->config && config_has_boundary(iface->config, &facts->sg.group))
+		if (iface->config && config_has_boundary(&iface->config->policy, &facts->sg.group))
 			add_name(&names, iface);
 	}
 	return names;
@@ -164,10 +164,10 @@ static void gather_upstream(struct why_facts *facts, struct pim *pim)
 	const struct pim_rpf *rpf = tree.route->static_route ? NULL : tree.route->rpf;
 	const struct iface *way =
 		facts->in || !rpf ? facts->in : core_iface(facts->core, rpf->path.ifindex);
-	if (way && way->config && config_has_boundary(way->config, &facts->sg.group))
+	if (way && way->config && config_has_boundary(&way->config->policy, &facts->sg.group))
 		facts->boundary = way;
 	facts->send_denied = facts->in && facts->in->config &&
-			     !rules_allow(&facts->in->config->allow_send, &facts->sg);
+			     !rules_allow(&facts->in->config->policy.allow_send, &facts->sg);
 
 	struct pim_iface *link = pim_iface_find(pim, facts->path.ifindex, facts->root.family);
 	const struct pim_reliable_peer *reliable_peer =
@@ -195,13 +195,13 @@ static struct why_names *fate_of(struct why_facts *facts, const struct pim_view 
 		return &facts->excluded;
 	if (!joined && interest == MEMBER_NONE)
 		return NULL;
-	if (config_has_boundary(view->iface->config, &facts->sg.group))
+	if (config_has_boundary(&view->iface->config->policy, &facts->sg.group))
 		return &facts->bounded;
 	if (view->iface == facts->in)
 		return &facts->on_input;
 	if (pim_in_inherited_olist(&facts->summary, view))
 		return &facts->served;
-	if (!rules_allow(&view->iface->config->allow, &facts->sg))
+	if (!rules_allow(&view->iface->config->policy.allow, &facts->sg))
 		return &facts->denied;
 	if (has_lost(view->branch) || has_lost(view->shared_branch))
 		return &facts->assert_lost;
@@ -297,10 +297,10 @@ void why_gather(struct why_facts *facts, const struct subject *subject, const st
 		const struct why_sample *sample)
 {
 	struct router *router = subject->router;
-	struct pim *pim = router_pim(router);
+	struct pim *pim = pim_instance(router_core(router));
 	struct sg wildcard = sg_wildcard(&sg->group);
-	const struct pfm_mapping *mapping =
-		pfm_mapping_from(router_pfm(router), &(struct pfm_mapping_key){.sg = *sg});
+	const struct pfm_mapping *mapping = pfm_mapping_from(pfm_instance(router_core(router)),
+							     &(struct pfm_mapping_key){.sg = *sg});
 
 	*facts = (struct why_facts){
 		.core = pim->core,
@@ -310,7 +310,7 @@ void why_gather(struct why_facts *facts, const struct subject *subject, const st
 		.route = pim_route_find(pim, sg),
 		.ssm = config_is_ssm(pim->core->config, &sg->group),
 		.rp = pim_rp_lookup(pim, &sg->group),
-		.register_state = register_dr_state(router_registers(router), sg),
+		.register_state = register_dr_state(registers_instance(router_core(router)), sg),
 	};
 	facts->is_rp = core_has_address(facts->core, &facts->rp.rp);
 	facts->entry = facts->route ? facts->route : pim_route_find(pim, &wildcard);

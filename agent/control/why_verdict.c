@@ -4,6 +4,10 @@
 #include <stdio.h>
 
 #include "control/why.h"
+#include "proto/overlay/settings.h"
+#include "proto/pfm/settings.h"
+#include "proto/pim/quotas.h"
+#include "proto/pim/settings.h"
 
 #define SOURCE ADDR_TEXT(&facts->sg.source)
 #define GROUP ADDR_TEXT(&facts->sg.group)
@@ -124,7 +128,7 @@ static const char *why_unusable(const struct iface *iface)
 /* No unicast route leads over an overlay, and the default route leads into its underlay. */
 static bool may_be_behind_a_peer(const struct why_facts *facts, const struct iface *way)
 {
-	if (!facts->core->config->overlay.peers.count || facts->on_shared_tree)
+	if (!overlay_is_configured(facts->core->config) || facts->on_shared_tree)
 		return false;
 	if (way && way->config)
 		return way->config->host_only;
@@ -298,11 +302,12 @@ static bool check_room(const struct why_facts *facts, struct why_verdict *verdic
 	if (!facts->route && pim->routes.count >= limits->routes)
 		return conclude(verdict, "limit",
 				"There is no room for its route; raise limits.routes.");
-	if (!facts->route && facts->path.connected && pim->flow_count >= limits->local_flows)
+	if (!facts->route && facts->path.connected &&
+	    pim->flow_count >= pim_limits(facts->core->config)->local_flows)
 		return conclude(verdict, "limit",
 				"There is no room for its flow; raise limits.local-flows.");
 	const struct iface *in = core_iface(facts->core, facts->path.ifindex);
-	if (!facts->route && facts->path.connected && in && quota_is_full(in, QUOTA_FLOWS))
+	if (!facts->route && facts->path.connected && in && quota_is_full(in, &pim_flow_quota))
 		return conclude(verdict, "limit",
 				"There is no room for its flow; raise max-flows on %s.",
 				in->link.name);
@@ -349,10 +354,11 @@ static bool check_source_known(const struct why_facts *facts, struct why_verdict
 			"It is wanted on %s from any source, but %s has no RP and %s; join the "
 			"source by name, configure an RP, or %s.",
 			facts->served.text, GROUP,
-			facts->core->config->pfm.enabled ? "PFM has not announced this source"
-							 : "PFM is off",
-			facts->core->config->pfm.enabled ? "ask the source's own router"
-							 : "enable PFM");
+			pfm_settings(facts->core->config)->enabled
+				? "PFM has not announced this source"
+				: "PFM is off",
+			pfm_settings(facts->core->config)->enabled ? "ask the source's own router"
+								   : "enable PFM");
 }
 
 static bool check_shared_entry(const struct why_facts *facts, struct why_verdict *verdict)
@@ -374,7 +380,7 @@ static bool check_upstream(const struct why_facts *facts, struct why_verdict *ve
 	if (attached || facts->path.uplink || facts->summary.route->static_route)
 		return false;
 	if (!facts->upstream.incarnation && facts->in->config->pim_mode == PIM_MODE_LIGHT &&
-	    facts->in->pim[facts->root.family])
+	    pim_iface_on(facts->in, facts->root.family))
 		return conclude(
 			verdict, "no_neighbor",
 			"The route to %s leads out of the Light interface %s, whose peer has "

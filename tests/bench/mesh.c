@@ -262,14 +262,14 @@ static bool has_converged(void)
 	uint64_t outputs = 0;
 
 	for (unsigned i = 0; i < node_count; i++) {
-		if (router_pfm(nodes[i].router)->cache.count !=
+		if (pfm_instance(router_core(nodes[i].router))->cache.count !=
 		    (size_t)(node_count - 1) * sources_per_node)
 			return false;
 	}
 	for (unsigned n = 0; n < node_count * sources_per_node; n++) {
 		struct sg sg = source_of(n / sources_per_node, n % sources_per_node);
-		struct pim_route *route =
-			pim_route_find(router_pim(nodes[n / sources_per_node].router), &sg);
+		struct pim_route *route = pim_route_find(
+			pim_instance(router_core(nodes[n / sources_per_node].router)), &sg);
 		struct pim_branch *branch;
 
 		if (!route)

@@ -18,7 +18,7 @@ static uint32_t all_outputs(void)
 static void start(size_t outputs)
 {
 	rig_start(DATAPLANE_XDP, outputs + 1);
-	rig.ports[0].config.packet_trains = TRAINS_ON;
+	rig.ports[0].setup.packet_trains = TRAINS_ON;
 	rig_enable(&rig.ports[0]);
 	FOREACH_FAMILY(family)
 		rig_route(&flows[family], all_outputs());

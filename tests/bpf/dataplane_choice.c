@@ -54,7 +54,7 @@ Test(choice, a_veth_is_a_cards_partner_only_if_it_is_set_to_xdp)
 	rig_enable(pod);
 	expect_path(0, "no other card");
 
-	pod->config.dataplane = DATAPLANE_XDP;
+	pod->setup.dataplane = DATAPLANE_XDP;
 	rig_enable(pod);
 	expect_path(0, NULL);
 }

@@ -65,7 +65,7 @@ TEST_BOTH_PATHS(control, membership_always_arrives_and_is_never_forwarded, 2)
 		{NEIGHBOR, "ff02::2", 1, IPPROTO_ICMPV6, .payload = "84", .size = 64},
 	};
 
-	rig.ports[0].config.pim_mode = PIM_MODE_PASSIVE;
+	rig.ports[0].setup.pim_types = 0;
 	rig_enable(&rig.ports[0]);
 	FOREACH_FAMILY(family)
 		rig_route(&flows[family], PORT(1));
@@ -115,7 +115,7 @@ TEST_BOTH_PATHS(control, unwanted_pim_is_dropped, 1)
 	rig_send_frame(0, &frame);
 	AWAIT(rig_count(0, VERDICT_PIM_FRAGMENT) == 2);
 
-	rig.ports[0].config.pim_mode = PIM_MODE_PASSIVE;
+	rig.ports[0].setup.pim_types = 0;
 	rig_enable(&rig.ports[0]);
 	FOREACH_FAMILY(family) {
 		frame = pim_frame(family, flows[family].source, "200000", 0);
@@ -151,7 +151,8 @@ Test(policer, each_class_has_its_own_bucket)
 	struct frame hello = pim_frame(FAMILY_IPV6, STRANGER, HELLO, 0);
 
 	rig_start(DATAPLANE_XDP, 1);
-	rig.ports[0].config.pim = (struct pim_config){.rate_limit = 1, .burst_limit = 50};
+	rig.ports[0].setup.pim_rate_limit = 1;
+	rig.ports[0].setup.pim_burst_limit = 50;
 	rig_enable(&rig.ports[0]);
 	set_neighbor(NEIGHBOR, true);
 	set_neighbor("fe80::3", true);

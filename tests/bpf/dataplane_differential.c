@@ -11,6 +11,7 @@
 
 #include "bpf/observer.h"
 #include "bpf/random_frames.h"
+#include "proto/core/core.h"
 
 #define DEFAULT_SEEDS 30
 #define FRAMES_PER_SEED 300
@@ -68,8 +69,9 @@ static void choose_link(size_t port)
 	FOREACH_SIDE(side) {
 		bool on_xdp = side == &sides[XDP] && port != TC_PORT;
 
-		side->ports[port].config = config->interfaces[kind];
-		side->ports[port].config.dataplane = on_xdp ? DATAPLANE_XDP : DATAPLANE_TC;
+		side->ports[port].setup = link_setup_of(&config->interfaces[kind]);
+		side->ports[port].policy = config->interfaces[kind].policy;
+		side->ports[port].setup.dataplane = on_xdp ? DATAPLANE_XDP : DATAPLANE_TC;
 		side->ports[port].link.mtu = mtu;
 		rig.dataplane = side->dataplane;
 		rig_enable(&side->ports[port]);
@@ -118,7 +120,7 @@ static bool is_screened(const struct route *route)
 	if (route->in >= OBSERVED_PORTS)
 		return false;
 
-	const struct iface_config *in = &sides[TC].ports[route->in].config;
+	const struct policy_settings *in = &sides[TC].ports[route->in].policy;
 	return config_has_boundary(in, &route->sg.group) ||
 	       !(sg_is_wildcard(&route->sg)
 			 ? rules_allow_every_source(&in->allow_send, &route->sg.group)
@@ -322,10 +324,11 @@ Test(differential, random_frames_fare_alike_on_xdp_and_tc, .fini = finish)
 	uint64_t count = given ? strtoull(given, NULL, 10) : first ? 1 : DEFAULT_SEEDS;
 
 	rig_isolate();
-	rig.limits.register_rate = rig.limits.register_flow_rate = 1000000;
 	config = config_of(link_kinds);
 	observer_open(&sides[XDP], DATAPLANE_XDP, RIG_PIN_DIR "_xdp");
 	observer_open(&sides[TC], DATAPLANE_TC, RIG_PIN_DIR "_tc");
+	FOREACH_SIDE(side)
+		cr_assert(dataplane_register_rates_set(side->dataplane, 1000000, 1000000));
 	rig.dataplane = sides[XDP].dataplane;
 	rig_set_takes_xdp(&sides[XDP].ports[PORT_WITHOUT_NAPI], false);
 	relay_want(rig.dataplane);

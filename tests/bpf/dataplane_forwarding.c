@@ -69,8 +69,8 @@ Test(forwarding, tc_keeps_the_hardwares_sum_right, .fini = rig_stop)
 	const struct prefix networks[] = {prefix_of("192.0.2.0/24"), prefix_of("2001:db8::/64")};
 
 	rig_start(DATAPLANE_TC, 2);
-	rig.ports[0].config.ttl_overrides = raises;
-	rig.ports[0].config.ttl_override_count = ARRAY_SIZE(raises);
+	rig.ports[0].policy.ttl_overrides = raises;
+	rig.ports[0].policy.ttl_override_count = ARRAY_SIZE(raises);
 	rig_enable(&rig.ports[0]);
 
 	int program_fd = bpf_program__fd(rig.dataplane->programs.router->progs.xpimd_tc);

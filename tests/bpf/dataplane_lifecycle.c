@@ -49,13 +49,13 @@ Test(lifecycle, the_path_follows_the_setting)
 	cr_assert_str_eq(status_of(rig_ifindex(0)).path, "tc");
 	expect_words(status_of(rig_ifindex(0)).reason, "auto");
 
-	rig.ports[0].config.dataplane = DATAPLANE_XDP;
+	rig.ports[0].setup.dataplane = DATAPLANE_XDP;
 	rig_enable(&rig.ports[0]);
 	cr_assert_str_eq(status_of(rig_ifindex(0)).path, "xdp");
 	cr_assert_str_empty(status_of(rig_ifindex(0)).reason);
 	cr_assert_neq(xdp_program_on(0), 0);
 
-	rig.ports[0].config.dataplane = DATAPLANE_TC;
+	rig.ports[0].setup.dataplane = DATAPLANE_TC;
 	rig_enable(&rig.ports[0]);
 	cr_assert_eq(xdp_program_on(0), 0);
 }
@@ -233,7 +233,7 @@ Test(lifecycle, limits_refuse_and_recover)
 	rig.dataplane = rig_open(RIG_PIN_DIR, &error);
 	rig_enable(rig_add_port(0));
 	struct port *port = rig_add_port(0);
-	cr_assert_not(dataplane_link_enable(rig.dataplane, &port->link, &port->config, &error));
+	cr_assert_not(rig_try_enable(port, &error));
 	expect_words(error.text, "limits.interfaces");
 
 	struct forwarding forwarding = {.out = &rig.ports[0].link.ifindex, .out_count = 1};

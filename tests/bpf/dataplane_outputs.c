@@ -201,7 +201,7 @@ Test(outputs, no_veth_is_an_xdp_output_where_the_kernel_does_not_tell)
 
 	const struct port *port = rig_add_port(0);
 	struct error error;
-	cr_assert(dataplane_link_enable(rig.dataplane, &port->link, &port->config, &error));
+	cr_assert(rig_try_enable(port, &error));
 	cr_assert(dataplane_link_status(rig.dataplane, rig_ifindex(0), &status));
 	cr_assert_str_eq(status.path, "xdp");
 	cr_assert_not(status.xdp_output);

@@ -5,9 +5,7 @@ TestSuite(register_copies, .fini = rig_stop);
 
 static void set_rates(uint32_t rate, uint32_t flow_rate)
 {
-	rig.limits.register_rate = rate;
-	rig.limits.register_flow_rate = flow_rate;
-	cr_assert(dataplane_set_register_rates(rig.dataplane, &rig.limits));
+	cr_assert(dataplane_register_rates_set(rig.dataplane, rate, flow_rate));
 }
 
 static void set_groups(enum group_class class, const char *text, bool present)

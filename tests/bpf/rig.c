@@ -19,9 +19,13 @@
 #include <xdp/libxdp.h>
 
 #include "lib/base/memory.h"
+#include "lib/wire/pim.h"
 #include "linux/os/process.h"
 
 #define SILENCE_MS 10
+#define RIG_PIM_TYPES                                                               \
+	(1U << PIM_TYPE_HELLO | 1U << PIM_TYPE_JOIN_PRUNE | 1U << PIM_TYPE_ASSERT | \
+	 1U << PIM_TYPE_BOOTSTRAP | 1U << PIM_TYPE_PFM)
 
 struct rig rig;
 
@@ -159,8 +163,10 @@ struct port *rig_add_port(uint32_t ifindex)
 				   .up = true,
 				   .ethernet = true,
 				   .mac = {2, 0, 0, 0, 1, number}};
-	port->config = (struct iface_config){.dataplane = rig.mode,
-					     .pim = {.rate_limit = 10000, .burst_limit = 25000}};
+	port->setup = (struct link_setup){.dataplane = rig.mode,
+					  .pim_types = RIG_PIM_TYPES,
+					  .pim_rate_limit = 10000,
+					  .pim_burst_limit = 25000};
 	port->peer_ifindex = 50 + number;
 	snprintf(port->link.name, sizeof(port->link.name), "r%u", number);
 	snprintf(peer, sizeof(peer), "h%u", number);
@@ -183,12 +189,19 @@ static void speak_for_the_kernel(const struct port *port)
 					 port->takes_xdp ? XDP_CAN_TRANSMIT : 0);
 }
 
+bool rig_try_enable(const struct port *port, struct error *error)
+{
+	struct link_setup setup = port->setup;
+
+	setup.policy = &port->policy;
+	return dataplane_link_enable(rig.dataplane, &port->link, &setup, error);
+}
+
 void rig_enable(const struct port *port)
 {
 	struct error error = {""};
 
-	cr_assert(dataplane_link_enable(rig.dataplane, &port->link, &port->config, &error), "%s",
-		  error.text);
+	cr_assert(rig_try_enable(port, &error), "%s", error.text);
 	speak_for_the_kernel(port);
 }
 

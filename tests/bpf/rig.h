@@ -6,6 +6,7 @@
 
 #include "bpf/frames.h"
 #include "linux/dataplane/state.h"
+#include "proto/config/config.h"
 #include "support/values.h"
 
 #define RIG_PORTS 20
@@ -21,7 +22,8 @@ extern const struct frame_spec flows[FAMILY_COUNT];
 
 struct port {
 	struct link link;
-	struct iface_config config;
+	struct link_setup setup;
+	struct policy_settings policy;
 	uint32_t peer_ifindex;
 	bool takes_xdp;
 	int fd;
@@ -71,6 +73,8 @@ void rig_isolate(void);
 struct dataplane *rig_open(const char *pin_dir, struct error *error);
 struct port *rig_add_port(uint32_t ifindex); /* 0 for any */
 void rig_enable(const struct port *port);
+/* Only the call to the data plane, which may fail. */
+bool rig_try_enable(const struct port *port, struct error *error);
 
 void rig_start(enum dataplane_mode mode, size_t ports);
 /* What rig_start does after rig_isolate, for a test that sets its own limits in between. */

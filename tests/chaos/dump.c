@@ -95,7 +95,8 @@ void dump_network(void)
 			printf("R%d is stopped\n", r + 1);
 			continue;
 		}
-		RB_FOREACH(route, pim_route_tree, &router_pim(router->router)->routes.tree)
+		RB_FOREACH(route, pim_route_tree,
+			   &pim_instance(router_core(router->router))->routes.tree)
 			dump_route(router, route);
 	}
 }

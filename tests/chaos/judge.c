@@ -91,20 +91,20 @@ enum verdict judge_stream(int sender, int group, const struct expectation *expec
 
 static const char *find_leftover(struct router *router)
 {
-	const struct registers *registers = router_registers(router);
+	const struct registers *registers = registers_instance(router_core(router));
 
-	if (router_pim(router)->routes.count)
+	if (pim_instance(router_core(router))->routes.count)
 		return "a route";
-	if (router_pfm(router)->cache.count)
+	if (pfm_instance(router_core(router))->cache.count)
 		return "an announced source";
-	if (!RB_EMPTY(&router_pfm(router)->announcer.sources))
+	if (!RB_EMPTY(&pfm_instance(router_core(router))->announcer.sources))
 		return "a source to announce";
 	if (!RB_EMPTY(&registers->sources) || !RB_EMPTY(&registers->registered))
 		return "Register state";
 	FOREACH(g, plan->group_count) {
 		struct addr group = network_group(g);
 
-		if (member_group_first(router_member(router), &group))
+		if (member_group_first(member_instance(router_core(router)), &group))
 			return "a membership";
 	}
 	return NULL;

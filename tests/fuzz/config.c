@@ -40,8 +40,8 @@ static void check_shown(const struct config *config, struct router *router)
 	struct config *again = load_shown(text);
 	struct error error;
 
-	for (size_t i = 0; i < config_section.setting_count; i++) {
-		const struct setting *setting = &config_section.settings[i];
+	FOREACH_SETTING(walk, &config_section, NULL) {
+		const struct setting *setting = walk.setting;
 
 		if (!setting->hidden &&
 		    !section_key_equal(&config_section, setting->key, config, again))
@@ -84,8 +84,8 @@ static void seed_wide(const char *text, size_t unit, bool big_endian)
 /* NOLINTNEXTLINE(misc-no-recursion): no deeper than the sections nest */
 static void seed_settings(const struct section *section, struct writer *path, const char *closing)
 {
-	for (size_t i = 0; i < section->setting_count; i++) {
-		const struct setting *setting = &section->settings[i];
+	FOREACH_SETTING(walk, section, NULL) {
+		const struct setting *setting = walk.setting;
 		const char *value = setting->preset ? setting->preset : "1";
 		struct writer line = *path;
 

@@ -39,7 +39,8 @@ def commands():
 
 
 def settings():
-    tables = "".join(path.read_text() for path in (ROOT / "agent/lib/config").glob("*.c"))
+    tables = "".join(path.read_text() for path in ROOT.glob("agent/proto/*/*.c")
+                     if "struct setting " in path.read_text())
     return set(re.findall(r'^\t\{"([a-z0-9-]+)",', tables, re.M))
 
 

@@ -1,6 +1,7 @@
 /* Who has a BFD session, and what PIM makes of it. */
 #include <stdio.h>
 
+#include "proto/bfd/settings.h"
 #include "proto/pim/light.h"
 #include "sim/model/bfd.h"
 #include "sim/sim.h"
@@ -16,9 +17,11 @@ static struct bfd_session *session_with(const struct sim_port *port, const struc
 
 static void set_bfd(struct sim_port *port, bool enabled)
 {
-	port->router->config->interfaces[0].bfd = enabled;
+	struct bfd_config *config = port->router->config->interfaces[0].parts[PROTOCOL_BFD];
+
+	config->enabled = enabled;
 	FOREACH_FAMILY(family)
-		pim_iface_changed(sim_iface(port)->pim[family]);
+		pim_iface_changed(pim_iface_on(sim_iface(port), family));
 }
 
 SimTest(bfd, silence_drops_a_neighbor_and_its_joins_and_recovery_needs_no_periodic_hello)
@@ -26,7 +29,7 @@ SimTest(bfd, silence_drops_a_neighbor_and_its_joins_and_recovery_needs_no_period
 	struct sim_lan *lan = sim_link(sim_router(FAST), sim_router(FAST));
 	struct sim_port *up = lan->ports[0], *down = lan->ports[1];
 	struct sim_port *source = sim_host_at(up->router), *viewer = sim_host_at(down->router);
-	struct sg sg = sim_reliable_peer(source, 1);
+	struct sg sg = sim_channel(source, 1);
 
 	sim_join(viewer, sg);
 	sim_run(SECONDS(2));

@@ -1,6 +1,7 @@
 /* One BFD session against a scripted peer (RFC 5880 §6.8, RFC 5881). */
 #include <string.h>
 
+#include "proto/bfd/settings.h"
 #include "sim/model/bfd.h"
 #include "sim/sim.h"
 
@@ -13,7 +14,7 @@ static struct bfd_heard listen_for(struct bfd_rig *rig, time_ms duration_ms)
 
 static void set_intervals(struct bfd_rig *rig, time_ms transmit_ms, time_ms receive_ms)
 {
-	struct bfd_config *config = &rig->router->config->interfaces[0].bfd_timing;
+	struct bfd_config *config = rig->router->config->interfaces[0].parts[PROTOCOL_BFD];
 
 	config->transmit_interval_ms = transmit_ms;
 	config->receive_interval_ms = receive_ms;

@@ -132,7 +132,7 @@ SimTest(bsr, only_the_rpf_neighbor_is_believed)
 SimTest(bsr, a_range_is_replaced_and_routes_settle_only_for_a_change)
 {
 	start("");
-	const uint32_t *generation = &router_pim(rig.router->router)->rp_generation;
+	const uint32_t *generation = &pim_instance(router_core(rig.router->router))->rp_generation;
 
 	BOOTSTRAP(.ranges = {RANGE(ALL, .rps = {{1, 5, 0}, {2, 6, 0}})});
 	uint32_t first = *generation;
@@ -475,9 +475,9 @@ SimTest(bsr, a_zone_that_we_led_before_a_restart_expires)
 	start("");
 	BOOTSTRAP(.bsr = sim_loopback(rig.router, sim.family), .no_forward = true,
 		  .ranges = {RANGE(SITE, .flags = SIM_SCOPED)});
-	cr_assert_eq(router_bsr(rig.router->router)->learned_zone_count, 1);
+	cr_assert_eq(bsr_instance(router_core(rig.router->router))->learned_zone_count, 1);
 	sim_run(SECONDS(1301));
-	cr_assert_eq(router_bsr(rig.router->router)->learned_zone_count, 0);
+	cr_assert_eq(bsr_instance(router_core(rig.router->router))->learned_zone_count, 0);
 }
 
 SimTest(bsr, a_candidate_rp_advertises_thrice_then_each_period_and_says_goodbye)

@@ -62,11 +62,11 @@ SimTest(bsr_networks, a_large_scoped_set_crosses_a_small_mtu_and_greets_a_newcom
 	for (unsigned n = 1; n <= 200; n++)
 		sim_peer_advertise(candidate, bsr->ports[0], (struct sim_rp){.number = n}, range);
 	sim_run(SECONDS(10));
-	cr_assert_eq(router_bsr(far->router)->rp_count, 200);
+	cr_assert_eq(bsr_instance(router_core(far->router))->rp_count, 200);
 	sim_crash(far);
 	sim_start(far);
 	sim_run(SECONDS(1));
-	cr_assert_eq(router_bsr(far->router)->rp_count, 200);
+	cr_assert_eq(bsr_instance(router_core(far->router))->rp_count, 200);
 	cr_assert_eq(sim_rp_number(far, sim_asm_group(1)), sim_rp_number(bsr, sim_asm_group(1)));
 	cr_assert_eq(sim_counter(middle, COUNTER_SEND_FAILED), 0);
 }
@@ -135,13 +135,13 @@ static void move_through_rps(const char *last_yaml)
 	cr_assert_eq(sim_copies(star.source, star.sg, star.receiver), 1);
 	sim_start(star.rp);
 	expect_stream(&star, 2, 0);
-	cr_assert_eq(router_pfm(star.last->router)->cache.count, 0);
+	cr_assert_eq(pfm_instance(router_core(star.last->router))->cache.count, 0);
 	sim_start(star.other_rp);
 	expect_stream(&star, 3, 0);
 	sim_stop(star.rp);
 	sim_stop(star.other_rp);
 	expect_stream(&star, 0, 0);
-	cr_assert_eq(router_pfm(star.last->router)->cache.count, 1);
+	cr_assert_eq(pfm_instance(router_core(star.last->router))->cache.count, 1);
 	sim_leave(star.receiver, sg_wildcard(&star.sg.group));
 	sim_run(SECONDS(450));
 	cr_assert_eq(sim_route_count(star.hub) + sim_route_count(star.last), 0);

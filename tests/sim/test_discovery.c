@@ -221,7 +221,7 @@ SimTest(discovery, only_the_dr_announces_and_a_new_dr_takes_over_without_loss)
 				cr_assert_fail("change %d, step %d", change, step);
 			sim_run(SECONDS(10));
 		}
-		cr_assert_eq(router_pfm(first->router)->announcer.count, !change);
+		cr_assert_eq(pfm_instance(router_core(first->router))->announcer.count, !change);
 		cr_assert_eq(sim_mapping_count(last), 1);
 	}
 }

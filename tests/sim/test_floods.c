@@ -53,7 +53,7 @@ static void greet(struct sim_port *host, uint16_t holdtime_s)
 
 static void assert_streams(void)
 {
-	if (sim_copies(source, sim_reliable_peer(source, 0), viewer) != 1 ||
+	if (sim_copies(source, sim_channel(source, 0), viewer) != 1 ||
 	    sim_copies(source, sim_local_sg(source, 0), viewer) != 1)
 		cr_assert_fail("a datagram was lost at %ld ms", sim.clock.now_ms);
 }
@@ -81,7 +81,7 @@ static void build(const char *yaml)
 	sim_route_via(first, sim_distant(1), rogue, 1);
 	sim_route_via(first, sim_distant(2), bystander, 1);
 	sim_route_via(first, sim_far_address(100), rogue, 1);
-	sim_join(viewer, sim_reliable_peer(source, 0));
+	sim_join(viewer, sim_channel(source, 0));
 	sim_join(viewer, (struct sg){addr_unspecified(sim.family), sim_asm_group(0)});
 	sim_stream(source, sim_local_sg(source, 0), SECONDS(1), SECONDS(10));
 	keep_streaming(SECONDS(70));
@@ -118,7 +118,7 @@ static void greet_as_one_of_a_few(struct sim_port *host, unsigned n)
 
 static void join(struct sim_port *host, unsigned n)
 {
-	sim_peer_join(host, facing(host), sim_reliable_peer(source, 1 + n), 210);
+	sim_peer_join(host, facing(host), sim_channel(source, 1 + n), 210);
 }
 
 static void assert_source(struct sim_port *host, unsigned n)
@@ -134,7 +134,7 @@ static void assert_source(struct sim_port *host, unsigned n)
 
 static void send_unjoined(struct sim_port *host, unsigned n)
 {
-	sim_send(host, sim_reliable_peer(host, n));
+	sim_send(host, sim_channel(host, n));
 }
 
 static void announce(struct sim_port *host, unsigned n)

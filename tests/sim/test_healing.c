@@ -62,10 +62,10 @@ static void build_routed(size_t skipped, size_t failures)
 	sim_link(routers[1], routers[4]);
 	sim_link(routers[2], routers[3]);
 	struct sim_port *source = sim_host_at(routers[0]), *proxied = sim_host_at(routers[3]);
-	want(source, sim_reliable_peer(source, 1), false, proxied);
+	want(source, sim_channel(source, 1), false, proxied);
 	want(source, sim_local_sg(source, 1), true, proxied);
 	want(source, sim_local_sg(source, RP_GROUP), true, proxied);
-	want(source, sim_reliable_peer(source, 2), false, sim_host_at(routers[4]));
+	want(source, sim_channel(source, 2), false, sim_host_at(routers[4]));
 }
 
 static void build_overlay(size_t skipped, size_t failures)
@@ -76,7 +76,7 @@ static void build_overlay(size_t skipped, size_t failures)
 		sim_mesh_add(&mesh, "", RATES);
 	memory_fail(skipped, failures);
 	want(mesh.pods[0], sim_local_sg(mesh.pods[0], 1), true, mesh.pods[1]);
-	want(mesh.pods[1], sim_reliable_peer(mesh.pods[1], 1), false, mesh.pods[2]);
+	want(mesh.pods[1], sim_channel(mesh.pods[1], 1), false, mesh.pods[2]);
 }
 
 static bool step(void)

@@ -74,7 +74,7 @@ SimTest(light, a_stream_crosses_with_nothing_but_join_prunes)
 	struct sim_router *up = light_router("eth0", ""), *down = light_router("eth0", "");
 	struct sim_lan *link = sim_link(up, down);
 	struct sim_port *source = sim_host_at(up), *receiver = sim_host_at(down);
-	struct sg sg = sim_reliable_peer(source, 1);
+	struct sg sg = sim_channel(source, 1);
 
 	sim_send(source, sim_local_sg(source, 1)); /* for PFM to announce */
 	sim_join(receiver, sg);
@@ -97,7 +97,7 @@ SimTest(light, a_stranger_joins_there_and_nowhere_else)
 {
 	struct sim_router *router = light_router("eth0", "");
 	struct sim_port *on_light = sim_host_at(router), *on_full = sim_host_at(router);
-	struct sg sg = sim_reliable_peer(sim_host_at(router), 1);
+	struct sg sg = sim_channel(sim_host_at(router), 1);
 
 	sim_peer_join(on_full, router->ports[1], sg, 10);
 	cr_assert_eq(sim_counter(router, COUNTER_PIM_NOT_NEIGHBOR), 1);
@@ -178,7 +178,7 @@ SimTest(light, a_tunnel_needs_no_gateway)
 
 	struct next_hop hop = {sim_attach(down, tunnel)->ifindex, addr_unspecified(sim.family)};
 	struct sim_port *source = sim_host_at(up), *receiver = sim_host_at(down);
-	struct sg sg = sim_reliable_peer(source, 1);
+	struct sg sg = sim_channel(source, 1);
 	sim_set_route(down, sg.source,
 		      (struct unicast_route){.metric = 0, .hop_count = 1, .hops = {hop}});
 	sim_join(receiver, sg);
@@ -410,8 +410,10 @@ SimTest(light, a_family_without_peers_shares_the_others_fate)
 	struct rig rig = other == FAMILY_IPV4
 				 ? light_rig("peers: [10.0.1.2]", "peers: [10.0.2.2]")
 				 : light_rig("peers: ['fe80::1:2']", "peers: ['fe80::2:2']");
-	struct pim_light_peer *up = SLIST_FIRST(&sim_iface(rig.in)->pim[other]->light.peers);
-	struct pim_light_peer *down = SLIST_FIRST(&sim_iface(rig.out)->pim[other]->light.peers);
+	struct pim_light_peer *up =
+		SLIST_FIRST(&pim_iface_on(sim_iface(rig.in), other)->light.peers);
+	struct pim_light_peer *down =
+		SLIST_FIRST(&pim_iface_on(sim_iface(rig.out), other)->light.peers);
 
 	join(&rig, rig.downstream);
 	pim_light_set_liveness(up, PIM_LIVENESS_FAILED);
@@ -430,7 +432,7 @@ SimTest(light, downstream_routers_pick_one_upstream_peer_and_fail_over)
 {
 	struct sim_lan *link = sim_lan(), *sources = sim_lan();
 	struct sim_port *source = sim_host(sources), *up[2], *down[2], *receivers[2];
-	struct sg sg = sim_reliable_peer(source, 1);
+	struct sg sg = sim_channel(source, 1);
 
 	for (int i = 0; i < 2; i++) {
 		up[i] = sim_attach(light_router("eth0", "join-suppression: false"), link);
@@ -478,7 +480,7 @@ static void check_failover(uint32_t cost)
 	struct sim_lan *links[] = {sim_link(routers[0], routers[1]),
 				   sim_link(routers[0], routers[1])};
 	struct sim_port *source = sim_host_at(routers[0]), *receiver = sim_host_at(routers[1]);
-	struct sg sg = sim_reliable_peer(source, 1);
+	struct sg sg = sim_channel(source, 1);
 	links[1]->cost = cost;
 	sim_unicast_changed();
 	set_link_liveness(links[0], PIM_LIVENESS_UP);
@@ -525,7 +527,7 @@ static bool yields_to(bool light)
 
 	struct sim_lan *backup = sim_link(up, down);
 	struct sim_port *source = sim_host_at(up), *receiver = sim_host_at(down);
-	struct sg sg = sim_reliable_peer(source, 1);
+	struct sg sg = sim_channel(source, 1);
 	backup->cost = 50;
 	sim_unicast_changed();
 	sim_join(receiver, sg);
@@ -556,7 +558,7 @@ SimTest(light, only_the_dr_of_redundant_edges_joins_and_its_partner_stands_in)
 	struct sim_lan *links[] = {sim_link(up, edges[0]), sim_link(up, edges[1])};
 	struct sim_port *receiver = sim_host(sim_link(edges[0], edges[1]));
 	struct sim_port *source = sim_host_at(up);
-	struct sg sg = sim_reliable_peer(source, 1);
+	struct sg sg = sim_channel(source, 1);
 
 	sim_run(SECONDS(1));
 	sim_join(receiver, sg);
@@ -585,7 +587,7 @@ SimTest(light, an_assert_between_redundant_edges_prunes_one_light_link)
 	struct sim_lan *links[] = {sim_link(up, edges[0]), sim_link(up, edges[1])};
 	struct sim_lan *lan = sim_link(edges[0], edges[1]);
 	struct sim_port *source = sim_host_at(up);
-	struct sg sg = sim_reliable_peer(source, 1);
+	struct sg sg = sim_channel(source, 1);
 
 	sim_run(SETTLED_MS);
 	for (int i = 0; i < 2; i++)

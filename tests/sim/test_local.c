@@ -97,25 +97,25 @@ SimTest(local, a_refused_member_is_served_once_there_is_room)
 {
 	build("limits: {routes: 2, local-flows: 2}");
 	for (unsigned i = 0; i < 3; i++)
-		sim_join(receiver, sim_reliable_peer(source, i));
+		sim_join(receiver, sim_channel(source, i));
 	sim_run(SECONDS(5));
 	cr_assert_eq(sim_counter(router, COUNTER_ROUTE_LIMIT), 1);
-	cr_assert_not(sim_forwarding(router, sim_reliable_peer(source, 2)));
-	sim_leave(receiver, sim_reliable_peer(source, 0));
+	cr_assert_not(sim_forwarding(router, sim_channel(source, 2)));
+	sim_leave(receiver, sim_channel(source, 0));
 	sim_run(SECONDS(4));
-	cr_assert_eq(sim_copies(source, sim_reliable_peer(source, 2), receiver), 1);
+	cr_assert_eq(sim_copies(source, sim_channel(source, 2), receiver), 1);
 }
 
 SimTest(local, a_route_that_the_data_plane_refused_is_tried_again)
 {
 	build("");
 	router->refuses_routes = true;
-	sim_join(receiver, sim_reliable_peer(source, 1));
+	sim_join(receiver, sim_channel(source, 1));
 	sim_run(10);
 	cr_assert_eq(sim_counter(router, COUNTER_ROUTE_INSTALL_FAILED), 1);
 	router->refuses_routes = false;
 	sim_run(SECONDS(1));
-	cr_assert_eq(sim_copies(source, sim_reliable_peer(source, 1), receiver), 1);
+	cr_assert_eq(sim_copies(source, sim_channel(source, 1), receiver), 1);
 }
 
 SimTest(local, a_link_that_was_refused_is_tried_again)

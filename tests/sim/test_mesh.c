@@ -50,7 +50,7 @@ static void assert_reaches(struct sim_port *from, struct sg sg, unsigned receive
 
 static void check_both_kinds_of_group(void)
 {
-	struct sg any = start_stream(), channel = sim_reliable_peer(mesh.pods[0], 1);
+	struct sg any = start_stream(), channel = sim_channel(mesh.pods[0], 1);
 
 	sim_join(mesh.pods[2], channel);
 	sim_join(mesh.pods[3], channel);
@@ -219,7 +219,7 @@ SimTest(mesh, a_node_s_own_address_is_reached_over_its_link)
 {
 	build_on(sim.family, "", RATES "interfaces: [{name: under0, pim: passive}, 'eth*']");
 
-	struct sg sg = sim_reliable_peer(mesh.nodes[0]->ports[0], 1);
+	struct sg sg = sim_channel(mesh.nodes[0]->ports[0], 1);
 	attach_address(0, sg.source, true);
 	sim_join(mesh.pods[1], sg);
 	sim_run(100);

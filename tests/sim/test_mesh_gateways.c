@@ -139,8 +139,8 @@ static void check_channels(int gateways)
 	for (int i = 0; i < 2; i++) {
 		struct sim_port *from = i ? mesh.pods[2] : outside;
 
-		join_everywhere(sim_reliable_peer(from, 1));
-		assert_all_hear(from, sim_reliable_peer(from, 1));
+		join_everywhere(sim_channel(from, 1));
+		assert_all_hear(from, sim_channel(from, 1));
 	}
 }
 
@@ -175,8 +175,7 @@ SimTest(mesh_gateways, one_that_is_cut_off_or_dead_is_replaced)
 
 	struct sim_lan *links[] = {sim_link(mesh.nodes[0], router),
 				   sim_link(mesh.nodes[1], router)};
-	struct sg any = sim_local_sg(outside, 1),
-		  channel = sim_reliable_peer(sim_host(outside->lan), 1);
+	struct sg any = sim_local_sg(outside, 1), channel = sim_channel(sim_host(outside->lan), 1);
 	sim_join(mesh.pods[2], sg_wildcard(&any.group));
 	sim_join(mesh.pods[2], channel);
 	sim_run(SECONDS(1));

@@ -36,7 +36,7 @@ static struct line build_line(void)
 	line.upper = sim_link(line.first, line.transit);
 	line.lower = sim_link(line.transit, line.last);
 	line.receiver = sim_host_at(line.last);
-	line.sg = sim_reliable_peer(line.source, 1);
+	line.sg = sim_channel(line.source, 1);
 	sim_run(SECONDS(1));
 	return line;
 }
@@ -88,14 +88,13 @@ SimTest(networks, twenty_thousand_joins_cross_a_transit_router)
 	const unsigned count = 20000;
 
 	for (unsigned i = 0; i < count; i++)
-		sim_join(line.receiver, sim_reliable_peer(line.source, i));
+		sim_join(line.receiver, sim_channel(line.source, i));
 	sim_run(SECONDS(1));
 	cr_assert_eq(line.first->entry_count, count);
 	cr_assert_lt(sim_sent(line.upper->ports[1], PIM_TYPE_JOIN_PRUNE), count / 25);
 	for (unsigned i = 0; i < count; i += 97)
-		cr_assert_eq(
-			sim_copies(line.source, sim_reliable_peer(line.source, i), line.receiver),
-			1);
+		cr_assert_eq(sim_copies(line.source, sim_channel(line.source, i), line.receiver),
+			     1);
 	sim_set_down(line.receiver->lan, true);
 	sim_run(SECONDS(1));
 	cr_assert_eq(sim_route_count(line.transit), 0);
@@ -213,7 +212,7 @@ static void check_random_network(uint64_t seed)
 
 	size_t transit_lans = sim.lan_count;
 	struct sim_port *source = sim_host_at(any_router(10));
-	struct sg sg = sim_reliable_peer(source, 1);
+	struct sg sg = sim_channel(source, 1);
 	for (size_t i = 0; i < ARRAY_SIZE(receivers); i++) {
 		receivers[i] =
 			i % 2 ? sim_host(sim.lans[transit_lans - i]) : sim_host_at(any_router(10));

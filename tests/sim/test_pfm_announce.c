@@ -49,7 +49,9 @@ static const char *problem_of(const struct sim_router *router)
 {
 	static struct error problem;
 
-	return pfm_announcer_problem(router_pfm(router->router), &problem) ? problem.text : "";
+	return pfm_announcer_problem(pfm_instance(router_core(router->router)), &problem)
+		       ? problem.text
+		       : "";
 }
 
 static void assert_announced(const struct pfm_rig *rig, struct addr originator, struct sg sg,
@@ -135,7 +137,7 @@ SimTest(pfm_announce, filtered_source_specific_and_distant_sources_are_not_annou
 	struct sim_port *host = sim_host_at(rig.router);
 
 	sim_send_groups(host, 0, 2);
-	sim_send(host, sim_reliable_peer(host, 1));
+	sim_send(host, sim_channel(host, 1));
 	sim_send(rig.upstream, rig.sg);
 	sim_run(SECONDS(10));
 	assert_announced(&rig, sim_loopback(rig.router, sim.family), sim_local_sg(host, 0), 210);
@@ -232,7 +234,8 @@ SimTest(pfm_announce, short_lived_sources_neither_starve_a_steady_one_nor_pile_u
 	struct pfm_rig rig = sim_pfm_rig("keepalive-period: 20s\n"
 					 "pfm: {announce-period: 10s, announce-holdtime: 35s}");
 	struct sim_port *host = sim_host_at(rig.router);
-	const struct pfm_announcer *announcer = &router_pfm(rig.router->router)->announcer;
+	const struct pfm_announcer *announcer =
+		&pfm_instance(router_core(rig.router->router))->announcer;
 	unsigned per_message = sim.family == FAMILY_IPV4 ? 66 : 31;
 
 	for (unsigned round = 0; round < 120; round++) {

@@ -34,7 +34,7 @@ static struct pair wire(struct sim_router *up, struct sim_router *down)
 	pair.out = sim_port_on(up, pair.lan);
 	pair.source = sim_host_at(up);
 	pair.receiver = sim_host_at(down);
-	pair.sg = sim_reliable_peer(pair.source, 1);
+	pair.sg = sim_channel(pair.source, 1);
 	sim_run(SECONDS(1));
 	return pair;
 }
@@ -81,7 +81,8 @@ static const struct port_peer *peer_at(const struct sim_port *port)
 {
 	struct addr lowest = addr_unspecified(sim.family);
 
-	return port_peer_from(router_port(port->router->router), port->ifindex, &lowest);
+	return port_peer_from(port_instance(router_core(port->router->router)), port->ifindex,
+			      &lowest);
 }
 
 SimTest(port, one_join_lasts_for_ever_and_a_prune_ends_it_at_once)
@@ -137,7 +138,7 @@ Test(port, link_local_ids_belong_to_their_interface)
 	sim_begin(FAMILY_IPV6, 1);
 
 	struct pair pair = idle_pair(TCP, TCP);
-	struct port *port = router_port(pair.up->router);
+	struct port *port = port_instance(router_core(pair.up->router));
 	struct port_listener *used = peer_at(pair.out)->connection->listener;
 	pair.up->streams.lacks[TRANSPORT_TCP] = true;
 	struct port_listener *other = port_listener_get(port, sim_iface(pair.up->ports[1]),
@@ -162,7 +163,7 @@ SimTest(port, on_demand_either_end_opens_when_it_has_a_join)
 SimTest(port, of_two_that_cross_the_one_from_the_lower_id_stays)
 {
 	struct pair pair = idle_pair(ON_DEMAND, ON_DEMAND);
-	struct sg back = sim_reliable_peer(pair.receiver, 2);
+	struct sg back = sim_channel(pair.receiver, 2);
 
 	sim_streams.delay_ms = 20;
 	sim_join(pair.source, back);
@@ -275,19 +276,19 @@ SimTest(port, a_stalled_peer_bounds_memory_and_ends_with_the_right_state)
 	sim_streams.piece_max = 500;
 	sim_streams_stall(pair.up, true);
 	for (unsigned i = 0; i < 600; i++) {
-		sim_join(pair.receiver, sim_reliable_peer(pair.source, i));
+		sim_join(pair.receiver, sim_channel(pair.source, i));
 		sim_run(2);
 	}
 	cr_assert(peer_at(sim_port_on(pair.down, pair.lan))->connection->stream->blocked);
 	for (unsigned i = 0; i < 600; i += 2)
-		sim_leave(pair.receiver, sim_reliable_peer(pair.source, i));
+		sim_leave(pair.receiver, sim_channel(pair.source, i));
 	sim_run(SECONDS(3));
 
 	size_t blocks = memory_live_blocks();
 	for (unsigned i = 1000; i < 1200; i++) {
-		sim_join(pair.receiver, sim_reliable_peer(pair.source, i));
+		sim_join(pair.receiver, sim_channel(pair.source, i));
 		sim_run(2);
-		sim_leave(pair.receiver, sim_reliable_peer(pair.source, i));
+		sim_leave(pair.receiver, sim_channel(pair.source, i));
 	}
 	sim_run(SECONDS(3));
 	cr_assert_leq(memory_live_blocks(), blocks + 10);
@@ -295,7 +296,7 @@ SimTest(port, a_stalled_peer_bounds_memory_and_ends_with_the_right_state)
 	sim_run(SECONDS(1));
 	cr_assert_eq(sim_route_count(pair.up), 300);
 	for (unsigned i = 1; i < 600; i += 2)
-		cr_assert(sim_forwards(pair.out, sim_reliable_peer(pair.source, i)));
+		cr_assert(sim_forwards(pair.out, sim_channel(pair.source, i)));
 }
 
 SimTest(port, a_lan_tracks_each_port_router_beside_a_datagram_one)
@@ -329,7 +330,7 @@ SimTest(port, keep_alives_fill_silences_and_their_absence_closes)
 	sim_run(SECONDS(100));
 	cr_assert_eq(sim_counter(pair.up, COUNTER_PORT_KEEP_ALIVE_RECEIVED), 11);
 	for (unsigned i = 0; i < 5; i++) {
-		sim_join(pair.receiver, sim_reliable_peer(pair.source, i));
+		sim_join(pair.receiver, sim_channel(pair.source, i));
 		sim_run(SECONDS(9));
 	}
 	cr_assert_eq(sim_counter(pair.up, COUNTER_PORT_KEEP_ALIVE_RECEIVED), 11);
@@ -400,7 +401,7 @@ SimTest(port, a_light_link_follows_its_roles)
 		"  {address: 10.0.1.1, role: active},\n"
 		"  {address: '2001:db8:0:1::1', connection-id: 10.0.1.1, role: active}]}, eth1]");
 	struct pair pair = joined(wire(up, down));
-	struct sg back = sim_reliable_peer(pair.receiver, 2);
+	struct sg back = sim_channel(pair.receiver, 2);
 
 	assert_steady(&pair, SECONDS(20), SECONDS(240));
 	sim_join(pair.source, back);

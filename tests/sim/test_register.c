@@ -1,4 +1,5 @@
 /* Registers: each side against a scripted peer, cell by cell, and then both together. */
+#include "proto/pim/settings.h"
 #include "proto/register/dr.h"
 #include "sim/model/bootstrap.h"
 #include "sim/model/delivery.h"
@@ -109,7 +110,8 @@ static void assert_heard(const char *expected)
 
 static enum register_state state_of(const struct scene *scene)
 {
-	return register_dr_state(router_registers(scene->router->router), &scene->sg);
+	return register_dr_state(registers_instance(router_core(scene->router->router)),
+				 &scene->sg);
 }
 
 static time_ms run_until(const struct scene *scene, enum register_state state)
@@ -208,8 +210,8 @@ static void change_the_rp(const struct scene *scene)
 {
 	struct sim_port *other = sim_host(scene->port->lan);
 
-	scene->router->config->rps[sim.family].address = sim_address(other);
-	pim_rps_changed(router_pim(scene->router->router));
+	pim_settings(scene->router->config)->rps[sim.family].address = sim_address(other);
+	pim_rps_changed(pim_instance(router_core(scene->router->router)));
 	sim_run(1);
 	send_stop(scene, scene->sg);
 	cr_assert_eq(sim_counter(scene->router, COUNTER_REGISTER_STOP_WRONG_RP), 1);
@@ -258,12 +260,12 @@ SimTest(register_dr, data_without_an_rp_stays_in_the_data_plane)
 	ssm.sg.group = sim_ssm_group(1);
 	assert_registers(&ssm, false);
 	assert_registers(&ssm, false);
-	scene.router->config->rp_count = 0;
-	pim_rps_changed(router_pim(scene.router->router));
+	((struct pim_router_config *)pim_settings(scene.router->config))->rp_count = 0;
+	pim_rps_changed(pim_instance(router_core(scene.router->router)));
 	assert_registers(&scene, false);
 	assert_registers(&scene, false);
-	scene.router->config->rp_count = 2;
-	pim_rps_changed(router_pim(scene.router->router));
+	((struct pim_router_config *)pim_settings(scene.router->config))->rp_count = 2;
+	pim_rps_changed(pim_instance(router_core(scene.router->router)));
 	sim_run(1);
 	assert_registers(&scene, true);
 }
@@ -292,7 +294,7 @@ SimTest(register_packing, the_dr_follows_the_p_bit)
 
 	assert_probes_with(&scene, PIM_REGISTER_STOP_PACKING, "n");
 	assert_probes_with(&scene, 0xfe, "N");
-	scene.router->config->registers.packing = false;
+	((struct register_config *)register_settings(scene.router->config))->packing = false;
 	assert_probes_with(&scene, PIM_REGISTER_STOP_PACKING, "N");
 }
 
@@ -451,7 +453,8 @@ SimTest(register_rp, an_unwanted_source_is_stopped_kept_and_joined_later)
 	sim_run(SECONDS(180));
 	sim_join(scene.host, sg_wildcard(&scene.sg.group));
 	sim_run(SECONDS(4));
-	cr_assert(pim_route_find(router_pim(scene.router->router), &scene.sg)->upstream.joined);
+	cr_assert(pim_route_find(pim_instance(router_core(scene.router->router)), &scene.sg)
+			  ->upstream.joined);
 	sim_run(SECONDS(2));
 	cr_assert_null(sim_forwarding(scene.router, scene.sg));
 }
@@ -607,7 +610,8 @@ SimTest(register_networks, registers_carry_a_stream_whose_source_tree_is_cut)
 	sim_run(SECONDS(1));
 	sim_join(receiver, sg_wildcard(&sg.group));
 	sim_stream(source, sg, SECONDS(1), SECONDS(10));
-	cr_assert_eq(register_dr_state(router_registers(dr->router), &sg), REGISTER_PRUNE);
+	cr_assert_eq(register_dr_state(registers_instance(router_core(dr->router)), &sg),
+		     REGISTER_PRUNE);
 	sim_route_via(rp, sg.source, gateway, 1);
 	sim_stream(source, sg, SECONDS(1), SECONDS(91));
 	for (int second = 0; second < 300; second++) {

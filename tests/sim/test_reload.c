@@ -4,6 +4,7 @@
 
 #include "proto/bfd/bfd.h"
 #include "proto/pfm/pfm.h"
+#include "proto/port/settings.h"
 #include "sim/model/bootstrap.h"
 #include "sim/model/mesh.h"
 #include "sim/sim.h"
@@ -31,7 +32,7 @@ static void build(const char *up_yaml, const char *down_yaml)
 	in = sim_port_on(down, lan);
 	source = sim_host_at(up);
 	receiver = sim_host_at(down);
-	sg = sim_reliable_peer(source, 1);
+	sg = sim_channel(source, 1);
 	sim_run(SECONDS(1));
 	sim_join(receiver, sg);
 	sim_run(SECONDS(2));
@@ -88,7 +89,7 @@ static void assert_steady(time_ms duration_ms)
 static const char *static_route(unsigned group, const char *more)
 {
 	static char yaml[512];
-	struct sg route = sim_reliable_peer(source, group);
+	struct sg route = sim_channel(source, group);
 
 	snprintf(yaml, sizeof(yaml),
 		 "static-routes: [{source: '%s', group: '%s', in: eth1, out: [eth0]}]\n%s",
@@ -159,9 +160,9 @@ SimTest(reload, static_routes_come_and_go)
 {
 	build("", "");
 	reload(up, static_route(2, ""));
-	cr_assert(sim_forwards(out, sim_reliable_peer(source, 2)));
+	cr_assert(sim_forwards(out, sim_channel(source, 2)));
 	reload(up, static_route(1, ""));
-	cr_assert_null(sim_forwarding(up, sim_reliable_peer(source, 2)));
+	cr_assert_null(sim_forwarding(up, sim_channel(source, 2)));
 	cr_assert(flows());
 	reload(up, "");
 	assert_steady(SECONDS(5));
@@ -225,7 +226,7 @@ SimTest(reload, an_overlay_keeps_its_ways_to_source_specific_streams)
 	down = sim_mesh_add(&mesh, "", "");
 	source = mesh.pods[0];
 	receiver = mesh.pods[1];
-	sg = sim_reliable_peer(source, 1);
+	sg = sim_channel(source, 1);
 	sim_run(SECONDS(2));
 	sim_join(receiver, sg);
 	sim_stream(source, sg, 100, 500);
@@ -251,7 +252,7 @@ SimTest(reload, ssm_ranges_and_pfm_filters_act_on_known_sources)
 	reload(up, "pfm: {announce-period: 10s}");
 	assert_steady(SECONDS(300));
 	reload(up, "pfm: {announce: [{action: deny}]}");
-	cr_assert_eq(router_pfm(up->router)->announcer.count, 0);
+	cr_assert_eq(pfm_instance(router_core(up->router))->announcer.count, 0);
 }
 
 SimTest(reload, a_static_rp_comes_and_goes)
@@ -301,10 +302,10 @@ SimTest(reload, a_scope_zone_goes_with_its_boundary)
 
 	build("", "");
 	reload(up, ON_ALL("bsr-scope-boundaries: [239.0.0.0/8, 'ff05::/16']"));
-	cr_assert_not_null(bsr_zone_find(router_bsr(up->router), &scope));
+	cr_assert_not_null(bsr_zone_find(bsr_instance(router_core(up->router)), &scope));
 	reload(up, "");
-	cr_assert_null(bsr_zone_find(router_bsr(up->router), &scope));
-	cr_assert_eq(router_bsr(up->router)->learned_zone_count, 0);
+	cr_assert_null(bsr_zone_find(bsr_instance(router_core(up->router)), &scope));
+	cr_assert_eq(bsr_instance(router_core(up->router))->learned_zone_count, 0);
 }
 
 SimTest(reload, port_and_bfd_are_switched_under_a_stream)
@@ -313,10 +314,10 @@ SimTest(reload, port_and_bfd_are_switched_under_a_stream)
 	reload(up, ON_ALL("port: tcp, bfd: true"));
 	reload(down, ON_ALL("port: tcp, bfd: true"));
 	assert_steady(SECONDS(250));
-	cr_assert(sim_streams_open(up) && router_bfd(up->router)->session_count);
+	cr_assert(sim_streams_open(up) && bfd_instance(router_core(up->router))->session_count);
 	reload(up, "");
 	assert_steady(SECONDS(250));
-	cr_assert(!sim_streams_open(up) && !router_bfd(up->router)->session_count);
+	cr_assert(!sim_streams_open(up) && !bfd_instance(router_core(up->router))->session_count);
 }
 
 SimTest(reload, a_new_key_in_the_same_file_makes_a_new_connection)
@@ -325,8 +326,9 @@ SimTest(reload, a_new_key_in_the_same_file_makes_a_new_connection)
 
 	const struct stream *stream = sim_stream_of(up);
 	struct config *config = config_with(MD5);
+	struct port_config *port = config->interfaces[0].parts[PROTOCOL_PORT];
 
-	config->interfaces[0].port.key_digest = 1;
+	port->key_file.digest = 1;
 	take(up, config);
 	assert_steady(SECONDS(250));
 	cr_assert_neq(sim_stream_of(up), stream);

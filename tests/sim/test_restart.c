@@ -23,7 +23,7 @@ static void assert_steady(const struct line *line, time_ms duration_ms)
 
 static void start_stream(struct line *line, bool any_source)
 {
-	line->sg = sim_reliable_peer(line->source, 1);
+	line->sg = sim_channel(line->source, 1);
 	if (any_source)
 		line->sg.group = sim_asm_group(1);
 	sim_run(SECONDS(1));
@@ -262,7 +262,7 @@ SimTest(restart, a_non_querier_waits_for_two_foreign_queries)
 	sim_link(line.routers[0], last);
 	line.source = sim_host_at(line.routers[0]);
 	line.receiver = sim_host_at(last);
-	line.sg = sim_reliable_peer(line.source, 1);
+	line.sg = sim_channel(line.source, 1);
 
 	struct sim_port *querier = sim_host(line.receiver->lan);
 	sim_run(SECONDS(1));

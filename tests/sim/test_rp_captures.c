@@ -121,7 +121,7 @@ Test(rp_captures, a_register_without_receivers_gets_the_captured_register_stop)
 	sim_route_via(port->router, addr_of("192.168.0.6"),
 		      gateway(port, "192.168.0.6/30", "192.168.20.10"), 1);
 	replay("tcpdump/PIM_register_register-stop.pcap", port, "192.168.0.6", 1);
-	cr_assert_not_null(pim_route_find(router_pim(port->router->router), &sg));
+	cr_assert_not_null(pim_route_find(pim_instance(router_core(port->router->router)), &sg));
 
 	const struct sim_unicast *stop = TAILQ_FIRST(sim_unicasts_heard());
 	cr_assert_not_null(stop);

@@ -147,7 +147,7 @@ static void check_ipv6_next_hop(bool unnumbered)
 	struct sim_router *first = sim_router(""), *last = sim_router("");
 	struct sim_port *source = sim_host_at(first), *receiver = sim_host_at(last);
 	struct sim_lan *lan = sim_link(first, last);
-	struct sg sg = sim_reliable_peer(source, 1);
+	struct sg sg = sim_channel(source, 1);
 
 	sim_attach(sim_router(""), lan);
 	for (size_t i = 0; unnumbered && i < lan->port_count; i++) {

@@ -1,4 +1,5 @@
 /* RFC 7761 §4.6.2, and where it meets §4.6.1. The router's own metric is 20. */
+#include "proto/pim/settings.h"
 #include "sim/model/shared.h"
 #include "sim/sim.h"
 
@@ -18,7 +19,7 @@ static void begin(const char *yaml)
 
 static void claim(struct sim_port *peer, struct sg sg, bool rpt, uint32_t metric)
 {
-	sim_peer_assert(peer, sg, rpt, rig.router->config->route_preference, metric);
+	sim_peer_assert(peer, sg, rpt, pim_settings(rig.router->config)->route_preference, metric);
 }
 
 static void claim_group(struct sim_port *peer, uint32_t metric)

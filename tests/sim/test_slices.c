@@ -10,9 +10,9 @@
 #include "sim/model/bootstrap.h"
 #include "sim/model/pfm.h"
 
-#define MANY (3 * PIM_SLICE)
+#define MANY (3 * CORE_SLICE)
 /* A slice's routes, with as many again for their Joins or the messages about them. */
-#define MOST_WORK (2 * PIM_SLICE + 64)
+#define MOST_WORK (2 * CORE_SLICE + 64)
 
 static struct rig rig;
 static struct platform plain_platform;
@@ -51,7 +51,8 @@ static struct traces look(void)
 	struct traces now = {(long)memory_live_blocks(), platform_calls, 0};
 	struct pim_route *route;
 
-	TAILQ_FOREACH(route, &router_pim(rig.router->router)->settler.dirty, dirty_link)
+	TAILQ_FOREACH(route, &pim_instance(router_core(rig.router->router))->settler.dirty,
+		      dirty_link)
 		now.dirty_routes++;
 	return now;
 }
@@ -255,8 +256,8 @@ SimTest(slices, a_reload_while_a_removed_link_drains_ends_the_candidacy_at_its_a
 
 	start_joined();
 
-	struct addr address = pim_unicast_source(router_pim(rig.router->router), rig.out->ifindex,
-						 rig.sg.group.family);
+	struct addr address = pim_unicast_source(pim_instance(router_core(rig.router->router)),
+						 rig.out->ifindex, rig.sg.group.family);
 	snprintf(yaml, sizeof(yaml), "interfaces: [{name: 'eth*'}]\nbsr: {candidates: ['%s']}",
 		 ADDR_TEXT(&address));
 	reload(yaml);
@@ -309,7 +310,7 @@ SimTest(slices, memberships_are_asked_for_again)
 	rig = sim_rig("");
 	report_many();
 	watch(MANY);
-	pim_routes_ask_again(router_pim(rig.router->router));
+	pim_routes_ask_again(pim_instance(router_core(rig.router->router)));
 	run_in_steps(100);
 	cr_assert_eq(platform_calls, MANY);
 }

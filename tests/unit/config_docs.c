@@ -69,10 +69,10 @@ static void expect_row(const char *reference, const struct setting *setting)
 /* NOLINTNEXTLINE(misc-no-recursion): no deeper than the sections nest */
 static void expect_rows(const char *reference, const struct section *section)
 {
-	for (size_t i = 0; i < section->setting_count; i++) {
-		expect_row(reference, &section->settings[i]);
-		if (section->settings[i].section)
-			expect_rows(reference, section->settings[i].section);
+	FOREACH_SETTING(walk, section, NULL) {
+		expect_row(reference, walk.setting);
+		if (walk.setting->section)
+			expect_rows(reference, walk.setting->section);
 	}
 }
 

@@ -1,6 +1,7 @@
 /* However an editor saved a file, it reads as the clean one does. */
 #include <uchar.h>
 
+#include "proto/pim/settings.h"
 #include "support/values.h"
 
 #define LINES(end)                                                               \
@@ -15,7 +16,7 @@ static void expect_clean(const void *bytes, size_t size)
 	cr_assert_not_null(config, "%s", error.text);
 	cr_assert_eq(config->interface_count, 1);
 	cr_assert_str_eq(config->interfaces[0].name, "caf\u00e9");
-	cr_assert_eq(config->interfaces[0].pim.dr_priority, 7);
+	cr_assert_eq(pim_iface_settings(&config->interfaces[0])->dr_priority, 7);
 	config_free(config);
 }
 

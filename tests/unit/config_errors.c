@@ -37,7 +37,7 @@ Test(config_errors, mistaken_words_get_the_nearest_valid_one)
 		{"Router_ID: 10.0.0.1", "1:1: unknown key \"Router_ID\"", "mean \"router-id\"?"},
 		{"limits: {route: 5}", "1:10: unknown key \"route\" in limits", "mean \"routes\"?"},
 		{"limits: {zzzzzz: 5}", "1:10: unknown key",
-		 "(valid: interfaces, routes, local-flows"},
+		 "(valid: interfaces, routes, memberships"},
 		{IFACE("helo-period: 5"), "3:3: unknown key \"helo-period\"",
 		 "mean \"hello-period\"?"},
 		{IFACE("pim: pasive"), "3:8: \"pasive\" is not valid for pim", "mean \"passive\"?"},

@@ -2,6 +2,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "proto/member/settings.h"
 #include "support/values.h"
 
 Test(config_host_only, overrides_the_defaults)
@@ -12,7 +13,7 @@ Test(config_host_only, overrides_the_defaults)
 	const struct iface_config *iface = &config->interfaces[0];
 
 	cr_assert(iface->pim_mode == PIM_MODE_PASSIVE && iface->dataplane == DATAPLANE_TC);
-	cr_assert(iface->member.querier && !iface->advertise_router);
+	cr_assert(member_iface_settings(iface)->querier);
 	config_free(config);
 }
 

@@ -1,6 +1,8 @@
 /* PIM Light's settings, and what rules say of a whole group. config_errors.c has the refusals. */
 #include <stdio.h>
 
+#include "proto/bfd/settings.h"
+#include "proto/pim/settings.h"
 #include "support/values.h"
 
 Test(config_light, values_reach_their_fields)
@@ -11,12 +13,16 @@ Test(config_light, values_reach_their_fields)
 		"  allow: [232.1.0.0/16]}, b]");
 	const struct iface_config *a = &config->interfaces[0], *b = &config->interfaces[1];
 
-	cr_assert(a->pim_mode == PIM_MODE_LIGHT && a->bfd && a->allow.count == 1);
-	cr_assert(number_list_contains(&a->join_attributes, 63));
-	cr_assert(a->peer_count == 2 && !a->peers[0].upstream && a->peers[1].upstream);
-	assert_addr(&a->peers[0].address, "10.0.0.1");
-	assert_addr(&a->peers[1].address, "fe80::1");
-	cr_assert(!b->bfd && !b->peer_count && !b->allow.count && !b->join_attributes.count);
+	cr_assert(a->pim_mode == PIM_MODE_LIGHT && bfd_iface_settings(a)->enabled &&
+		  a->policy.allow.count == 1);
+	cr_assert(number_list_contains(&pim_iface_settings(a)->join_attributes, 63));
+	cr_assert(pim_iface_settings(a)->peer_count == 2 &&
+		  !pim_iface_settings(a)->peers[0].upstream &&
+		  pim_iface_settings(a)->peers[1].upstream);
+	assert_addr(&pim_iface_settings(a)->peers[0].address, "10.0.0.1");
+	assert_addr(&pim_iface_settings(a)->peers[1].address, "fe80::1");
+	cr_assert(!bfd_iface_settings(b)->enabled && !pim_iface_settings(b)->peer_count &&
+		  !b->policy.allow.count && !pim_iface_settings(b)->join_attributes.count);
 	config_free(config);
 }
 
@@ -45,7 +51,7 @@ Test(config_light, rules_allow_none_some_or_all_of_a_groups_sources)
 		snprintf(yaml, sizeof(yaml), "interfaces: [{name: a, allow: [%s]}]",
 			 cases[i].rules);
 		struct config *config = config_of(yaml);
-		const struct rule_list *rules = &config->interfaces[0].allow;
+		const struct rule_list *rules = &config->interfaces[0].policy.allow;
 		cr_expect_eq(rules_allow_join(rules,
 					      &(struct sg){addr_unspecified(group.family), group}),
 			     cases[i].some, "%s", yaml);

@@ -2,12 +2,15 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "proto/bfd/settings.h"
+#include "proto/overlay/settings.h"
+#include "proto/pim/settings.h"
 #include "support/values.h"
 
 Test(config_overlay, it_is_off_by_default)
 {
 	struct config *config = config_of("interfaces: [a]");
-	const struct overlay_config *overlay = &config->overlay;
+	const struct overlay_config *overlay = overlay_settings(config);
 
 	cr_assert(!overlay->peers.count && !overlay->gateway);
 	cr_assert(overlay->udp_port == 8473 && overlay->vni == 1);
@@ -21,12 +24,13 @@ Test(config_overlay, links_do_not_follow_the_interface_defaults)
 		config_of("interface-defaults: {pim: passive, bfd: true, hello-period: 1s}\n"
 			  "interfaces: [a]\n"
 			  "overlay: {peers: [192.0.2.1, '2001:db8::1', nodes.example]}");
-	const struct iface_config *links = &config->overlay.links;
+	const struct iface_config *links = &overlay_settings(config)->links;
 
-	cr_assert_eq(config->overlay.peers.count, 3);
-	cr_assert(links->pim_mode == PIM_MODE_FULL && !links->bfd && !links->membership);
-	cr_assert_eq(links->pim.hello_period_ms, SECONDS(10));
-	cr_assert_eq(links->pim.hello_holdtime_ms, SECONDS(35));
+	cr_assert_eq(overlay_settings(config)->peers.count, 3);
+	cr_assert(links->pim_mode == PIM_MODE_FULL && !bfd_iface_settings(links)->enabled &&
+		  !links->membership);
+	cr_assert_eq(pim_iface_settings(links)->hello_period_ms, SECONDS(10));
+	cr_assert_eq(pim_iface_settings(links)->hello_holdtime_ms, SECONDS(35));
 	config_free(config);
 }
 
@@ -35,7 +39,8 @@ Test(config_overlay, the_holdtime_follows_the_links_own_period)
 	struct config *config =
 		config_of("interfaces: [a]\noverlay: {peers: b, links: {hello-period: 2s}}");
 
-	cr_assert_eq(config->overlay.links.pim.hello_holdtime_ms, SECONDS(7));
+	cr_assert_eq(pim_iface_settings(&overlay_settings(config)->links)->hello_holdtime_ms,
+		     SECONDS(7));
 	config_free(config);
 }
 

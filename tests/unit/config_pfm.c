@@ -1,17 +1,18 @@
 /* The values under `pfm`, and lists of rules. config_errors.c has what is refused. */
 #include <stdio.h>
 
+#include "proto/pfm/settings.h"
 #include "support/values.h"
 
 Test(config_pfm, the_defaults_are_those_of_rfc_8364)
 {
 	struct config *config = config_of("interfaces: [a]");
-	const struct pfm_config *pfm = &config->pfm;
+	const struct pfm_config *pfm = pfm_settings(config);
 
 	cr_assert(pfm->enabled && pfm->source_info && pfm->optimization);
 	cr_assert(pfm->max_message_rate == 6 && pfm->min_message_gap_ms == 1000);
 	cr_assert(pfm->announce_period_ms == 60000 && pfm->announce_holdtime_ms == 210000);
-	cr_assert_eq(config->interfaces[0].pfm.boundary, BOUNDARY_NONE);
+	cr_assert_eq(pfm_iface_settings(&config->interfaces[0])->boundary, BOUNDARY_NONE);
 	config_free(config);
 }
 
@@ -24,8 +25,8 @@ Test(config_pfm, values_reach_their_fields)
 		"  known-sub-tlvs: [9], sub-tlvs: [{type: 5, value: C0ffee}, {type: 6}]}\n"
 		"interfaces: [{name: a, pfm-boundary: out, pfm-boundary-types: [1],\n"
 		"  pfm-boundary-types-in: [2], pfm-boundary-types-out: [3, 4]}]");
-	const struct pfm_config *pfm = &config->pfm;
-	const struct pfm_iface_config *iface = &config->interfaces[0].pfm;
+	const struct pfm_config *pfm = pfm_settings(config);
+	const struct pfm_iface_config *iface = pfm_iface_settings(&config->interfaces[0]);
 
 	assert_addr(&pfm->originator[FAMILY_IPV4], "192.0.2.1");
 	assert_addr(&pfm->originator[FAMILY_IPV6], "2001:db8::1");
@@ -72,8 +73,8 @@ Test(config_pfm, the_first_matching_rule_decides_or_else_the_opposite_of_the_las
 
 		snprintf(yaml, sizeof(yaml), "pfm: {accept: [%s]}", cases[i].rules);
 		struct config *config = config_of(yaml);
-		cr_expect_eq(rules_allow(&config->pfm.accept, &sg), cases[i].allowed, "%s for %s",
-			     yaml, SG_TEXT(&sg));
+		cr_expect_eq(rules_allow(&pfm_settings(config)->accept, &sg), cases[i].allowed,
+			     "%s for %s", yaml, SG_TEXT(&sg));
 		config_free(config);
 	}
 }

@@ -8,7 +8,7 @@ static bool is_bounded(const struct config *config, const char *text)
 	struct addr group;
 
 	cr_assert(addr_parse(text, &group));
-	return config_has_boundary(&config->interfaces[0], &group);
+	return config_has_boundary(&config->interfaces[0].policy, &group);
 }
 
 Test(config_policy, a_scope_bounds_the_smaller_ones_whatever_their_flags)

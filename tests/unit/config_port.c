@@ -2,6 +2,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "proto/port/settings.h"
 #include "support/values.h"
 
 Test(config_port, it_is_off_and_unprotected_unless_asked_for)
@@ -9,12 +10,13 @@ Test(config_port, it_is_off_and_unprotected_unless_asked_for)
 	struct config *config = config_of(
 		"interfaces: [a, {name: b, port: both}, {name: c, port: {transport: tcp,\n"
 		"  keep-alive: 10s, authentication: tcp-ao, key-file: /k, min-ttl: 255}}]");
-	const struct port_config *b = &config->interfaces[1].port, *c = &config->interfaces[2].port;
+	const struct port_config *b = port_iface_settings(&config->interfaces[1]),
+				 *c = port_iface_settings(&config->interfaces[2]);
 
-	cr_assert_eq(config->interfaces[0].port.transports, PORT_OFF);
+	cr_assert_eq(port_iface_settings(&config->interfaces[0])->transports, PORT_OFF);
 	cr_assert(b->transports == PORT_BOTH && !port_config_is_protected(b) && !b->keep_alive_ms);
 	cr_assert(c->keep_alive_holdtime_ms == 35000 && c->min_ttl == 255);
-	cr_assert_str_eq(c->key_file, "/k");
+	cr_assert_str_eq(c->key_file.path, "/k");
 	config_free(config);
 }
 

@@ -2,6 +2,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "proto/bfd/settings.h"
+#include "proto/member/settings.h"
 #include "support/values.h"
 
 Test(config_proxy, it_overrides_the_defaults_of_other_interfaces)
@@ -11,9 +13,10 @@ Test(config_proxy, it_overrides_the_defaults_of_other_interfaces)
 			  "interfaces: [{name: a, proxy: true}, b]");
 	const struct iface_config *a = &config->interfaces[0], *b = &config->interfaces[1];
 
-	cr_assert(a->pim_mode == PIM_MODE_PASSIVE && !a->membership && !a->member.querier &&
-		  !a->bfd);
-	cr_assert(b->pim_mode == PIM_MODE_FULL && b->membership && b->member.querier && b->bfd);
+	cr_assert(a->pim_mode == PIM_MODE_PASSIVE && !a->membership &&
+		  !member_iface_settings(a)->querier && !bfd_iface_settings(a)->enabled);
+	cr_assert(b->pim_mode == PIM_MODE_FULL && b->membership &&
+		  member_iface_settings(b)->querier && bfd_iface_settings(b)->enabled);
 	config_free(config);
 }
 

@@ -3,6 +3,8 @@
 #include <unistd.h>
 
 #include "lib/base/memory.h"
+#include "proto/member/settings.h"
+#include "proto/pim/settings.h"
 #include "support/values.h"
 
 static struct config *config;
@@ -27,12 +29,12 @@ Test(config_values, an_empty_file_has_the_defaults)
 	load("# nothing\n");
 	cr_assert(addr_is_unspecified(&config->router_id));
 	cr_assert_eq(config->log_level, LOG_LEVEL_INFO);
-	cr_assert_eq(config->keepalive_period_ms, 210000);
-	cr_assert_eq(config->route_preference, 110);
+	cr_assert_eq(pim_settings(config)->keepalive_period_ms, 210000);
+	cr_assert_eq(pim_settings(config)->route_preference, 110);
 	cr_assert_eq(config->limits.interfaces, 1024);
 	cr_assert_eq(config->limits.routes, 250000);
-	cr_assert_eq(config->limits.local_flows, 65536);
-	cr_assert_eq(config->limits.memberships, 1000000);
+	cr_assert_eq(pim_limits(config)->local_flows, 65536);
+	cr_assert_eq(member_limits(config)->memberships, 1000000);
 	cr_assert_eq(config->interface_count, 0);
 }
 
@@ -42,23 +44,24 @@ Test(config_values, timers_default_to_those_of_the_rfcs)
 
 	cr_assert_eq(iface->pim_mode, PIM_MODE_FULL);
 	cr_assert_eq(iface->dataplane, DATAPLANE_AUTO);
-	cr_assert(iface->membership && iface->member.querier && !iface->member.fast_leave);
-	cr_assert_eq(iface->pim.hello_period_ms, 30000);
-	cr_assert_eq(iface->pim.hello_holdtime_ms, 105000);
-	cr_assert_eq(iface->pim.triggered_hello_delay_ms, 5000);
-	cr_assert_eq(iface->pim.join_prune_period_ms, 60000);
-	cr_assert_eq(iface->pim.join_prune_holdtime_ms, 210000);
-	cr_assert_eq(iface->pim.propagation_delay_ms, 500);
-	cr_assert_eq(iface->pim.override_interval_ms, 2500);
-	cr_assert_eq(iface->pim.assert_time_ms, 180000);
-	cr_assert_eq(iface->pim.assert_override_interval_ms, 3000);
-	cr_assert_eq(iface->member.robustness, 2);
-	cr_assert_eq(iface->member.query_interval_ms, 125000);
-	cr_assert_eq(iface->member.query_response_interval_ms, 10000);
-	cr_assert_eq(iface->member.startup_query_interval_ms, 31250);
-	cr_assert_eq(iface->member.startup_query_count, 2);
-	cr_assert_eq(iface->member.last_member_query_interval_ms, 1000);
-	cr_assert_eq(iface->member.last_member_query_count, 2);
+	cr_assert(iface->membership && member_iface_settings(iface)->querier &&
+		  !member_iface_settings(iface)->fast_leave);
+	cr_assert_eq(pim_iface_settings(iface)->hello_period_ms, 30000);
+	cr_assert_eq(pim_iface_settings(iface)->hello_holdtime_ms, 105000);
+	cr_assert_eq(pim_iface_settings(iface)->triggered_hello_delay_ms, 5000);
+	cr_assert_eq(pim_iface_settings(iface)->join_prune_period_ms, 60000);
+	cr_assert_eq(pim_iface_settings(iface)->join_prune_holdtime_ms, 210000);
+	cr_assert_eq(pim_iface_settings(iface)->propagation_delay_ms, 500);
+	cr_assert_eq(pim_iface_settings(iface)->override_interval_ms, 2500);
+	cr_assert_eq(pim_iface_settings(iface)->assert_time_ms, 180000);
+	cr_assert_eq(pim_iface_settings(iface)->assert_override_interval_ms, 3000);
+	cr_assert_eq(member_iface_settings(iface)->robustness, 2);
+	cr_assert_eq(member_iface_settings(iface)->query_interval_ms, 125000);
+	cr_assert_eq(member_iface_settings(iface)->query_response_interval_ms, 10000);
+	cr_assert_eq(member_iface_settings(iface)->startup_query_interval_ms, 31250);
+	cr_assert_eq(member_iface_settings(iface)->startup_query_count, 2);
+	cr_assert_eq(member_iface_settings(iface)->last_member_query_interval_ms, 1000);
+	cr_assert_eq(member_iface_settings(iface)->last_member_query_count, 2);
 }
 
 Test(config_values, durations_take_units_and_fractions)
@@ -75,7 +78,8 @@ Test(config_values, durations_take_units_and_fractions)
 
 		snprintf(yaml, sizeof(yaml), "interfaces: [{name: a, hello-period: %s}]",
 			 cases[i].text);
-		cr_assert_eq(load(yaml)->pim.hello_period_ms, cases[i].expected_ms, "%s", yaml);
+		cr_assert_eq(pim_iface_settings(load(yaml))->hello_period_ms, cases[i].expected_ms,
+			     "%s", yaml);
 	}
 }
 
@@ -86,10 +90,10 @@ Test(config_values, derived_defaults_follow_the_value_that_won)
 						 "- b\n"
 						 "interface-defaults: {hello-period: 10s}\n");
 
-	cr_assert_eq(ifaces[0].pim.hello_holdtime_ms, 4000);
-	cr_assert_eq(ifaces[0].member.startup_query_count, 3);
-	cr_assert_eq(ifaces[0].member.last_member_query_count, 3);
-	cr_assert_eq(ifaces[1].pim.hello_holdtime_ms, 35000);
+	cr_assert_eq(pim_iface_settings(&ifaces[0])->hello_holdtime_ms, 4000);
+	cr_assert_eq(member_iface_settings(&ifaces[0])->startup_query_count, 3);
+	cr_assert_eq(member_iface_settings(&ifaces[0])->last_member_query_count, 3);
+	cr_assert_eq(pim_iface_settings(&ifaces[1])->hello_holdtime_ms, 35000);
 }
 
 Test(config_values, own_keys_win_over_merged_ones_and_those_over_the_defaults)
@@ -103,9 +107,9 @@ Test(config_values, own_keys_win_over_merged_ones_and_those_over_the_defaults)
 
 	cr_assert_str_eq(ifaces[1].name, "b");
 	cr_assert_eq(ifaces[1].pim_mode, PIM_MODE_PASSIVE);
-	cr_assert_eq(ifaces[1].pim.dr_priority, 6);
-	cr_assert_not(ifaces[1].member.querier);
-	cr_assert_eq(ifaces[2].pim.dr_priority, 0);
+	cr_assert_eq(pim_iface_settings(&ifaces[1])->dr_priority, 6);
+	cr_assert_not(member_iface_settings(&ifaces[1])->querier);
+	cr_assert_eq(pim_iface_settings(&ifaces[2])->dr_priority, 0);
 }
 
 Test(config_values, the_first_matching_entry_wins)
@@ -181,7 +185,7 @@ Test(config_values, command_line_interfaces_come_last_and_take_the_defaults)
 	load_with_interface("{interface-defaults: {hello-period: 2s}, interfaces: [a]}", "b");
 	cr_assert_eq(config->interface_count, 2);
 	cr_assert_str_eq(config->interfaces[1].name, "b");
-	cr_assert_eq(config->interfaces[1].pim.hello_holdtime_ms, 7000);
+	cr_assert_eq(pim_iface_settings(&config->interfaces[1])->hello_holdtime_ms, 7000);
 	cr_assert_str_empty(warnings);
 }
 
@@ -215,8 +219,8 @@ Test(config_values, a_quota_is_auto_or_a_number_and_never_zero)
 					  "interfaces: [a, {name: b, max-flows: auto}]");
 	struct error error;
 
-	cr_assert_eq(loaded->interfaces[0].max_flows, 7);
-	cr_assert_eq(loaded->interfaces[1].max_flows, 0);
+	cr_assert_eq(pim_iface_settings(&loaded->interfaces[0])->max_flows, 7);
+	cr_assert_eq(pim_iface_settings(&loaded->interfaces[1])->max_flows, 0);
 	config_free(loaded);
 	cr_assert_null(config_parse("file", zero, strlen(zero), &error));
 	cr_assert(strstr(error.text, "from 1 to 16000000, or auto"), "%s", error.text);

@@ -122,7 +122,7 @@ Test(control_monitor, a_hundred_thousand_routes_take_many_turns)
 	char byte;
 
 	join_groups(100000);
-	cr_assert_eq(router_pim(rig.options.router)->routes.count, 100000);
+	cr_assert_eq(pim_instance(router_core(rig.options.router))->routes.count, 100000);
 	for (size_t i = 0; i < ARRAY_SIZE(fds); i++)
 		fds[i] = rig_connect(requests[i]);
 	for (int i = 0; i < 20; i++)

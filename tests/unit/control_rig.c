@@ -9,6 +9,7 @@
 #include "control/client.h"
 #include "control/protocol.h"
 #include "lib/base/memory.h"
+#include "proto/config/config.h"
 
 struct rig rig;
 
@@ -16,10 +17,10 @@ static char *printed;
 static json_t *parsed;
 
 static bool link_enable(struct platform *platform, const struct link *link,
-			const struct iface_config *config, struct error *error)
+			const struct link_setup *setup, struct error *error)
 {
 	(void)platform;
-	(void)config;
+	(void)setup;
 	return strcmp(link->name, "broken") != 0 || error_set(error, "the driver said \"no\"\n");
 }
 

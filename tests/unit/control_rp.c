@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "control_rig.h"
+#include "proto/config/config.h"
 
 Test(control_rp, every_origin_has_its_rows, .fini = rig_stop)
 {

@@ -115,7 +115,8 @@ Test(control_why, a_light_peer_that_has_failed)
 	      CHANNEL_REPORT);
 	expect_verdict("232.1.1.1", "upstream_silent", "toward 10.0.1.2");
 	pim_light_set_liveness(
-		pim_light_peer_find(pim_iface_find(router_pim(rig.options.router), 1, FAMILY_IPV4),
+		pim_light_peer_find(pim_iface_find(pim_instance(router_core(rig.options.router)), 1,
+						   FAMILY_IPV4),
 				    &peer),
 		PIM_LIVENESS_FAILED);
 	rig_advance(0);

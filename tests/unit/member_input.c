@@ -1,6 +1,7 @@
 /* What is refused, what is tolerated, the limits, and the order in which the state is walked. */
 #include "member_lan.h"
 
+#include "proto/member/member.h"
 #include "support/capture.h"
 
 struct packet {
@@ -168,7 +169,8 @@ LAN_TEST(member_input, state_is_walked_by_group_and_then_interface, "")
 	lan_report(2, GMP_TO_EX, "ac");
 	lan_wait(SECONDS(5));
 	build_valid(&packet);
-	member_receive(other.member[lan.family], &packet.header, writer_since(&packet.writer, 0));
+	member_receive(member_iface_on(&other, lan.family), &packet.header,
+		       writer_since(&packet.writer, 0));
 
 	const struct member_group *first = member_group_first(lan.member, &lan.group);
 	const struct member_group *second = member_group_next(first);
@@ -190,7 +192,7 @@ LAN_TEST(member_input, state_is_walked_by_group_and_then_interface, "")
 	cr_assert_eq(member_source_seek(second, &b),
 		     member_source_after(member_source_seek(second, &zero)));
 
-	member_iface_stop(other.member[lan.family]);
+	member_iface_stop(member_iface_on(&other, lan.family));
 	cr_assert_null(member_group_first(lan.member, &ssm));
 	assert_state("EX 265 a! c!");
 }

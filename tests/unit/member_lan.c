@@ -4,6 +4,8 @@
 #include <string.h>
 
 #include "lib/base/memory.h"
+#include "proto/member/member.h"
+#include "proto/member/settings.h"
 
 #define SOURCE_COUNT (sizeof(LAN_SOURCES) - 1)
 
@@ -178,14 +180,14 @@ void lan_configure(const char *top, const char *settings)
 	if (!old)
 		return;
 	config_free(old);
-	member_iface_changed(lan.iface.member[lan.family]);
+	member_iface_changed(member_iface_on(&lan.iface, lan.family));
 	lan_wait(0);
 }
 
 void lan_set_address(unsigned system)
 {
 	lan.iface.address[lan.family] = lan_system(system);
-	member_iface_changed(lan.iface.member[lan.family]);
+	member_iface_changed(member_iface_on(&lan.iface, lan.family));
 	lan_wait(0);
 }
 
@@ -197,9 +199,9 @@ static void start(void)
 
 static void stop(void)
 {
-	member_iface_stop(lan.iface.member[lan.family]);
+	member_iface_stop(member_iface_on(&lan.iface, lan.family));
 	check_notices();
-	cr_assert_null(lan.iface.member[lan.family]);
+	cr_assert_null(member_iface_on(&lan.iface, lan.family));
 	cr_assert_eq(clock_next_ms(&lan.clock), TIME_NEVER);
 	*sent = '\0';
 }
@@ -227,7 +229,7 @@ void lan_open(enum family family, const char *settings)
 	lan.member = member_new(&lan.core, listen_to, &lan);
 	start();
 	/* Tests begin after the first general query. */
-	assert_sent(lan.iface.config->member.querier ? "Q" : "");
+	assert_sent(member_iface_settings(lan.iface.config)->querier ? "Q" : "");
 }
 
 void lan_close(void)
@@ -241,7 +243,7 @@ void lan_close(void)
 
 void lan_receive(const struct ip_header *header, struct reader bytes)
 {
-	member_receive(lan.iface.member[lan.family], header, bytes);
+	member_receive(member_iface_on(&lan.iface, lan.family), header, bytes);
 	lan_wait(0);
 }
 
@@ -296,7 +298,7 @@ void lan_specific_query(unsigned router, const char *sources, bool suppress)
 
 struct member_iface_status lan_status(void)
 {
-	return member_iface_status(lan.iface.member[lan.family]);
+	return member_iface_status(member_iface_on(&lan.iface, lan.family));
 }
 
 struct member_group_status lan_group_status(void)

@@ -16,6 +16,7 @@
 #include "linux/platform/local_stack.h"
 #include "linux/platform/platform.h"
 #include "linux/platform/slow_path.h"
+#include "proto/overlay/settings.h"
 #include "proto/router/router.h"
 
 /* In the order in which they start. */
@@ -79,8 +80,7 @@ static void on_control_packet(void *context, uint32_t ifindex, struct reader pac
 {
 	struct daemon *daemon = context;
 
-	if (!advertiser_hear(&daemon->platform->advertiser, ifindex, packet))
-		router_receive(daemon->router, ifindex, packet);
+	router_receive(daemon->router, ifindex, packet);
 }
 
 static void on_own_report(void *context, uint32_t ifindex, struct reader packet)
@@ -214,7 +214,7 @@ static bool start_dataplane(struct daemon *daemon, struct error *error)
 		.limits = &daemon->config->limits,
 		.clock = &daemon->loop.clock,
 		.gate = daemon->loop.gate,
-		.overlay = daemon->config->overlay.peers.count,
+		.overlay = overlay_is_configured(daemon->config),
 		.listener = {.context = daemon,
 			     .overlay = on_overlay_copy,
 			     .stranger = on_stranger,
@@ -263,7 +263,7 @@ static bool start_router(struct daemon *daemon, struct error *error)
 
 static bool start_overlay(struct daemon *daemon, struct error *error)
 {
-	if (!daemon->config->overlay.peers.count)
+	if (!overlay_is_configured(daemon->config))
 		return true;
 	daemon->overlay =
 		linux_overlay_open(&daemon->loop, daemon->dataplane, daemon->router, error);
@@ -309,7 +309,10 @@ static bool start_service(struct daemon *daemon, struct error *error)
 
 	notifier_open(&daemon->notifier, &daemon->loop.clock);
 	daemon->reloader = (struct reloader){
-		.options = daemon->options,
+		.config_path = daemon->options->config_path,
+		.interfaces = daemon->options->interfaces,
+		.interface_count = daemon->options->interface_count,
+		.watch = daemon->options->watch,
 		.loop = &daemon->loop,
 		.router = daemon->router,
 		.dataplane = daemon->dataplane,

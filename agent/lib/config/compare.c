@@ -1,45 +1,38 @@
 #include "lib/config/compare.h"
 
-#include "lib/config/settings.h"
-
-/*
- * The top-level keys that a reload applies. A change to any other is refused, so a new key is never
- * silently ignored.
- */
-static const char *const reloadable_keys[] = {
-	"router-id",
-	"log-level",
-	"keepalive-period",
-	"route-preference",
-	"ssm-ranges",
-	"embedded-rp",
-	"spt-switch",
-	"limits",
-	"pfm",
-	"register",
-	"bsr",
-	"metrics",
-	"interfaces",
-	"interface-defaults",
-	"static-routes",
-	"rp",
-	"overlay",
-	"restart-grace",
+/* Walks the settings of two objects in step. */
+struct pair {
+	struct setting_walk first, second;
 };
+
+static struct pair pair_of(const struct section *section, const void *a, const void *b)
+{
+	return (struct pair){{.section = section, .whole = a}, {.section = section, .whole = b}};
+}
+
+static bool pair_next(struct pair *pair)
+{
+	return setting_walk_next(&pair->first) && setting_walk_next(&pair->second);
+}
 
 /* NOLINTBEGIN(misc-no-recursion): no deeper than the sections nest */
 static bool value_equal(const struct setting *setting, const void *a, const void *b)
 {
 	if (setting->section)
 		return section_equal(setting->section, a, b);
+	if (setting->type == &type_key_file &&
+	    ((const struct key_file *)a)->digest != ((const struct key_file *)b)->digest)
+		return false;
 	return memcmp(a, b, setting->type->size) == 0 ||
 	       strcmp(setting->type->format(setting, a).text,
 		      setting->type->format(setting, b).text) == 0;
 }
 
-static bool setting_equal(const struct setting *setting, const void *a, const void *b)
+static bool pair_equal(const struct pair *pair)
 {
-	struct values first = setting_values(setting, a), second = setting_values(setting, b);
+	const struct setting *setting = pair->first.setting;
+	struct values first = setting_values(setting, pair->first.object);
+	struct values second = setting_values(setting, pair->second.object);
 	size_t size = setting_value_size(setting);
 	bool equal = first.count == second.count;
 
@@ -50,70 +43,59 @@ static bool setting_equal(const struct setting *setting, const void *a, const vo
 
 bool section_equal(const struct section *section, const void *a, const void *b)
 {
-	bool equal = section != &port_section || port_config_same_protection(a, b);
+	for (struct pair pair = pair_of(section, a, b); pair_next(&pair);) {
+		if (!pair_equal(&pair))
+			return false;
+	}
+	return true;
+}
 
-	for (size_t i = 0; equal && i < section->setting_count; i++)
-		equal = setting_equal(&section->settings[i], a, b);
-	return equal;
+static bool refuse(const char *what, struct error *error)
+{
+	return error_set(error, "%s cannot change while xpimd runs; undo that, or restart xpimd",
+			 what);
+}
+
+/* `path` names the section, and `rule` is that of the key which holds it. */
+static bool may_follow(const struct section *section, const void *running, const void *next,
+		       const char *path, enum reload_rule rule, struct error *error)
+{
+	if (section->is_on && section->is_on(running) != section->is_on(next))
+		return refuse(section->on_switch, error);
+	if (section->is_on && !section->is_on(next))
+		return true;
+	for (struct pair pair = pair_of(section, running, next); pair_next(&pair);) {
+		const struct setting *setting = pair.first.setting;
+		enum reload_rule own_rule = setting->reload ? setting->reload : rule;
+		struct error key;
+
+		error_set(&key, "%s%s%s", path, *path ? "." : "", setting->key);
+		if (setting->section && !setting->is_list) {
+			if (!may_follow(setting->section,
+					setting_values(setting, pair.first.object).items,
+					setting_values(setting, pair.second.object).items, key.text,
+					own_rule, error))
+				return false;
+		} else if (own_rule == RELOAD_REFUSES && !pair_equal(&pair)) {
+			return refuse(key.text, error);
+		}
+	}
+	return true;
 }
 /* NOLINTEND(misc-no-recursion) */
 
 bool section_key_equal(const struct section *section, const char *key, const void *a, const void *b)
 {
-	for (size_t i = 0; i < section->setting_count; i++) {
-		if (strcmp(section->settings[i].key, key) == 0)
-			return setting_equal(&section->settings[i], a, b);
+	for (struct pair pair = pair_of(section, a, b); pair_next(&pair);) {
+		if (strcmp(pair.first.setting->key, key) == 0)
+			return pair_equal(&pair);
 	}
 	return false;
 }
 
-static bool is_reloadable(const char *key)
+/* Refusing is the default, so that a change to a new key is never silently ignored. */
+bool section_may_follow(const struct section *section, const void *running, const void *next,
+			struct error *error)
 {
-	for (size_t i = 0; i < ARRAY_SIZE(reloadable_keys); i++) {
-		if (strcmp(reloadable_keys[i], key) == 0)
-			return true;
-	}
-	return false;
-}
-
-static bool refuse(const char *key, struct error *error)
-{
-	return error_set(error, "%s cannot change while xpimd runs; undo that, or restart xpimd",
-			 key);
-}
-
-static bool overlay_may_follow(const struct overlay_config *running,
-			       const struct overlay_config *next, struct error *error)
-{
-	if (!running->peers.count != !next->peers.count)
-		return refuse("whether overlay.peers is empty", error);
-	for (size_t i = 0; i < overlay_section.setting_count; i++) {
-		const struct setting *setting = &overlay_section.settings[i];
-		struct error key;
-
-		/* `links` changes like any interface's entry. */
-		if (!next->peers.count || strcmp(setting->key, "peers") == 0 ||
-		    strcmp(setting->key, "resolve-period") == 0 ||
-		    strcmp(setting->key, "links") == 0 || setting_equal(setting, running, next))
-			continue;
-		error_set(&key, "overlay.%s", setting->key);
-		return refuse(key.text, error);
-	}
-	return true;
-}
-
-bool config_may_follow(const struct config *running, const struct config *next, struct error *error)
-{
-	/* These size the BPF maps. */
-	if (running->limits.interfaces != next->limits.interfaces)
-		return refuse("limits.interfaces", error);
-	if (running->limits.routes != next->limits.routes)
-		return refuse("limits.routes", error);
-	for (size_t i = 0; i < config_section.setting_count; i++) {
-		const struct setting *setting = &config_section.settings[i];
-
-		if (!is_reloadable(setting->key) && !setting_equal(setting, running, next))
-			return refuse(setting->key, error);
-	}
-	return overlay_may_follow(&running->overlay, &next->overlay, error);
+	return may_follow(section, running, next, "", RELOAD_REFUSES, error);
 }

@@ -8,6 +8,6 @@ bool section_equal(const struct section *section, const void *a, const void *b);
 bool section_key_equal(const struct section *section, const char *key, const void *a,
 		       const void *b);
 
-/* False, naming the key, if the step from one to the other needs a restart. */
-bool config_may_follow(const struct config *running, const struct config *next,
-		       struct error *error);
+/* False, naming the key, if the step from one top-level object to the other needs a restart. */
+bool section_may_follow(const struct section *section, const void *running, const void *next,
+			struct error *error);

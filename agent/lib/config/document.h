@@ -7,7 +7,10 @@
 
 #define DOCUMENT_MAX_DEPTH 16
 
+struct section;
+
 struct document {
+	const struct section *top; /* what its root holds; for the loader */
 	const char *name;
 	struct error *error;
 	yaml_document_t yaml;

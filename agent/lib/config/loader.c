@@ -14,11 +14,15 @@
 
 #define MERGE_KEY "<<"
 
+/* One map. The arrays have an element for each setting of the section and of its parts. */
 struct scope {
 	struct document *document;
 	const struct section *section;
-	char *object;
+	void *object;
 	const yaml_node_t *node;
+	size_t count;
+	const struct setting *settings[SECTION_MAX_SETTINGS];
+	void *fields[SECTION_MAX_SETTINGS];
 	const yaml_node_t *values[SECTION_MAX_SETTINGS];
 	bool own[SECTION_MAX_SETTINGS];
 };
@@ -67,33 +71,48 @@ static const yaml_node_t *item_at(struct document *document, const yaml_node_t *
 	return document_visit(document, node->data.sequence.items.start[index]);
 }
 
-static const struct setting *find_setting(const struct section *section, const char *key)
+/* Without an object the scope has no fields. */
+static void list_settings(struct scope *scope)
 {
-	for (size_t i = 0; i < section->setting_count; i++)
-		if (strcmp(section->settings[i].key, key) == 0)
-			return &section->settings[i];
-	return NULL;
+	FOREACH_SETTING(walk, scope->section, scope->object) {
+		assert(scope->count < SECTION_MAX_SETTINGS);
+		scope->fields[scope->count] =
+			walk.object ? (char *)walk.object + walk.setting->offset : NULL;
+		scope->settings[scope->count++] = walk.setting;
+	}
+}
+
+/* SECTION_MAX_SETTINGS if there is no such key. */
+static size_t find_setting(const struct scope *scope, const char *key)
+{
+	for (size_t i = 0; i < scope->count; i++)
+		if (strcmp(scope->settings[i]->key, key) == 0)
+			return i;
+	return SECTION_MAX_SETTINGS;
 }
 
 /* The section, at or below this one, that has the key. */
 static const struct section *find_home(const struct section *section, const char *key)
 {
-	const struct section *home = find_setting(section, key) ? section : NULL;
+	const struct section *below = NULL;
 
-	for (size_t i = 0; !home && i < section->setting_count; i++)
-		if (section->settings[i].section)
-			home = find_home(section->settings[i].section, key);
-	return home;
+	FOREACH_SETTING(walk, section, NULL) {
+		if (strcmp(walk.setting->key, key) == 0)
+			return section;
+		if (!below && walk.setting->section)
+			below = find_home(walk.setting->section, key);
+	}
+	return below;
 }
 
 static bool fail_unknown_key(struct scope *scope, const yaml_node_t *key)
 {
 	struct suggestion suggestion = {.word = node_description(key)};
 	const struct section *section = scope->section;
-	const struct section *home = find_home(&config_section, suggestion.word);
+	const struct section *home = find_home(scope->document->top, suggestion.word);
 
-	for (size_t i = 0; i < section->setting_count; i++)
-		suggestion_offer(&suggestion, section->settings[i].key);
+	for (size_t i = 0; i < scope->count; i++)
+		suggestion_offer(&suggestion, scope->settings[i]->key);
 	if (home && suggestion.distance > 1)
 		return document_fail(scope->document, key,
 				     "\"%s\" is not a key of %s; move it to %s", suggestion.word,
@@ -139,19 +158,17 @@ static bool collect(struct scope *scope, const yaml_node_t *map, size_t merge_de
 		if (!key || !value)
 			return false;
 		const char *word = node_description(key);
-		const struct setting *setting = find_setting(section, word);
-		if (!setting && strcmp(word, MERGE_KEY) != 0)
+		size_t index = find_setting(scope, word);
+		bool known = index < SECTION_MAX_SETTINGS;
+		if (!known && strcmp(word, MERGE_KEY) != 0)
 			return fail_unknown_key(scope, key);
-
-		size_t index =
-			setting ? (size_t)(setting - section->settings) : SECTION_MAX_SETTINGS;
 		if (keys[index])
 			return document_fail(
 				scope->document, key,
 				"duplicate key \"%s\", first given on line %zu; keep one", word,
 				keys[index]->start_mark.line + 1);
 		keys[index] = key;
-		if (!setting)
+		if (!known)
 			merged = value;
 		else if (!scope->values[index])
 			scope->values[index] = value;
@@ -161,13 +178,18 @@ static bool collect(struct scope *scope, const yaml_node_t *map, size_t merge_de
 
 static bool collect_defaults(struct scope *scope)
 {
-	struct scope top = {.document = scope->document, .section = &config_section};
+	const char *key = scope->section->defaults_key;
 
-	if (!scope->section->defaults_key)
+	if (!key)
 		return true;
-	const struct setting *defaults = find_setting(top.section, scope->section->defaults_key);
+
+	struct scope top = {.document = scope->document, .section = scope->document->top};
+	list_settings(&top);
+
+	size_t defaults = find_setting(&top, key);
+	assert(defaults < top.count);
 	return collect(&top, document_root(scope->document), 0) &&
-	       collect(scope, top.values[defaults - top.section->settings], 0);
+	       collect(scope, top.values[defaults], 0);
 }
 
 static bool read_value(struct document *document, const struct setting *setting,
@@ -222,10 +244,10 @@ static bool read_settings(struct scope *scope)
 {
 	const struct section *section = scope->section;
 
-	for (size_t i = 0; i < section->setting_count; i++) {
-		const struct setting *setting = &section->settings[i];
+	for (size_t i = 0; i < scope->count; i++) {
+		const struct setting *setting = scope->settings[i];
 		const yaml_node_t *node = scope->values[i];
-		void *field = scope->object + setting->offset;
+		void *field = scope->fields[i];
 
 		if (setting->required && scope->node && !node)
 			return document_fail(scope->document, scope->node,
@@ -235,27 +257,57 @@ static bool read_settings(struct scope *scope)
 								 field))
 			return false;
 	}
-	return !section->finish || section->finish(scope, scope->object);
+	return true;
+}
+
+static bool finish(struct scope *scope)
+{
+	const struct section *section = scope->section;
+	bool good = !section->finish || section->finish(scope, scope->object);
+
+	for (size_t i = 0; good && i < section->part_count; i++) {
+		const struct section *part = section->part(i);
+
+		if (part && part->finish)
+			good = part->finish(scope, section_parts(section, scope->object)[i]);
+	}
+	return good;
+}
+
+static bool make_parts(const struct section *section, void *object)
+{
+	for (size_t i = 0; i < section->part_count; i++) {
+		const struct section *part = section->part(i);
+
+		if (part && part->size &&
+		    !(section_parts(section, object)[i] = memory_alloc(part->size)))
+			return false;
+	}
+	return true;
 }
 
 static bool read_section(struct document *document, const struct section *section,
 			 const yaml_node_t *node, void *object)
 {
-	struct scope scope = {document, section, object, node, {0}, {0}};
+	struct scope scope = {
+		.document = document, .section = section, .object = object, .node = node};
 
-	assert(section->setting_count <= SECTION_MAX_SETTINGS);
+	if (!make_parts(section, object))
+		return document_fail(document, node, "out of memory");
+	list_settings(&scope);
 	if (section->has_shorthand && node && !node_is_null(node) && node_text(node))
 		scope.values[0] = node;
 	else if (!collect(&scope, node, 0))
 		return false;
-	for (size_t i = 0; i < section->setting_count; i++)
+	for (size_t i = 0; i < scope.count; i++)
 		scope.own[i] = scope.values[i];
-	return collect_defaults(&scope) && read_settings(&scope);
+	return collect_defaults(&scope) && read_settings(&scope) && finish(&scope);
 }
 
-bool loader_read_config(struct document *document, struct config *config)
+bool loader_read(struct document *document, const struct section *top, void *object)
 {
-	return read_section(document, &config_section, document_root(document), config);
+	document->top = top;
+	return read_section(document, top, document_root(document), object);
 }
 
 bool loader_read_defaults(struct document *document, const struct section *section, void *object)
@@ -265,9 +317,10 @@ bool loader_read_defaults(struct document *document, const struct section *secti
 
 void section_release(const struct section *section, void *object)
 {
-	for (size_t i = 0; i < section->setting_count; i++) {
-		const struct setting *setting = &section->settings[i];
-		struct values values = setting_values(setting, object);
+	FOREACH_SETTING(walk, section, object) {
+		const struct setting *setting = walk.setting;
+		struct values values =
+			walk.object ? setting_values(setting, walk.object) : (struct values){0};
 
 		for (size_t j = 0; j < values.count; j++) {
 			void *value = values.items + j * setting_value_size(setting);
@@ -280,6 +333,8 @@ void section_release(const struct section *section, void *object)
 		if (setting->is_list)
 			memory_free(values.items);
 	}
+	for (size_t i = 0; i < section->part_count; i++)
+		memory_free(section_parts(section, object)[i]);
 }
 
 /* NOLINTEND(misc-no-recursion) */
@@ -288,11 +343,16 @@ static size_t index_of(const struct scope *scope, const void *field)
 {
 	size_t index = 0;
 
-	while (scope->object + scope->section->settings[index].offset != field) {
+	while (scope->fields[index] != field) {
 		index++;
-		assert(index < scope->section->setting_count);
+		assert(index < scope->count);
 	}
 	return index;
+}
+
+void *scope_whole(const struct scope *scope)
+{
+	return scope->object;
 }
 
 bool scope_is_own(const struct scope *scope, const void *field)
@@ -302,7 +362,7 @@ bool scope_is_own(const struct scope *scope, const void *field)
 
 static const char *key_of(const struct scope *scope, const void *field)
 {
-	return scope->section->settings[index_of(scope, field)].key;
+	return scope->settings[index_of(scope, field)]->key;
 }
 
 static bool fail_at(struct scope *scope, const yaml_node_t *node, const char *format,

@@ -4,13 +4,15 @@
 #include "lib/config/document.h"
 #include "lib/config/schema.h"
 
-/* Fills a zeroed config. After a failure it is partly filled, and fit for section_release. */
-bool loader_read_config(struct document *document, struct config *config);
+/* Fills a zeroed object. After a failure it is partly filled, and fit for section_release. */
+bool loader_read(struct document *document, const struct section *top, void *object);
 /* Fills a zeroed entry as one with no keys would be. Its required fields stay zero. */
 bool loader_read_defaults(struct document *document, const struct section *section, void *object);
 /* Frees what the object owns. */
 void section_release(const struct section *section, void *object);
 
+/* For the finish function of a part: the object of the section that it is a part of. */
+void *scope_whole(const struct scope *scope);
 /* Whether the map itself sets the field, and not the section's defaults. */
 bool scope_is_own(const struct scope *scope, const void *field);
 

@@ -1,13 +1,15 @@
 /*
- * How settings are described. The tables in settings.c are written in these terms, and loading,
- * defaults, range checks, freeing and `show config` all work from them.
+ * How settings are described. Each owner of settings writes a table in these terms. Loading,
+ * defaults, range checks, reloads, freeing and `show config` all work from those tables.
  */
 #pragma once
 
 #include <jansson.h>
 #include <string.h>
 
-#include "proto/config/config.h"
+#include "lib/base/error.h"
+#include "lib/base/timer.h"
+#include "lib/config/values.h"
 
 #define SECTION_MAX_SETTINGS 96
 #define VALUE_MAX_BYTES 256 /* of type_bytes */
@@ -31,6 +33,13 @@ struct value_type {
 	void (*release)(void *value);          /* optional */
 };
 
+/* What a reload does when a setting has changed. */
+enum reload_rule {
+	RELOAD_AS_ABOVE, /* as the key that holds this one says; at the top level, it is refused */
+	RELOAD_APPLIES,
+	RELOAD_REFUSES, /* the change needs a restart */
+};
+
 /* A key, and the field that holds its value. It has either a type or a section. */
 struct setting {
 	const char *key;
@@ -39,6 +48,7 @@ struct setting {
 	const struct section *section;
 	bool is_list; /* the field is a pointer to the items, followed by their count */
 	bool required;
+	enum reload_rule reload;
 	bool hidden;        /* from `show config` */
 	const char *preset; /* the default; without one the field stays zero */
 
@@ -60,10 +70,46 @@ struct section {
 	bool has_shorthand;
 	/* Optional: fills in the defaults that depend on other values, and checks them together. */
 	bool (*finish)(struct scope *scope, void *object);
+
+	/*
+	 * Optional: other sections, the parts, whose keys stand in this same map. Each part fills a
+	 * struct of its own, and the object has an array of pointers to those at parts_offset.
+	 * `part` may return NULL. The parts' finish functions run after this section's, in order.
+	 */
+	const struct section *(*part)(size_t index);
+	size_t part_count;
+	size_t parts_offset;
+
+	/* Optional: whether the section is in use. A reload cannot change that, nor need more. */
+	bool (*is_on)(const void *object);
+	const char *on_switch; /* completes "... cannot change while xpimd runs" */
 };
 
-extern const struct section config_section;
-extern const struct section iface_section;
+/* Visits the settings of a section, and then those of its parts. */
+struct setting_walk {
+	const struct section *section;
+	const void *whole; /* the object that the section fills, or NULL for the tables alone */
+	const struct setting *setting;
+	void *object; /* that holds the setting's field: the whole, or a part, which may be missing
+		       */
+
+	size_t parts_begun, next;
+};
+
+bool setting_walk_next(struct setting_walk *walk);
+
+#define FOREACH_SETTING(walk, of_section, of_object)                                     \
+	for (struct setting_walk walk = {.section = (of_section), .whole = (of_object)}; \
+	     setting_walk_next(&(walk));)
+
+static inline void **section_parts(const struct section *section, const void *object)
+{
+	return (void **)((char *)object + section->parts_offset);
+}
+
+/* Visits each key file that is set, outside of hidden settings and sections that are off. */
+void section_visit_key_files(const struct section *section, const void *object,
+			     void (*visit)(void *context, struct key_file *file), void *context);
 
 extern const struct value_type type_boolean;         /* bool */
 extern const struct value_type type_number;          /* uint32_t */
@@ -83,7 +129,7 @@ extern const struct value_type type_address_or_name; /* char *: an address or a 
 extern const struct value_type type_iface_name;      /* char * */
 extern const struct value_type type_iface_pattern;   /* char *: a name or a glob */
 extern const struct value_type type_user_group;      /* char *: a name or a number */
-extern const struct value_type type_path;            /* char * */
+extern const struct value_type type_key_file;        /* struct key_file */
 
 struct value_text duration_format(time_ms duration_ms);
 /* Seconds: a whole number where that is exact. */

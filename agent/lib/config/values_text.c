@@ -13,6 +13,8 @@
 
 _Static_assert(MAX_DNS_NAME_LENGTH < sizeof(struct value_text), "a name can be shown whole");
 
+_Static_assert(offsetof(struct key_file, path) == 0, "a key file is read and shown as its path");
+
 static bool keep(const char *text, void *value, struct error *advice)
 {
 	*(char **)value = memory_copy(text, strlen(text) + 1);
@@ -105,4 +107,5 @@ const struct value_type type_iface_name = {sizeof(char *), parse_iface_name, for
 const struct value_type type_address_or_name = {sizeof(char *), parse_address_or_name, format, NULL,
 						release};
 const struct value_type type_user_group = {sizeof(char *), parse_user_group, format, NULL, release};
-const struct value_type type_path = {sizeof(char *), parse_path, format, NULL, release};
+const struct value_type type_key_file = {sizeof(struct key_file), parse_path, format, NULL,
+					 release};

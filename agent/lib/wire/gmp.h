@@ -81,3 +81,10 @@ const char *gmp_name(enum family family);
 /* Between a version and the number that its protocol gives it. */
 unsigned gmp_version_number(enum family family, enum gmp_version version);
 enum gmp_version gmp_version_of(enum family family, unsigned number);
+
+/* Whether the packet is IGMP, or in IPv6 the ICMPv6 that MLD is a part of. */
+static inline bool gmp_is_protocol_of(const struct ip_header *header)
+{
+	return header->protocol ==
+	       (header->source.family == FAMILY_IPV4 ? IP_PROTOCOL_IGMP : IP_PROTOCOL_ICMPV6);
+}

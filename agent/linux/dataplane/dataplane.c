@@ -8,6 +8,7 @@
 #include <unistd.h>
 #include <xdp/libxdp.h>
 
+#include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "linux/dataplane/leftovers.h"
 #include "linux/dataplane/removal.h"
@@ -83,7 +84,6 @@ static bool start(struct dataplane *dataplane, const struct dataplane_options *o
 	pin_watch_start(dataplane, &options->listener);
 	xdp_features_open(dataplane);
 	if (!output_sets_init(&dataplane->sets, programs_output_capacity(options->limits)) ||
-	    !dataplane_set_register_rates(dataplane, options->limits) ||
 	    !rings_open(&dataplane->rings, &dataplane->programs, &options->listener) ||
 	    !rcu_worker_start(&dataplane->worker, dataplane, MAP_FD(dataplane, devmaps)) ||
 	    !watch_all(dataplane))
@@ -254,10 +254,10 @@ static struct rate register_rate(uint32_t per_second)
 	return (struct rate){interval_ns, interval_ns * MAX(per_second / 2, 1)};
 }
 
-bool dataplane_set_register_rates(struct dataplane *dataplane, const struct limits_config *limits)
+bool dataplane_register_rates_set(struct dataplane *dataplane, uint32_t rate, uint32_t flow_rate)
 {
-	struct register_policer policer = {.rate = register_rate(limits->register_rate),
-					   .flow_rate = register_rate(limits->register_flow_rate)};
+	struct register_policer policer = {.rate = register_rate(rate),
+					   .flow_rate = register_rate(flow_rate)};
 	uint32_t zero = 0;
 
 	return bpf_map_update_elem(MAP_FD(dataplane, register_policer), &zero, &policer, 0) == 0;

@@ -8,6 +8,7 @@
 
 struct dataplane;
 struct copy_record;
+struct limits_config;
 struct rtnl_gate;
 
 /* What the programs hand to the agent. They may call back into the data plane. */
@@ -97,7 +98,7 @@ void dataplane_link_vouch_for_xdp(struct dataplane *dataplane, uint32_t ifindex)
 
 /* These have the meaning of their namesakes in struct platform. */
 bool dataplane_link_enable(struct dataplane *dataplane, const struct link *link,
-			   const struct iface_config *config, struct error *error);
+			   const struct link_setup *setup, struct error *error);
 bool dataplane_link_must_wait(struct dataplane *dataplane, uint32_t ifindex);
 void dataplane_link_disable(struct dataplane *dataplane, uint32_t ifindex);
 bool dataplane_neighbor_set(struct dataplane *dataplane, uint32_t ifindex,
@@ -108,9 +109,7 @@ void dataplane_route_clear(struct dataplane *dataplane, const struct sg *sg);
 uint64_t dataplane_route_packets(struct dataplane *dataplane, const struct sg *sg);
 bool dataplane_groups_set(struct dataplane *dataplane, enum group_class class,
 			  const struct prefix *range, bool present);
-
-/* Takes limits.register-rate and register-flow-rate. It may be called again at any time. */
-bool dataplane_set_register_rates(struct dataplane *dataplane, const struct limits_config *limits);
+bool dataplane_register_rates_set(struct dataplane *dataplane, uint32_t rate, uint32_t flow_rate);
 
 /* A prefix that is reached on a link without a gateway. The link need not be enabled. */
 void dataplane_onlink_set(struct dataplane *dataplane, uint32_t ifindex,

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "lib/base/log.h"
 #include "linux/dataplane/state.h"
 #include "linux/os/ethtool.h"
 #include "linux/os/offloads.h"

@@ -1,7 +1,8 @@
 /* What a link's driver does out of our programs' sight, and what is known of particular drivers. */
 #pragma once
 
-#include "proto/config/config.h"
+#include "lib/base/util.h"
+#include "proto/config/link_modes.h"
 
 struct routed_link;
 struct driver_traits;

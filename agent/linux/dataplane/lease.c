@@ -5,6 +5,7 @@
 #include <linux/if_ether.h>
 #include <string.h>
 
+#include "lib/base/log.h"
 #include "linux/dataplane/state.h"
 
 #define RENEWAL_MS SECONDS(1)

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "lib/base/log.h"
 #include "linux/dataplane/state.h"
 #include "linux/os/device.h"
 

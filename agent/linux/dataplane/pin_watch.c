@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "lib/base/log.h"
 #include "linux/dataplane/state.h"
 
 #define CHECK_MS 500

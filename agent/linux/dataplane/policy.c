@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "linux/dataplane/state.h"
+#include "proto/policy/settings.h"
 
 #define FIRST_ROUTABLE_SCOPE 3
 #define LAST_SCOPE 15
@@ -59,7 +60,7 @@ static void add_boundaries(struct policy *policy, const struct prefix_list *boun
 }
 
 /* Backwards: the search goes on past these, so the last that matches counts. */
-static void add_ttl_overrides(struct policy *policy, const struct iface_config *config)
+static void add_ttl_overrides(struct policy *policy, const struct policy_settings *config)
 {
 	for (size_t i = config->ttl_override_count; i-- > 0;) {
 		struct policy_rule *rule = add_rule(policy, POLICY_RAISE_TTL);
@@ -89,7 +90,7 @@ static void add_senders(struct policy *policy, const struct rule_list *rules)
 }
 
 bool policy_write(struct dataplane *dataplane, struct interface *entry,
-		  const struct iface_config *config)
+		  const struct policy_settings *config)
 {
 	struct policy policy = {0};
 	uint32_t ifindex = entry->ifindex;

@@ -5,5 +5,5 @@
 
 /* False, with errno set, if the map refuses. The earlier rules then stand. */
 bool policy_write(struct dataplane *dataplane, struct interface *entry,
-		  const struct iface_config *config);
+		  const struct policy_settings *config);
 void policy_clear(struct dataplane *dataplane, uint32_t ifindex);

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "lib/base/log.h"
 #include "linux/dataplane/clsact.h"
 #include "linux/dataplane/state.h"
 #include "linux/dataplane/tcx.h"

@@ -7,11 +7,13 @@
 #include <sys/mman.h>
 #include <xdp/libxdp.h>
 
+#include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "linux/dataplane/refusal.h"
 #include "linux/dataplane/tc_hook.h"
 #include "linux/os/privileges.h"
 #include "linux/os/process.h"
+#include "proto/config/config.h"
 
 /* With room for sets that packets in flight may still see, and the further chunks of large sets. */
 #define OUTPUT_CHUNKS_MIN 16384

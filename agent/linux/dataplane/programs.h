@@ -4,13 +4,15 @@
 #include <bpf/bpf.h>
 
 #include "lib/base/containers.h"
+#include "lib/base/error.h"
 #include "linux/os/skeleton.h"
-#include "proto/config/config.h"
 #include "router.skel.h"
 #include "xdp.skel.h"
 #include "xpimd/maps.h"
 
 #define HOOK_REASON_SIZE 200
+
+struct limits_config;
 
 struct programs {
 	LIST_ENTRY(programs) entry;

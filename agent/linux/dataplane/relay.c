@@ -9,6 +9,7 @@
 #include <linux/if_ether.h>
 #include <linux/veth.h>
 
+#include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "linux/dataplane/state.h"
 #include "linux/os/device.h"

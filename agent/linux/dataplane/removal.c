@@ -7,6 +7,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "linux/dataplane/leftovers.h"
 #include "linux/dataplane/state.h"

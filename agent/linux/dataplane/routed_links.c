@@ -5,8 +5,8 @@
 #include <net/if.h>
 #include <string.h>
 
+#include "lib/base/log.h"
 #include "lib/base/memory.h"
-#include "lib/wire/pim.h"
 #include "linux/dataplane/policy.h"
 #include "linux/dataplane/state.h"
 
@@ -91,34 +91,21 @@ void routed_links_add_counters(const struct dataplane *dataplane, const struct i
 		sums->pim_types[type] += entry->pim_types[type];
 }
 
-static uint16_t allowed_pim_types(const struct iface_config *config)
-{
-	uint16_t types = 1U << PIM_TYPE_HELLO | 1U << PIM_TYPE_JOIN_PRUNE | 1U << PIM_TYPE_ASSERT;
-
-	if (!config->bsr_boundary)
-		types |= 1U << PIM_TYPE_BOOTSTRAP;
-	if (!(config->pfm.boundary & BOUNDARY_IN))
-		types |= 1U << PIM_TYPE_PFM;
-	if (config->pim_mode == PIM_MODE_LIGHT)
-		return 1U << PIM_TYPE_JOIN_PRUNE;
-	return config->pim_mode == PIM_MODE_FULL ? types : 0;
-}
-
 static void write_settings(struct interface *entry, const struct link *link,
-			   const struct iface_config *config)
+			   const struct link_setup *setup)
 {
-	uint64_t interval_ns = NS_PER_SECOND / MAX(config->pim.rate_limit, 1);
+	uint64_t interval_ns = NS_PER_SECOND / MAX(setup->pim_rate_limit, 1);
 
 	/* The tunnel carries any length, in fragments if need be. */
 	entry->mtu = link->ifindex & PEER_IFINDEX_BIT ? UINT32_MAX : link->mtu;
 	memcpy(entry->mac, link->mac, sizeof(entry->mac));
-	entry->host_only = config->host_only;
-	entry->allowed_pim_types = allowed_pim_types(config);
-	entry->pim_rate = (struct rate){interval_ns, interval_ns * config->pim.burst_limit};
+	entry->host_only = setup->host_only;
+	entry->allowed_pim_types = setup->pim_types;
+	entry->pim_rate = (struct rate){interval_ns, interval_ns * setup->pim_burst_limit};
 }
 
 static bool add_entry(struct routed_link *routed, const struct link *link,
-		      const struct iface_config *config, struct error *error)
+		      const struct link_setup *setup, struct error *error)
 {
 	struct dataplane *dataplane = routed->dataplane;
 	struct programs *programs = &dataplane->programs;
@@ -135,7 +122,7 @@ static bool add_entry(struct routed_link *routed, const struct link *link,
 
 	struct interface *entry = &programs->interfaces[slot];
 	*entry = (struct interface){.slot = slot};
-	write_settings(entry, link, config);
+	write_settings(entry, link, setup);
 	memset(programs->per_cpu_values, 0, programs->cpus * sizeof(struct data_verdicts));
 	predecessor_copy_counters(&dataplane->predecessor, link->ifindex, entry,
 				  programs->per_cpu_values);
@@ -314,7 +301,7 @@ static struct routed_link *create_link(struct dataplane *dataplane, const struct
 }
 
 bool dataplane_link_enable(struct dataplane *dataplane, const struct link *link,
-			   const struct iface_config *config, struct error *error)
+			   const struct link_setup *setup, struct error *error)
 {
 	struct routed_link *routed = find_any(dataplane, link->ifindex);
 
@@ -335,26 +322,26 @@ bool dataplane_link_enable(struct dataplane *dataplane, const struct link *link,
 	identify(routed, link);
 
 	/* A driver that refused XDP may take it at another MTU. */
-	bool reconsider = !routed->entry || routed->mode != config->dataplane ||
+	bool reconsider = !routed->entry || routed->mode != setup->dataplane ||
 			  routed->entry->mtu != link->mtu ||
 			  routed->carries_vlans != link->carries_vlans;
 	routed->carries_vlans = link->carries_vlans;
 	if (routed->entry) {
-		write_settings(routed->entry, link, config);
-	} else if (!add_entry(routed, link, config, error) ||
+		write_settings(routed->entry, link, setup);
+	} else if (!add_entry(routed, link, setup, error) ||
 		   (!routed->inherited && !routed_link_attach_tc(routed, error))) {
 		destroy_link(routed);
 		return false;
 	}
-	if (!policy_write(dataplane, routed->entry, config)) {
+	if (!policy_write(dataplane, routed->entry, setup->policy)) {
 		error_set(error, "cannot install the policy of %s: %s", link->name,
 			  strerror(errno));
 		destroy_link(routed);
 		return false;
 	}
 	timer_stop(&routed->linger_timer);
-	routed->mode = config->dataplane;
-	driver_configure(routed, config->packet_trains);
+	routed->mode = setup->dataplane;
+	driver_configure(routed, setup->packet_trains);
 	/* Cards are few, and may be given a qdisc unannounced. Other links wait for the next
 	 * survey. */
 	if (routed->hardware && !routed->queue.known && routed->mode == DATAPLANE_AUTO)

@@ -5,6 +5,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "lib/base/log.h"
 #include "linux/dataplane/clsact.h"
 #include "linux/dataplane/tcx.h"
 

@@ -5,6 +5,7 @@
 #include <linux/genetlink.h>
 #include <string.h>
 
+#include "lib/base/log.h"
 #include "linux/dataplane/state.h"
 
 /* From linux/netdev.h, which is newer than the oldest headers that we build with. */

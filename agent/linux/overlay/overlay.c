@@ -14,7 +14,9 @@
 #include "linux/overlay/peer_link.h"
 #include "linux/overlay/roster.h"
 #include "linux/overlay/vxlan.h"
+#include "proto/overlay/settings.h"
 #include "proto/pim/iface.h"
+#include "proto/pim/settings.h"
 #include "proto/router/router.h"
 
 /* The least time from one look-up to one that a stranger has hastened. */
@@ -79,7 +81,7 @@ static struct peer *find_peer(const struct linux_overlay *overlay, uint32_t ifin
 
 static const struct overlay_config *config_of(const struct linux_overlay *overlay)
 {
-	return &router_core(overlay->router)->config->overlay;
+	return overlay_settings(router_core(overlay->router)->config);
 }
 
 static bool has_neighbor(const struct linux_overlay *overlay, const struct peer *peer)
@@ -87,7 +89,8 @@ static bool has_neighbor(const struct linux_overlay *overlay, const struct peer 
 	const struct iface *iface = core_iface(router_core(overlay->router), peer->path.ifindex);
 
 	FOREACH_FAMILY(family) {
-		if (iface && iface->pim[family] && iface->pim[family]->neighbor_count)
+		if (iface && pim_iface_on(iface, family) &&
+		    pim_iface_on(iface, family)->neighbor_count)
 			return true;
 	}
 	return false;
@@ -127,8 +130,8 @@ static void adopt_peer(void *context, const struct dataplane_peer *path)
 	if (!peer)
 		return;
 	peer->named = true;
-	peer->held_until_ms =
-		overlay->loop->clock.now_ms + config_of(overlay)->links.pim.hello_holdtime_ms;
+	peer->held_until_ms = overlay->loop->clock.now_ms +
+			      pim_iface_settings(&config_of(overlay)->links)->hello_holdtime_ms;
 	/* Until the names are answered, nothing else says how the others know us. */
 	overlay->own_address[path->local.family] = path->local;
 }
@@ -368,7 +371,7 @@ struct linux_overlay *linux_overlay_open(struct loop *loop, struct dataplane *da
 					 struct router *router, struct error *error)
 {
 	struct linux_overlay *overlay = memory_alloc(sizeof(*overlay));
-	const struct overlay_config *config = &router_core(router)->config->overlay;
+	const struct overlay_config *config = overlay_settings(router_core(router)->config);
 
 	if (!overlay) {
 		error_set(error, "out of memory");

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "lib/base/containers.h"
+#include "lib/config/values.h"
 #include "linux/os/resolver.h"
-#include "proto/config/config.h"
 
 struct roster_entry {
 	LIST_ENTRY(roster_entry) entry;

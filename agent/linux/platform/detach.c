@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "lib/wire/pim.h"
 #include "lib/wire/pim_hello.h"

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "linux/os/own_groups.h"
 

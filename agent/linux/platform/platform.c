@@ -4,9 +4,9 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "linux/dataplane/inspect.h"
-#include "linux/os/process.h"
 #include "linux/os/transmit.h"
 #include "linux/overlay/vxlan.h"
 #include "xpimd/maps.h"
@@ -18,7 +18,6 @@ static struct linux_platform *self_of(struct platform *platform)
 
 static void link_disable(struct platform *platform, uint32_t ifindex)
 {
-	advertiser_disable(&self_of(platform)->advertiser, ifindex);
 	reception_disable(&self_of(platform)->reception, ifindex);
 	dataplane_link_disable(self_of(platform)->dataplane, ifindex);
 }
@@ -28,19 +27,18 @@ static void link_disable(struct platform *platform, uint32_t ifindex)
  * here again: setting and restoring them around a failure would never end.
  */
 static bool link_enable(struct platform *platform, const struct link *link,
-			const struct iface_config *config, struct error *error)
+			const struct link_setup *setup, struct error *error)
 {
 	struct linux_platform *self = self_of(platform);
 
-	if (!dataplane_link_enable(self->dataplane, link, config, error))
+	if (!dataplane_link_enable(self->dataplane, link, setup, error))
 		return false;
 	if (link->ifindex & PEER_IFINDEX_BIT)
 		return true;
 
-	unsigned protocols = (config->pim_mode != PIM_MODE_PASSIVE ? RECEIVE_PIM : 0) |
-			     (config->membership ? RECEIVE_REPORTS : 0);
-	if (reception_enable(&self->reception, link, protocols) &&
-	    advertiser_enable(&self->advertiser, link, config))
+	unsigned protocols =
+		(setup->pim_types ? RECEIVE_PIM : 0) | (setup->takes_reports ? RECEIVE_REPORTS : 0);
+	if (reception_enable(&self->reception, link, protocols))
 		return true;
 	link_disable(platform, link->ifindex);
 	return error_set(error, "out of memory");
@@ -129,6 +127,11 @@ static bool groups_set(struct platform *platform, enum group_class class,
 	return dataplane_groups_set(self_of(platform)->dataplane, class, range, present);
 }
 
+static bool register_rates_set(struct platform *platform, uint32_t rate, uint32_t flow_rate)
+{
+	return dataplane_register_rates_set(self_of(platform)->dataplane, rate, flow_rate);
+}
+
 struct linux_platform *linux_platform_open(struct loop *loop, struct dataplane *dataplane,
 					   struct links *links, struct error *error)
 {
@@ -151,14 +154,12 @@ struct linux_platform *linux_platform_open(struct loop *loop, struct dataplane *
 		.route_clear = route_clear,
 		.route_packets = route_packets,
 		.groups_set = groups_set,
+		.register_rates_set = register_rates_set,
 		.streams = &self->streams.platform,
 	};
 	linux_streams_init(&self->streams, loop);
 	self->dataplane = dataplane;
 	self->links = links;
-	self->advertiser = (struct advertiser){.platform = &self->platform,
-					       .clock = &loop->clock,
-					       .random = {process_random_seed()}};
 	self->reception.netlink = &self->netlink;
 	self->transmit_fd = transmit_open(error);
 	self->data_fd = transmit_open_for_data(error);

@@ -8,7 +8,6 @@
 #include "linux/os/reception.h"
 #include "linux/os/stream.h"
 #include "linux/overlay/overlay.h"
-#include "proto/advertiser/advertiser.h"
 
 struct linux_platform {
 	struct platform platform;
@@ -16,7 +15,6 @@ struct linux_platform {
 	struct links *links;
 	struct netlink netlink;
 	struct reception reception;
-	struct advertiser advertiser;
 	struct linux_streams streams;
 	struct pim_sockets *pim_sockets; /* set by its owner */
 	struct linux_overlay *overlay;   /* likewise; NULL without an overlay */

@@ -89,11 +89,10 @@ static bool enable_leg(struct plane *plane, const struct testbed *testbed, enum 
 {
 	const struct leg *leg = &testbed->legs[id];
 	struct rule rules[CASE_COUNT * FAMILY_COUNT];
-	const struct iface_config config = {.pim_mode = PIM_MODE_PASSIVE,
-					    .dataplane = leg->plan->dataplane,
-					    .allow_send = cases_rules(id, rules)};
+	const struct policy_settings policy = {.allow_send = cases_rules(id, rules)};
+	const struct link_setup setup = {.dataplane = leg->plan->dataplane, .policy = &policy};
 
-	if (!dataplane_link_enable(plane->dataplane, &leg->link, &config, error))
+	if (!dataplane_link_enable(plane->dataplane, &leg->link, &setup, error))
 		return false;
 	if (leg->plan->takes_xdp_frames)
 		dataplane_link_vouch_for_xdp(plane->dataplane, leg->link.ifindex);

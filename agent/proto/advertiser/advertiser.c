@@ -1,7 +1,13 @@
-#include "proto/advertiser/advertiser.h"
-
+/*
+ * Multicast Router Discovery (RFC 4286), which makes a snooping switch pass us every group. It
+ * sends no Termination: forwarding outlasts the agent, and a switch forgets us by itself.
+ */
 #include "lib/base/memory.h"
-#include "lib/wire/ip.h"
+#include "lib/config/rows.h"
+#include "lib/wire/gmp.h"
+#include "proto/core/core.h"
+#include "proto/member/settings.h"
+#include "proto/protocol.h"
 
 #define INTERVAL_S 20
 #define JITTER_MS (SECONDS(INTERVAL_S) / 40)
@@ -24,70 +30,25 @@ static const struct {
 	{{FAMILY_IPV6, {0xff, 0x02, [15] = 0x6a}}, IP_PROTOCOL_ICMPV6, 151, 152},
 };
 
-struct schedule {
-	struct advertised_link *link;
+struct advertiser_config {
+	bool enabled;
+};
+
+static const struct setting link_rows[] = {
+	{"advertise-router", BOOLEAN(advertiser_config, enabled, "true")},
+};
+
+static const struct section advertiser_iface_part = {SETTINGS(advertiser_config, link_rows)};
+
+/* One family on one interface. */
+struct advertiser {
+	struct iface *iface;
+	enum family family;
+	unsigned sent; /* up to INITIAL_COUNT */
 	struct timer timer;
-	struct addr source;
-	unsigned sent;
 };
 
-struct advertised_link {
-	RB_ENTRY(advertised_link) node;
-	struct advertiser *owner;
-	uint32_t ifindex;
-	uint16_t query_interval_s; /* both 0 without IGMP and MLD */
-	uint16_t robustness;
-	struct schedule schedules[FAMILY_COUNT];
-};
-
-static int compare_links(const struct advertised_link *a, const struct advertised_link *b)
-{
-	return COMPARE(a->ifindex, b->ifindex);
-}
-
-RB_GENERATE_LOCAL(advertised_tree, advertised_link, node, compare_links)
-
-static struct advertised_link *find(struct advertiser *self, uint32_t ifindex)
-{
-	struct advertised_link key = {.ifindex = ifindex};
-
-	return RB_FIND(advertised_tree, &self->links, &key);
-}
-
-static void advertise(const struct advertised_link *link, const struct addr *source)
-{
-	struct platform *platform = link->owner->platform;
-	struct ip_header header = {*source, numbers[source->family].all_snoopers,
-				   numbers[source->family].protocol, 1, true};
-	uint8_t message_bytes[ADVERTISEMENT_SIZE], packet_bytes[HEADERS_MAX + ADVERTISEMENT_SIZE];
-	struct writer message = writer_make(message_bytes, sizeof(message_bytes));
-	struct writer packet = writer_make(packet_bytes, sizeof(packet_bytes));
-
-	writer_u8(&message, numbers[source->family].advertisement);
-	writer_u8(&message, INTERVAL_S);
-	writer_u16(&message, 0);
-	writer_u16(&message, link->query_interval_s);
-	writer_u16(&message, link->robustness);
-	writer_patch_u16(&message, CHECKSUM_OFFSET,
-			 ip_checksum(&header, writer_since(&message, 0)));
-	ip_encode(&packet, &header, writer_since(&message, 0));
-	platform->send(platform, link->ifindex, &header.destination, writer_since(&packet, 0));
-}
-
-static void on_due(struct timer *timer)
-{
-	struct schedule *schedule = CONTAINER_OF(timer, struct schedule, timer);
-	struct advertiser *self = schedule->link->owner;
-
-	advertise(schedule->link, &schedule->source);
-	schedule->sent = MIN(schedule->sent + 1, INITIAL_COUNT);
-	timer_start(self->clock, timer,
-		    schedule->sent < INITIAL_COUNT
-			    ? random_between_ms(&self->random, 1, INITIAL_INTERVAL_MAX_MS)
-			    : random_between_ms(&self->random, SECONDS(INTERVAL_S) - JITTER_MS,
-						SECONDS(INTERVAL_S) + JITTER_MS));
-}
-
+/* An IPv4 link without an address advertises from 0.0.0.0, and borrows none. */
 static struct addr source_on(const struct link *link, enum family family)
 {
 	for (size_t i = 0; i < link->address_count; i++) {
@@ -100,75 +61,135 @@ static struct addr source_on(const struct link *link, enum family family)
 	return addr_unspecified(family);
 }
 
-bool advertiser_enable(struct advertiser *self, const struct link *link,
-		       const struct iface_config *config)
+static void advertise(const struct iface *iface, enum family family)
 {
-	struct advertised_link *entry = find(self, link->ifindex);
+	const struct member_config *member = member_iface_settings(iface->config);
+	bool queries = iface->config->membership;
+	struct platform *platform = iface->core->platform;
+	struct ip_header header = {source_on(&iface->link, family), numbers[family].all_snoopers,
+				   numbers[family].protocol, 1, true};
+	uint8_t message_bytes[ADVERTISEMENT_SIZE], packet_bytes[HEADERS_MAX + ADVERTISEMENT_SIZE];
+	struct writer message = writer_make(message_bytes, sizeof(message_bytes));
+	struct writer packet = writer_make(packet_bytes, sizeof(packet_bytes));
 
-	/* Only Ethernet is snooped, and on a proxy's uplink we pass for a host. */
-	if (!config->advertise_router || config->proxy.enabled || !link->ethernet || !link->up) {
-		advertiser_disable(self, link->ifindex);
-		return true;
-	}
-	if (!entry) {
-		entry = memory_alloc(sizeof(*entry));
-		if (!entry)
-			return false;
-		*entry = (struct advertised_link){.owner = self, .ifindex = link->ifindex};
-		RB_INSERT(advertised_tree, &self->links, entry);
-	}
-	entry->query_interval_s =
-		config->membership ? (uint16_t)(config->member.query_interval_ms / SECONDS(1)) : 0;
-	entry->robustness = config->membership ? (uint16_t)config->member.robustness : 0;
-	FOREACH_FAMILY(family) {
-		struct schedule *schedule = &entry->schedules[family];
+	writer_u8(&message, numbers[family].advertisement);
+	writer_u8(&message, INTERVAL_S);
+	writer_u16(&message, 0);
+	writer_u16(&message, queries ? (uint16_t)(member->query_interval_ms / SECONDS(1)) : 0);
+	writer_u16(&message, queries ? (uint16_t)member->robustness : 0);
+	writer_patch_u16(&message, CHECKSUM_OFFSET,
+			 ip_checksum(&header, writer_since(&message, 0)));
+	ip_encode(&packet, &header, writer_since(&message, 0));
+	platform->send(platform, iface->link.ifindex, &header.destination,
+		       writer_since(&packet, 0));
+}
 
-		schedule->source = source_on(link, family);
-		if (family == FAMILY_IPV6 && addr_is_unspecified(&schedule->source)) {
-			timer_stop(&schedule->timer);
-		} else if (!timer_is_running(&schedule->timer)) {
-			schedule->link = entry;
-			schedule->sent = 0;
-			timer_init(&schedule->timer, on_due);
-			timer_start(self->clock, &schedule->timer, 0);
-		}
-	}
+static void on_due(struct timer *timer)
+{
+	struct advertiser *advertiser = CONTAINER_OF(timer, struct advertiser, timer);
+	struct core *core = advertiser->iface->core;
+
+	if (advertiser->iface->draining)
+		return; /* it is about to be stopped */
+	advertise(advertiser->iface, advertiser->family);
+	advertiser->sent = MIN(advertiser->sent + 1, INITIAL_COUNT);
+	timer_start(core->clock, timer,
+		    advertiser->sent < INITIAL_COUNT
+			    ? random_between_ms(&core->random, 1, INITIAL_INTERVAL_MAX_MS)
+			    : random_between_ms(&core->random, SECONDS(INTERVAL_S) - JITTER_MS,
+						SECONDS(INTERVAL_S) + JITTER_MS));
+}
+
+/* Only Ethernet is snooped, and on a proxy's uplink we pass for a host. */
+static bool runs_on(const struct iface *iface, enum family family)
+{
+	const struct advertiser_config *config = iface->config->parts[PROTOCOL_ADVERTISER];
+	struct addr source = source_on(&iface->link, family);
+
+	return config->enabled && iface->link.ethernet && !iface->config->proxy &&
+	       !iface->config->host_only && !iface_is_peer(iface) &&
+	       (family == FAMILY_IPV4 || !addr_is_unspecified(&source));
+}
+
+static bool start(void *self, struct iface *iface, enum family family)
+{
+	struct advertiser *advertiser = core_alloc(self, sizeof(*advertiser));
+
+	if (!advertiser)
+		return false;
+	*advertiser = (struct advertiser){.iface = iface, .family = family};
+	timer_init(&advertiser->timer, on_due);
+	timer_start(iface->core->clock, &advertiser->timer, 0);
+	iface->instances[PROTOCOL_ADVERTISER][family] = advertiser;
 	return true;
 }
 
-void advertiser_disable(struct advertiser *self, uint32_t ifindex)
+/* Each Advertisement reads the address and the settings anew. */
+static bool changed(void *instance)
 {
-	struct advertised_link *entry = find(self, ifindex);
-
-	if (!entry)
-		return;
-	FOREACH_FAMILY(family)
-		timer_stop(&entry->schedules[family].timer);
-	RB_REMOVE(advertised_tree, &self->links, entry);
-	memory_free(entry);
+	(void)instance;
+	return true;
 }
 
-bool advertiser_hear(struct advertiser *self, uint32_t ifindex, struct reader packet)
+static void stop(void *instance)
 {
-	struct ip_header header;
-	struct reader message;
+	struct advertiser *advertiser = instance;
 
-	if (ip_decode(packet, &header, &message) != WIRE_OK)
-		return false;
+	timer_stop(&advertiser->timer);
+	advertiser->iface->instances[PROTOCOL_ADVERTISER][advertiser->family] = NULL;
+	memory_free(advertiser);
+}
 
-	enum family family = header.source.family;
+static const struct protocol_on_link on_link = {
+	.runs_on = runs_on,
+	.start = start,
+	.changed = changed,
+	.stop = stop,
+};
+
+static bool is_solicitation(const struct ip_header *header, struct reader message)
+{
+	enum family family = header->source.family;
 	struct reader fields = message;
-	if (header.protocol != numbers[family].protocol || message.left < SOLICITATION_SIZE ||
-	    reader_u8(&fields) != numbers[family].solicitation || header.ttl != 1 ||
-	    ip_checksum(&header, message) ||
-	    (family == FAMILY_IPV6 && !addr_is_link_local(&header.source)))
-		return false;
 
+	return gmp_is_protocol_of(header) && message.left >= SOLICITATION_SIZE &&
+	       reader_u8(&fields) == numbers[family].solicitation && header->ttl == 1 &&
+	       !ip_checksum(header, message) &&
+	       (family == FAMILY_IPV4 || addr_is_link_local(&header->source));
+}
+
+static bool receive(void *self, struct iface *iface, const struct ip_header *header,
+		    struct reader payload)
+{
+	struct advertiser *advertiser =
+		iface->instances[PROTOCOL_ADVERTISER][header->source.family];
+	struct core *core = self;
+
+	if (!is_solicitation(header, payload))
+		return false;
 	/* While an answer is due anyway, more Solicitations do not hasten it. */
-	struct advertised_link *entry = find(self, ifindex);
-	struct timer *timer = entry ? &entry->schedules[family].timer : NULL;
-	if (timer && timer_remaining_ms(self->clock, timer) > RESPONSE_DELAY_MAX_MS)
-		timer_start(self->clock, timer,
-			    random_between_ms(&self->random, 1, RESPONSE_DELAY_MAX_MS));
+	if (advertiser &&
+	    timer_remaining_ms(core->clock, &advertiser->timer) > RESPONSE_DELAY_MAX_MS)
+		timer_start(core->clock, &advertiser->timer,
+			    random_between_ms(&core->random, 1, RESPONSE_DELAY_MAX_MS));
 	return true;
 }
+
+/* All its state is on the interfaces. */
+static void *create(struct core *core)
+{
+	return core;
+}
+
+static void destroy(void *self)
+{
+	(void)self;
+}
+
+const struct protocol advertiser_protocol = {
+	.iface_settings = &advertiser_iface_part,
+	.create = create,
+	.free = destroy,
+	.on_link = &on_link,
+	.receive = receive,
+};

@@ -2,10 +2,26 @@
 
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
+#include "proto/bfd/settings.h"
 #include "proto/pim/light.h"
+#include "proto/protocol.h"
 
 /* How long a failed neighbour's session waits for it. After that, its next Hello finds it. */
 #define FAILED_NEIGHBOR_KEEP_MS SECONDS(600)
+
+static uint32_t session_limit(const struct config *config, const struct iface_config *link)
+{
+	return quota_limit(bfd_iface_settings(link)->max_sessions, bfd_limits(config)->sessions);
+}
+
+struct quota bfd_session_quota = {
+	.owner = PROTOCOL_BFD,
+	.slot = 0,
+	.limit = session_limit,
+	.setting = "max-bfd-sessions",
+	.what = "BFD sessions",
+	.counter = COUNTER_BFD_SESSION_LIMIT,
+};
 
 static struct bfd *bfd_of(struct pim_extension *extension)
 {
@@ -46,8 +62,8 @@ static bool has_room(struct bfd *bfd, struct pim_iface *pim_iface, const struct 
 {
 	if (pim_is_light(pim_iface))
 		return true;
-	if (bfd->session_count < bfd->core->config->limits.bfd_sessions)
-		return quota_admits(pim_iface->iface, QUOTA_BFD_SESSIONS);
+	if (bfd->session_count < bfd_limits(bfd->core->config)->sessions)
+		return quota_admits(pim_iface->iface, &bfd_session_quota);
 	iface_count(pim_iface->iface, COUNTER_BFD_SESSION_LIMIT);
 	log_warning("%s: BFD does not watch %s; raise limits.bfd-sessions",
 		    pim_iface->iface->link.name, ADDR_TEXT(peer));
@@ -67,11 +83,12 @@ static void watch(struct bfd *bfd, struct pim_iface *pim_iface, const struct add
 static void iface_changed(struct pim_extension *self, struct pim_iface *pim_iface)
 {
 	struct bfd *bfd = bfd_of(self);
-	bool enabled = pim_iface->iface->config->bfd;
+	bool enabled = bfd_iface_settings(pim_iface->iface->config)->enabled;
 	struct bfd_session *session, *next;
 	struct pim_neighbor *neighbor;
 	struct pim_light_peer *peer;
 
+	pim_iface->light.watched = enabled;
 	for (session = bfd_session_first(bfd, pim_iface); session; session = next) {
 		next = bfd_session_next(session);
 		if (enabled &&
@@ -106,7 +123,7 @@ static void read_hello(struct pim_extension *self, struct pim_neighbor *neighbor
 {
 	(void)options;
 	(void)started;
-	if (neighbor->pim_iface->iface->config->bfd)
+	if (bfd_iface_settings(neighbor->pim_iface->iface->config)->enabled)
 		watch(bfd_of(self), neighbor->pim_iface, &neighbor->address);
 }
 
@@ -119,13 +136,14 @@ static void neighbor_removed(struct pim_extension *self, struct pim_neighbor *ne
 		bfd_session_retire(session);
 }
 
-struct bfd *bfd_new(struct pim *pim)
+static void *create(struct core *core)
 {
-	struct bfd *bfd = core_alloc(pim->core, sizeof(*bfd));
+	struct pim *pim = pim_instance(core);
+	struct bfd *bfd = core_alloc(core, sizeof(*bfd));
 
 	if (!bfd)
 		return NULL;
-	bfd->core = pim->core;
+	bfd->core = core;
 	bfd->pim = pim;
 	bfd->extension = (struct pim_extension){
 		.iface_changed = iface_changed,
@@ -139,12 +157,25 @@ struct bfd *bfd_new(struct pim *pim)
 	return bfd;
 }
 
-void bfd_free(struct bfd *bfd)
+static void destroy(void *self)
 {
-	if (!bfd)
-		return;
+	struct bfd *bfd = self;
+
 	pim_retract(bfd->pim, &bfd->extension);
 	FOREACH_FAMILY(family)
 		bfd_listener_close(&bfd->listeners[family]);
 	memory_free(bfd);
 }
+
+static void leave(void *self)
+{
+	bfd_sessions_sign_off(self);
+}
+
+const struct protocol bfd_protocol = {
+	.limits = &bfd_limits_part,
+	.iface_settings = &bfd_iface_part,
+	.create = create,
+	.leave = leave,
+	.free = destroy,
+};

@@ -10,6 +10,8 @@
 #include "proto/bfd/session.h"
 #include "proto/pim/extension.h"
 
+extern struct quota bfd_session_quota;
+
 struct bfd {
 	struct core *core;
 	struct pim *pim;
@@ -20,7 +22,7 @@ struct bfd {
 	size_t session_count;
 };
 
-/* NULL if memory is short. */
-struct bfd *bfd_new(struct pim *pim);
-/* PIM has stopped on every interface by now. Takes NULL. */
-void bfd_free(struct bfd *bfd);
+static inline struct bfd *bfd_instance(const struct core *core)
+{
+	return core->protocols[PROTOCOL_BFD];
+}

@@ -4,6 +4,7 @@
 
 #include "lib/base/log.h"
 #include "proto/bfd/bfd.h"
+#include "proto/bfd/settings.h"
 #include "proto/pim/light.h"
 
 #define RETRY_MS 1000
@@ -15,7 +16,7 @@
 static struct bfd_session *find_by_address(struct bfd *bfd, const struct iface *iface,
 					   const struct addr *source)
 {
-	const struct pim_iface *pim_iface = iface->pim[source->family];
+	const struct pim_iface *pim_iface = pim_iface_on(iface, source->family);
 	struct bfd_session *session = bfd_session_find(bfd, iface->link.ifindex, source);
 
 	if (session || !pim_iface || !iface->link.point_to_point)
@@ -50,7 +51,7 @@ static enum counter handle(struct bfd *bfd, struct iface *iface, const struct da
 			: find_by_address(bfd, iface, &datagram->source);
 	if (!session)
 		return COUNTER_BFD_NO_SESSION;
-	if (session->pim_iface != iface->pim[datagram->source.family])
+	if (session->pim_iface != pim_iface_on(iface, datagram->source.family))
 		return COUNTER_BFD_WRONG_LINK;
 	if (datagram->ttl != DATAGRAM_TTL)
 		return COUNTER_BFD_BAD_TTL;
@@ -91,10 +92,11 @@ static bool is_wanted(const struct bfd_listener *listener)
 	struct iface *iface;
 
 	RB_FOREACH(iface, iface_tree, &listener->bfd->core->ifaces) {
-		const struct pim_iface *pim_iface = iface->pim[listener->family];
+		const struct pim_iface *pim_iface = pim_iface_on(iface, listener->family);
 
-		if (pim_iface && (bfd_session_first(listener->bfd, pim_iface) ||
-				  (iface->config->bfd && !pim_is_light(pim_iface))))
+		if (pim_iface &&
+		    (bfd_session_first(listener->bfd, pim_iface) ||
+		     (bfd_iface_settings(iface->config)->enabled && !pim_is_light(pim_iface))))
 			return true;
 	}
 	return false;

@@ -5,6 +5,7 @@
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "proto/bfd/bfd.h"
+#include "proto/bfd/settings.h"
 #include "proto/bfd/source.h"
 
 #define US_PER_MS 1000
@@ -212,7 +213,7 @@ static void transmit_timer_expired(struct timer *timer)
 
 static struct bfd_timing wanted_timing(const struct bfd_session *session)
 {
-	const struct bfd_config *config = &session->pim_iface->iface->config->bfd_timing;
+	const struct bfd_config *config = bfd_iface_settings(session->pim_iface->iface->config);
 	uint32_t tx_us = (uint32_t)config->transmit_interval_ms * US_PER_MS;
 
 	return (struct bfd_timing){session->state == BFD_UP ? tx_us : MAX(tx_us, SLOW_TX_US),
@@ -445,7 +446,7 @@ struct bfd_session *bfd_session_new(struct bfd *bfd, struct pim_iface *pim_iface
 	       RB_INSERT(bfd_discriminator_tree, &bfd->by_discriminator, session));
 	RB_INSERT(bfd_peer_tree, &bfd->by_peer, session);
 	bfd->session_count++;
-	quota_take(pim_iface->iface, QUOTA_BFD_SESSIONS);
+	quota_take(pim_iface->iface, &bfd_session_quota);
 
 	timer_init(&session->transmit_timer, transmit_timer_expired);
 	timer_init(&session->detection_timer, detection_timer_expired);
@@ -466,7 +467,7 @@ void bfd_session_free(struct bfd_session *session)
 	RB_REMOVE(bfd_peer_tree, &bfd->by_peer, session);
 	RB_REMOVE(bfd_discriminator_tree, &bfd->by_discriminator, session);
 	bfd->session_count--;
-	quota_return(bfd->core, session->pim_iface->iface->link.ifindex, QUOTA_BFD_SESSIONS);
+	quota_return(bfd->core, session->pim_iface->iface->link.ifindex, &bfd_session_quota);
 	bfd_listener_review(&bfd->listeners[session->peer.family]);
 	memory_free(session->problem);
 	memory_free(session);

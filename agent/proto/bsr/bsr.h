@@ -8,6 +8,7 @@
  */
 #pragma once
 
+#include "proto/bsr/settings.h"
 #include "proto/bsr/zone.h"
 #include "proto/pim/extension.h"
 
@@ -27,18 +28,15 @@ struct bsr {
 	size_t greeting_count;      /* packets in it */
 };
 
-/* NULL if memory is short. */
-struct bsr *bsr_new(struct pim *pim);
-/* Withdraws our candidacies, while the interfaces still run. */
-void bsr_resign(struct bsr *bsr);
-void bsr_free(struct bsr *bsr);
+static inline struct bsr *bsr_instance(const struct core *core)
+{
+	return core->protocols[PROTOCOL_BSR];
+}
 
 /* Those that exist already cease to be learned ones. False if memory is short. */
 bool bsr_add_configured_zones(struct bsr *bsr);
-/* The platform's addresses may have changed. */
-void bsr_links_changed(struct bsr *bsr);
 
 static inline const struct bsr_config *bsr_config(const struct bsr *bsr)
 {
-	return &bsr->core->config->bsr;
+	return bsr_settings(bsr->core->config);
 }

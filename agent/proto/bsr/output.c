@@ -37,7 +37,7 @@ void bsr_flood(struct bsr_zone *zone, const struct pim_bootstrap *message, bool 
 	struct iface *iface;
 
 	RB_FOREACH(iface, iface_tree, &zone->bsr->core->ifaces) {
-		struct pim_iface *out = iface->pim[message->bsr.family];
+		struct pim_iface *out = pim_iface_on(iface, message->bsr.family);
 
 		if (out && out->neighbor_count && !(from_peer && iface_is_peer(iface)) &&
 		    !bsr_scope_ends_at(&zone->scope, iface))

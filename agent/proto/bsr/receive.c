@@ -104,7 +104,7 @@ static enum wire_error receive_unicast_bootstrap(struct bsr *bsr,
 						 const struct pim_unicast_arrival *arrival)
 {
 	const struct addr *source = &arrival->packet->source;
-	struct pim_iface *in = arrival->iface->pim[source->family];
+	struct pim_iface *in = pim_iface_on(arrival->iface, source->family);
 	const struct pim_neighbor *sender = in ? pim_neighbor_find(in, source) : NULL;
 
 	if (!sender || bsr_config(bsr)->unicast == BSR_UNICAST_OFF) {
@@ -130,7 +130,7 @@ static enum wire_error receive_advertisement(struct bsr *bsr,
 	if (error)
 		return error;
 	iface_count(iface, COUNTER_CANDIDATE_RP_RECEIVED);
-	if (iface->config && iface->config->bsr_boundary)
+	if (iface->config && bsr_iface_settings(iface->config)->boundary)
 		iface_count(iface, COUNTER_BSR_BOUNDARY);
 	else
 		bsr_candidates_receive(bsr, &advertisement);

@@ -16,7 +16,7 @@ static bool still_stands(const struct bsr_zone *zone, const struct bsr_config *n
 	return false;
 }
 
-/* The RPs go first, as in bsr_resign. */
+/* The RPs go first, so that listeners learn of our own RP's end from our last message. */
 void bsr_withdraw(struct bsr *bsr, const struct bsr_config *next)
 {
 	struct bsr_zone *zone;
@@ -43,10 +43,10 @@ static void review_zones(struct bsr *bsr)
 
 void bsr_reconfigure(struct bsr *bsr, const struct config *old)
 {
-	bool changed = !section_key_equal(&config_section, "bsr", old, bsr->core->config);
+	bool changed = !section_equal(&bsr_part, bsr_settings(old), bsr_config(bsr));
 	struct bsr_zone *zone, *next;
 
-	while (old->bsr.enabled && !bsr_config(bsr)->enabled && !TAILQ_EMPTY(&bsr->zones))
+	while (bsr_settings(old)->enabled && !bsr_config(bsr)->enabled && !TAILQ_EMPTY(&bsr->zones))
 		bsr_zone_free(TAILQ_FIRST(&bsr->zones));
 	review_zones(bsr);
 	TAILQ_FOREACH_SAFE(zone, &bsr->zones, link, next) {

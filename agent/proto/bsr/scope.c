@@ -1,5 +1,7 @@
 #include "proto/bsr/scope.h"
 
+#include "proto/bsr/settings.h"
+
 static uint8_t scope_id(const struct prefix *ipv6)
 {
 	return ipv6->addr.bytes[1] & 0x0f;
@@ -57,14 +59,14 @@ static bool is_within(const struct prefix *scope, const struct prefix *boundary)
 
 bool bsr_scope_has_border_at(const struct bsr_scope *scope, const struct iface *iface)
 {
-	const struct prefix_list *boundaries = &iface->config->bsr_scope_boundaries;
+	const struct prefix_list *boundaries = &bsr_iface_settings(iface->config)->scope_boundaries;
 
 	for (size_t i = 0; scope->scoped && i < boundaries->count; i++) {
 		if (is_within(&scope->range, &boundaries->items[i]))
 			return true;
 	}
 	/* The lesser prefixes among these end no IPv6 zone, which is a whole scope. */
-	boundaries = &iface->config->boundaries;
+	boundaries = &iface->config->policy.boundaries;
 	for (size_t i = 0; scope->scoped && i < boundaries->count; i++) {
 		const struct prefix *boundary = &boundaries->items[i];
 
@@ -77,5 +79,5 @@ bool bsr_scope_has_border_at(const struct bsr_scope *scope, const struct iface *
 
 bool bsr_scope_ends_at(const struct bsr_scope *scope, const struct iface *iface)
 {
-	return iface->config->bsr_boundary || bsr_scope_has_border_at(scope, iface);
+	return bsr_iface_settings(iface->config)->boundary || bsr_scope_has_border_at(scope, iface);
 }

@@ -78,7 +78,7 @@ static bool has_room(struct bsr_set *set, const struct prefix *range, const stru
 	for (struct bsr_mapping *each = bsr_range_first(set, range); each;
 	     each = bsr_range_next(each))
 		in_range++;
-	if (in_range < PIM_BSR_MAX_COUNT && *set->total < core->config->limits.rp_mappings)
+	if (in_range < PIM_BSR_MAX_COUNT && *set->total < bsr_limits(core->config)->rp_mappings)
 		return true;
 	core->counters[COUNTER_RP_MAPPING_LIMIT]++;
 	log_warning("the RP %s for %s is refused; %s", ADDR_TEXT(rp), PREFIX_TEXT(range),

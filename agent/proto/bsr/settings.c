@@ -1,5 +1,7 @@
-/* The keys under `bsr`. */
-#include "lib/config/settings.h"
+#include "proto/bsr/settings.h"
+
+#include "proto/config/settings.h"
+#include "proto/pim/settings.h"
 
 #define UNHASHED_BITS 2 /* RFC 5059 §4.1 */
 #define TIMEOUT_MARGIN_MS SECONDS(10)
@@ -21,16 +23,6 @@ static bool is_scope(const struct prefix *range)
 }
 
 #define NOT_A_SCOPE "%s is no IPv6 scope; write scope 5, for example, as ff05::/16"
-
-bool finish_bsr_scopes(struct scope *scope, const struct prefix_list *scopes)
-{
-	for (size_t i = 0; i < scopes->count; i++) {
-		if (!is_scope(&scopes->items[i]))
-			return scope_fail_item(scope, scopes, i, NOT_A_SCOPE,
-					       PREFIX_TEXT(&scopes->items[i]));
-	}
-	return true;
-}
 
 static const struct setting candidate_settings[] = {
 	{"address", FIELD(bsr_candidate_config, address, struct addr), .type = &type_source,
@@ -92,7 +84,7 @@ static const struct section candidate_rp_section = {
 	.finish = finish_candidate_rp,
 };
 
-static const struct setting bsr_settings[] = {
+static const struct setting bsr_rows[] = {
 	{"enabled", BOOLEAN(bsr_config, enabled, "true")},
 	{"candidates", FIELD(bsr_config, candidates, struct bsr_candidate_config *),
 	 .section = &candidate_section, .is_list = true},
@@ -155,8 +147,42 @@ static bool finish_bsr(struct scope *scope, void *object)
 	       check_candidates(scope, bsr);
 }
 
-const struct section bsr_section = {
+static const struct section bsr_section = {
 	.title = "bsr",
-	SETTINGS(bsr_config, bsr_settings),
+	SETTINGS(bsr_config, bsr_rows),
 	.finish = finish_bsr,
 };
+
+static const struct setting top_rows[] = {
+	{"bsr", WHOLE(bsr_section), RELOADS},
+};
+
+const struct section bsr_part = {SETTINGS(bsr_config, top_rows)};
+
+static const struct setting link_rows[] = {
+	{"bsr-boundary", BOOLEAN(bsr_iface_config, boundary, "false")},
+	{"bsr-scope-boundaries", FIELD(bsr_iface_config, scope_boundaries, struct prefix_list),
+	 .type = &type_group_range, .is_list = true},
+};
+
+static bool finish_link(struct scope *scope, void *object)
+{
+	const struct prefix_list *scopes = &((struct bsr_iface_config *)object)->scope_boundaries;
+
+	for (size_t i = 0; i < scopes->count; i++) {
+		if (!is_scope(&scopes->items[i]))
+			return scope_fail_item(scope, scopes, i, NOT_A_SCOPE,
+					       PREFIX_TEXT(&scopes->items[i]));
+	}
+	return true;
+}
+
+const struct section bsr_iface_part = {SETTINGS(bsr_iface_config, link_rows),
+				       .finish = finish_link};
+
+static const struct setting limit_rows[] = {
+	{"rp-mappings", NUMBER(bsr_limits, rp_mappings, "4096", 1, UINT16_MAX)},
+	{"scope-zones", NUMBER(bsr_limits, scope_zones, "64", 0, 1024)},
+};
+
+const struct section bsr_limits_part = {SETTINGS(bsr_limits, limit_rows)};

@@ -79,7 +79,7 @@ struct bsr_zone *bsr_zone_get(struct bsr *bsr, const struct bsr_scope *scope, bo
 
 	if (zone)
 		return zone;
-	if (learned && bsr->learned_zone_count >= bsr->core->config->limits.scope_zones) {
+	if (learned && bsr->learned_zone_count >= bsr_limits(bsr->core->config)->scope_zones) {
 		bsr->core->counters[COUNTER_SCOPE_ZONE_LIMIT]++;
 		log_warning("the scope zone %s is refused; raise limits.scope-zones",
 			    PREFIX_TEXT(&scope->range));

@@ -7,6 +7,7 @@
 
 #include "lib/base/memory.h"
 #include "lib/base/text.h"
+#include "lib/config/compare.h"
 #include "lib/config/loader.h"
 
 #define MAX_FILE_MIB 32
@@ -96,7 +97,7 @@ static struct config *read_source(const struct source *source, struct error *err
 	if (!config)
 		error_set(error, "out of memory");
 
-	bool good = config && loader_read_config(&document, config);
+	bool good = config && loader_read(&document, &config_section, config);
 	for (size_t i = 0; good && i < source->interface_count; i++)
 		good = add_interface(&document, config, source->interfaces[i]);
 	good = good && cover_static_routes(&document, config);
@@ -201,28 +202,12 @@ const struct iface_config *config_match_interface(const struct config *config, c
 	return NULL;
 }
 
-static bool prefix_list_contains(const struct prefix_list *list, const struct addr *address)
-{
-	for (size_t i = 0; i < list->count; i++)
-		if (prefix_contains(&list->items[i], address))
-			return true;
-	return false;
-}
-
-bool prefix_list_accepts(const struct prefix_list *list, const struct addr *address)
-{
-	return !list->count || prefix_list_contains(list, address);
-}
-
 bool config_is_ssm(const struct config *config, const struct addr *group)
 {
 	return prefix_list_contains(&config->ssm_ranges, group) || addr_is_standard_ssm(group);
 }
 
-bool number_list_contains(const struct number_list *list, uint32_t number)
+bool config_may_follow(const struct config *running, const struct config *next, struct error *error)
 {
-	for (size_t i = 0; i < list->count; i++)
-		if (list->items[i] == number)
-			return true;
-	return false;
+	return section_may_follow(&config_section, running, next, error);
 }

@@ -1,7 +1,7 @@
 /* The keys under `metrics`. */
 #include <stdio.h>
 
-#include "lib/config/settings.h"
+#include "proto/config/settings.h"
 
 static bool parse_address(const struct setting *setting, const char *text, void *value,
 			  struct error *advice)

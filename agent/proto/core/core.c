@@ -5,6 +5,8 @@
 #include "lib/base/memory.h"
 #include "lib/wire/data.h"
 #include "lib/wire/fragment.h"
+#include "proto/config/config.h"
+#include "proto/protocol.h"
 
 #define MEND_DELAY_MS 2000
 
@@ -61,8 +63,15 @@ void iface_count(struct iface *iface, enum counter counter)
 
 const struct iface_config *iface_settings_in(const struct iface *iface, const struct config *config)
 {
-	if (iface_is_peer(iface))
-		return &config->overlay.links;
+	FOREACH_PROTOCOL(id) {
+		const struct iface_config *own =
+			protocols[id]->settings_of_link
+				? protocols[id]->settings_of_link(config, &iface->link)
+				: NULL;
+
+		if (own)
+			return own;
+	}
 
 	const struct iface_config *entry = config_match_interface(config, iface->link.name);
 	/*
@@ -73,6 +82,22 @@ const struct iface_config *iface_settings_in(const struct iface *iface, const st
 	if (entry && unfit && strcmp(entry->name, iface->link.name) != 0)
 		return NULL;
 	return entry;
+}
+
+struct link_setup link_setup_of(const struct iface_config *config)
+{
+	struct link_setup setup = {
+		.dataplane = config->dataplane,
+		.packet_trains = config->packet_trains,
+		.host_only = config->host_only,
+		.policy = &config->policy,
+	};
+
+	FOREACH_PROTOCOL(id) {
+		if (protocols[id]->set_up_link)
+			protocols[id]->set_up_link(config, &setup);
+	}
+	return setup;
 }
 
 bool iface_is_active(const struct iface *iface)

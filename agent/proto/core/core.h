@@ -11,9 +11,12 @@
 #include "proto/core/platform.h"
 #include "proto/core/quota.h"
 
-struct member_iface;
-struct pim_iface;
-struct proxy_iface;
+struct config;
+struct iface_config;
+
+/* Long jobs take this many items at a time, with a pause in which the event loop turns. */
+#define CORE_SLICE 1024
+#define CORE_SLICE_PAUSE_MS 1
 
 /* One for every link of the platform, routed on or not. */
 struct iface {
@@ -33,12 +36,9 @@ struct iface {
 	 */
 	struct addr address[FAMILY_COUNT];
 
-	/* NULL where the protocol is not running. */
-	struct member_iface *member[FAMILY_COUNT];
-	struct pim_iface *pim[FAMILY_COUNT];
-	struct proxy_iface *proxy[FAMILY_COUNT];
-	uint32_t quotas[QUOTA_COUNT];
-	uint32_t favored_sources; /* owned by pfm/announce.c */
+	/* Each protocol's state there; NULL where it is not running, or keeps none by link. */
+	void *instances[PROTOCOL_COUNT][FAMILY_COUNT];
+	uint32_t quotas_used[PROTOCOL_COUNT][QUOTAS_PER_PROTOCOL];
 
 	uint64_t counters[COUNTER_COUNT];
 };
@@ -56,6 +56,7 @@ struct core {
 	struct platform *platform;
 	struct clock *clock;
 	const struct config *config;
+	void *protocols[PROTOCOL_COUNT]; /* what each one's `create` returned */
 	struct random random;
 	struct addr router_id;    /* IPv4; unspecified if the platform has no such address */
 	struct iface_tree ifaces; /* by ifindex */
@@ -80,6 +81,8 @@ void iface_count(struct iface *iface, enum counter counter);
 /* What a configuration says of it, or NULL. */
 const struct iface_config *iface_settings_in(const struct iface *iface,
 					     const struct config *config);
+/* What the platform needs of those settings, as the protocols add it up. */
+struct link_setup link_setup_of(const struct iface_config *config);
 bool iface_is_active(const struct iface *iface);
 /* Whether it is the link to an overlay peer. */
 bool iface_is_peer(const struct iface *iface);

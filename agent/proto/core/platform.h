@@ -5,13 +5,27 @@
 #pragma once
 
 #include "lib/base/reader.h"
-#include "proto/config/config.h"
+#include "proto/config/link_modes.h"
 #include "proto/core/datagram.h"
 #include "proto/core/link.h"
 #include "proto/core/stream.h"
 #include "proto/core/unicast.h"
 
 #define UNICAST_MAX_NEXT_HOPS 16
+
+struct policy_settings;
+
+/* How a link is to be routed. */
+struct link_setup {
+	enum dataplane_mode dataplane;
+	enum trains_mode packet_trains;
+	bool host_only; /* nothing is taken from the link or sent on it, but by the local stack */
+	bool takes_reports;       /* of IGMP and MLD */
+	uint16_t pim_types;       /* a bit for each type of link-local PIM message that is taken */
+	uint32_t pim_rate_limit;  /* packets a second */
+	uint32_t pim_burst_limit; /* packets */
+	const struct policy_settings *policy; /* valid during the call */
+};
 
 struct next_hop {
 	uint32_t ifindex;
@@ -57,7 +71,7 @@ enum group_class {
 struct platform {
 	/* Starts to route on a link, or takes in a change to it or to its settings. */
 	bool (*link_enable)(struct platform *platform, const struct link *link,
-			    const struct iface_config *config, struct error *error);
+			    const struct link_setup *setup, struct error *error);
 	/* Optional. Enabling is slow, and this link should wait a moment for the sake of others. */
 	bool (*link_must_wait)(struct platform *platform, uint32_t ifindex);
 	void (*link_disable)(struct platform *platform, uint32_t ifindex);
@@ -87,6 +101,10 @@ struct platform {
 	uint64_t (*route_packets)(struct platform *platform, const struct sg *sg);
 	bool (*groups_set)(struct platform *platform, enum group_class class,
 			   const struct prefix *range, bool present);
+
+	/* Optional. How many datagrams a second are copied for Registers: in all, and of one flow.
+	 */
+	bool (*register_rates_set)(struct platform *platform, uint32_t rate, uint32_t flow_rate);
 
 	struct stream_platform *streams;
 	struct datagram_platform *datagrams;

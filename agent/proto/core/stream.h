@@ -1,8 +1,8 @@
 /* The reliable transports that the platform offers the core. Nothing here blocks. */
 #pragma once
 
+#include "lib/base/error.h"
 #include "lib/base/reader.h"
-#include "proto/config/config.h"
 
 enum transport {
 	TRANSPORT_TCP,

@@ -6,6 +6,7 @@
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "proto/member/internal.h"
+#include "proto/member/settings.h"
 
 static int group_compare(const struct member_group *a, const struct member_group *b)
 {
@@ -35,7 +36,8 @@ static const char *limit_reached(const struct member_iface *owner)
 {
 	if (owner->group_count + owner->source_count >= owner->config.max_memberships)
 		return "max-memberships";
-	if (owner->member->membership_count >= owner->member->core->config->limits.memberships)
+	if (owner->member->membership_count >=
+	    member_limits(owner->member->core->config)->memberships)
 		return "limits.memberships";
 	return NULL;
 }

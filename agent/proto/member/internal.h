@@ -18,6 +18,7 @@
 
 #include "lib/wire/gmp.h"
 #include "proto/member/member.h"
+#include "proto/member/settings.h"
 
 struct member_claim;
 

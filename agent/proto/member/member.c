@@ -24,7 +24,7 @@ bool member_iface_start(struct member *member, struct iface *iface, enum family 
 		return false;
 	*member_iface = (struct member_iface){
 		.member = member, .iface = iface, .family = family, .surveyed_ms = TIME_NEVER};
-	iface->member[family] = member_iface;
+	iface->instances[PROTOCOL_MEMBER][family] = member_iface;
 	member_querier_start(member_iface);
 	return true;
 }
@@ -51,7 +51,7 @@ void member_iface_stop(struct member_iface *member_iface)
 	LIST_FOREACH_SAFE(group, &member_iface->groups, in_iface, next)
 		member_group_remove(group);
 	member_querier_stop(member_iface);
-	member_iface->iface->member[member_iface->family] = NULL;
+	member_iface->iface->instances[PROTOCOL_MEMBER][member_iface->family] = NULL;
 	memory_free(member_iface);
 }
 

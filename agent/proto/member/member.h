@@ -4,6 +4,7 @@
 #include "proto/core/core.h"
 
 struct member;
+struct member_iface;
 /* The state of one group on one interface. */
 struct member_group;
 
@@ -52,3 +53,14 @@ enum member_interest member_interest(const struct member_group *group, const str
  * up. Then it returns true, with the next one in `from`.
  */
 bool member_replay(const struct member *member, struct addr *from, size_t budget);
+
+static inline struct member *member_instance(const struct core *core)
+{
+	return core->protocols[PROTOCOL_MEMBER];
+}
+
+/* NULL unless IGMP or MLD runs there. */
+static inline struct member_iface *member_iface_on(const struct iface *iface, enum family family)
+{
+	return iface->instances[PROTOCOL_MEMBER][family];
+}

@@ -3,6 +3,7 @@
 
 #include "lib/base/log.h"
 #include "proto/member/internal.h"
+#include "proto/member/settings.h"
 
 #define INTERFACE_ID_SIZE 8
 
@@ -242,7 +243,7 @@ void member_querier_update(struct member_iface *member_iface)
 	bool moved = !addr_equal(&member_iface->address, &iface->address[member_iface->family]);
 
 	expire_survey(member_iface);
-	member_iface->config = iface->config->member;
+	member_iface->config = *member_iface_settings(iface->config);
 	member_iface->address = iface->address[member_iface->family];
 
 	if (!may_query(member_iface) || (other_is_present(member_iface) &&

@@ -3,6 +3,7 @@
  * names, then to those that it leaves out, and last to the group.
  */
 #include "lib/base/log.h"
+#include "proto/config/config.h"
 #include "proto/member/internal.h"
 
 /* One record at work on its group. */
@@ -203,7 +204,7 @@ static void hear_record(struct member_iface *member_iface, const struct addr *ho
 	if (!addr_is_routable_group(&record.group) ||
 	    breaks_ssm(member_iface, host, version, &record))
 		return;
-	if (config_has_boundary(member_iface->iface->config, &record.group)) {
+	if (config_has_boundary(&member_iface->iface->config->policy, &record.group)) {
 		iface_count(member_iface->iface, COUNTER_BOUNDARY_REPORT);
 		return;
 	}

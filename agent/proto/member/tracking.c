@@ -10,6 +10,7 @@
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "proto/member/internal.h"
+#include "proto/member/settings.h"
 
 struct member_claim {
 	RB_ENTRY(member_claim) node;
@@ -109,7 +110,7 @@ static struct member_claim *allocate_claim(struct member_iface *owner)
 	struct core *core = owner->member->core;
 
 	if (owner->claim_count < owner->config.max_memberships &&
-	    owner->member->claim_count < core->config->limits.memberships)
+	    owner->member->claim_count < member_limits(core->config)->memberships)
 		return core_alloc(core, sizeof(struct member_claim));
 	iface_count(owner->iface, COUNTER_MEMBER_TRACKING_LIMIT);
 	log_warning("%s: too many hosts to track, so leaves are slower: raise max-memberships or "

@@ -49,9 +49,9 @@ RB_GENERATE_LOCAL(pfm_claim_tree, pfm_claim, node, claim_compare)
 /* The router at the far end of a peer's link. NULL for any other link, or if it is not up. */
 static struct pim_neighbor *peer_on(const struct iface *iface, enum family family)
 {
-	if (!iface || !iface_is_peer(iface) || !iface->pim[family])
+	if (!iface || !iface_is_peer(iface) || !pim_iface_on(iface, family))
 		return NULL;
-	return pim_neighbor_sole(iface->pim[family]);
+	return pim_neighbor_sole(pim_iface_on(iface, family));
 }
 
 bool pfm_mesh_owns(struct pim_iface *pim_iface, const struct addr *address)
@@ -203,7 +203,8 @@ bool pfm_mesh_add_way(struct pfm *pfm, const struct pfm_mapping *mapping, struct
 		RB_INSERT(pfm_way_tree, &pfm->mesh.ways, way);
 		RB_INSERT(pfm_link_way_tree, &pfm->mesh.link_ways, way);
 	}
-	way->relayed &= !pfm_mesh_owns(iface->pim[source->family], &mapping->originator->address);
+	way->relayed &=
+		!pfm_mesh_owns(pim_iface_on(iface, source->family), &mapping->originator->address);
 	way->mappings++;
 	path_changed(pfm, source);
 	return true;
@@ -235,8 +236,9 @@ void pfm_mesh_introduce(struct pfm *pfm, const struct addr *originator)
 		return;
 	pfm->mesh.originator[originator->family] = *originator;
 	RB_FOREACH(iface, iface_tree, &pfm->core->ifaces) {
-		if (iface->pim[originator->family] && needs_introduction(iface, originator))
-			pim_iface_trigger_hello(iface->pim[originator->family]);
+		if (pim_iface_on(iface, originator->family) &&
+		    needs_introduction(iface, originator))
+			pim_iface_trigger_hello(pim_iface_on(iface, originator->family));
 	}
 }
 

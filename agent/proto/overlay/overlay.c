@@ -2,9 +2,13 @@
 
 #include "lib/base/memory.h"
 #include "proto/overlay/discovery.h"
+#include "proto/overlay/settings.h"
 #include "proto/pim/downstream.h"
 #include "proto/pim/light.h"
+#include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
+#include "proto/protocol.h"
+#include "proto/proxy/proxy.h"
 
 /* For private use, and only ever sent to peers. Its one byte is 1 while there is a way out. */
 #define OPTION_GATEWAY 65012
@@ -27,9 +31,9 @@ static bool has_way_out(struct core *core, enum family family)
 	struct iface *iface;
 
 	RB_FOREACH(iface, iface_tree, &core->ifaces) {
-		const struct pim_iface *pim_iface = iface->pim[family];
+		const struct pim_iface *pim_iface = pim_iface_on(iface, family);
 
-		if (iface->proxy[family] ||
+		if (proxy_iface_on(iface, family) ||
 		    (pim_iface && !iface_is_peer(iface) &&
 		     (pim_iface->neighbor_count || pim_is_light(pim_iface))))
 			return true;
@@ -50,8 +54,8 @@ static void review_timer_expired(struct timer *timer)
 		overlay->has_way_out[family] = !overlay->has_way_out[family];
 		pim_rpf_changed(overlay->pfm->pim, NULL);
 		RB_FOREACH(iface, iface_tree, &core->ifaces) {
-			if (iface_is_peer(iface) && iface->pim[family])
-				pim_iface_trigger_hello(iface->pim[family]);
+			if (iface_is_peer(iface) && pim_iface_on(iface, family))
+				pim_iface_trigger_hello(pim_iface_on(iface, family));
 		}
 	}
 }
@@ -60,7 +64,7 @@ static void review_later(struct overlay *overlay)
 {
 	struct core *core = overlay->pfm->core;
 
-	if (core->config->overlay.gateway)
+	if (overlay_settings(core->config)->gateway)
 		timer_lower(core->clock, &overlay->review_timer, 0);
 }
 
@@ -82,7 +86,8 @@ static void write_hello(struct pim_extension *self, const struct pim_iface *pim_
 {
 	uint8_t open = overlay_of(self)->has_way_out[pim_iface->family];
 
-	if (iface_is_peer(pim_iface->iface) && pim_iface->pim->core->config->overlay.gateway)
+	if (iface_is_peer(pim_iface->iface) &&
+	    overlay_settings(pim_iface->pim->core->config)->gateway)
 		pim_hello_encode_option(options, OPTION_GATEWAY, reader_make(&open, sizeof(open)));
 }
 
@@ -153,7 +158,8 @@ static void lead_to(const struct pim_neighbor *peer, struct pim_path *path)
 	*path = (struct pim_path){.ifindex = iface->link.ifindex,
 				  .neighbor = peer->address,
 				  .incarnation = peer->incarnation,
-				  .preference = iface->core->config->route_preference};
+				  .preference =
+					  pim_settings(iface->core->config)->route_preference};
 }
 
 /*
@@ -166,7 +172,7 @@ static void improve_path(struct pim_extension *self, const struct addr *address,
 	const struct overlay *overlay = overlay_of(self);
 	struct pfm *pfm = overlay->pfm;
 
-	if (!pfm->core->config->overlay.peers.count || path->local)
+	if (!overlay_is_configured(pfm->core->config) || path->local)
 		return;
 
 	const struct pim_neighbor *peer = path->connected ? NULL : pfm_mesh_announcer(pfm, address);
@@ -179,8 +185,9 @@ static void improve_path(struct pim_extension *self, const struct addr *address,
 		lead_to(peer, path);
 }
 
-struct overlay *overlay_new(struct pfm *pfm)
+static void *create(struct core *core)
 {
+	struct pfm *pfm = pfm_instance(core);
 	struct overlay *overlay = core_alloc(pfm->core, sizeof(*overlay));
 
 	if (!overlay)
@@ -200,11 +207,24 @@ struct overlay *overlay_new(struct pfm *pfm)
 	return overlay;
 }
 
-void overlay_free(struct overlay *overlay)
+static void destroy(void *self)
 {
-	if (!overlay)
-		return;
+	struct overlay *overlay = self;
+
 	pim_retract(overlay->pfm->pim, &overlay->extension);
 	timer_stop(&overlay->review_timer);
 	memory_free(overlay);
 }
+
+static const struct iface_config *settings_of_link(const struct config *config,
+						   const struct link *link)
+{
+	return addr_is_unspecified(&link->remote) ? NULL : &overlay_settings(config)->links;
+}
+
+const struct protocol overlay_protocol = {
+	.settings = &overlay_part,
+	.settings_of_link = settings_of_link,
+	.create = create,
+	.free = destroy,
+};

@@ -8,7 +8,3 @@
 #include "proto/pfm/pfm.h"
 
 struct overlay;
-
-/* NULL if memory is short. */
-struct overlay *overlay_new(struct pfm *pfm);
-void overlay_free(struct overlay *overlay);

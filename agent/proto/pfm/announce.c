@@ -4,6 +4,7 @@
 
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
+#include "proto/overlay/settings.h"
 #include "proto/pfm/batch.h"
 #include "proto/pfm/links.h"
 
@@ -18,6 +19,15 @@ struct draft {
 	struct writer scratch;
 	bool full;
 };
+
+static uint32_t favored_limit(const struct config *config, const struct iface_config *link)
+{
+	(void)config, (void)link;
+	return FAVORED_PER_INTERFACE;
+}
+
+static const struct quota favored_quota = {
+	.owner = PROTOCOL_PFM, .slot = PFM_QUOTA_FAVORED, .limit = favored_limit};
 
 static int local_compare(const struct pfm_local *a, const struct pfm_local *b)
 {
@@ -88,10 +98,7 @@ static struct pfm_local_queue *queue_of(struct pfm *pfm, const struct pfm_local 
 /* It is in no queue. */
 static void free_local(struct pfm *pfm, struct pfm_local *local)
 {
-	struct iface *iface = core_iface(pfm->core, local->favored_on);
-
-	if (iface && iface->favored_sources)
-		iface->favored_sources--;
+	quota_return(pfm->core, local->favored_on, &favored_quota);
 	timer_stop(&local->overdue_timer);
 	pfm->announcer.count -= local->state != PFM_LOCAL_WITHDRAWN;
 	schedule_of(pfm, local)->count--;
@@ -360,8 +367,8 @@ static void enqueue_new(struct pfm *pfm, struct pfm_local *local)
 	struct pfm_local_queue *queue = queue_of(pfm, local);
 	const struct pfm_local *last = TAILQ_LAST(queue, pfm_local_queue);
 
-	if (iface->favored_sources < FAVORED_PER_INTERFACE) {
-		iface->favored_sources++;
+	if (!quota_is_full(iface, &favored_quota)) {
+		quota_take(iface, &favored_quota);
 		local->favored_on = local->ifindex;
 	}
 	if (local->favored_on && last && !last->favored_on)
@@ -400,9 +407,9 @@ static bool should_announce(const struct pfm *pfm, const struct pim_summary *sum
 		!config_is_ssm(config, &route->sg.group) && addr_is_unspecified(&route->rp);
 
 	return route->flow.accepted && summary->path.connected && iface &&
-	       pim_i_am_dr(iface, route->sg.group.family) && config->pfm.enabled &&
-	       (discovers || config->overlay.peers.count) &&
-	       rules_allow(&config->pfm.announce, &route->sg);
+	       pim_i_am_dr(iface, route->sg.group.family) && pfm_settings(config)->enabled &&
+	       (discovers || overlay_is_configured(config)) &&
+	       rules_allow(&pfm_settings(config)->announce, &route->sg);
 }
 
 /* Peers follow the newest announcer, which would be the wrong one should the address come back. */
@@ -432,7 +439,7 @@ void pfm_announcer_follow(struct pfm *pfm, const struct pim_summary *summary)
 		else
 			add_local(pfm, summary);
 	} else if (listed && local->state == PFM_LOCAL_ANNOUNCED && !summary->path.connected &&
-		   pfm->core->config->overlay.peers.count) {
+		   overlay_is_configured(pfm->core->config)) {
 		withdraw_at_once(pfm, local);
 	} else if (listed && local->state == PFM_LOCAL_ANNOUNCED &&
 		   !summary->route->flow.accepted) {

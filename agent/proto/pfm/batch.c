@@ -6,7 +6,7 @@
 
 static bool takes_source_info(const struct pim_iface *pim_iface)
 {
-	uint16_t type = pim_iface->pim->core->config->pfm.source_info_type;
+	uint16_t type = pfm_settings(pim_iface->pim->core->config)->source_info_type;
 
 	return pfm_speaks_source_info(pim_iface) && !pfm_stops_type(pim_iface, BOUNDARY_OUT, type);
 }
@@ -77,7 +77,7 @@ static int compare_items(const void *a, const void *b)
 static bool stops_at_boundary(const struct pfm_output *output, const struct pfm_announcement *item)
 {
 	struct iface *iface = output->pim_iface->iface;
-	bool stops = config_has_boundary(iface->config, &item->sg.group);
+	bool stops = config_has_boundary(&iface->config->policy, &item->sg.group);
 
 	if (stops)
 		iface_count(iface, COUNTER_BOUNDARY_SOURCE);
@@ -110,7 +110,8 @@ static void write_source_info(struct pfm_output *output, struct pfm_announcement
 		pfm_write_grouped(output, &item, 1);
 	else
 		pfm_gsi_encode(&output->writer,
-			       output->pim_iface->pim->core->config->pfm.source_info_type, &item);
+			       pfm_settings(output->pim_iface->pim->core->config)->source_info_type,
+			       &item);
 }
 
 void pfm_batch_send(struct pfm_batch *batch, struct pim_iface *pim_iface,

@@ -10,6 +10,20 @@
 /* How many mappings one announcement may look at in search of one that nobody uses. */
 #define EVICTION_TRIES 32
 
+static uint32_t source_limit(const struct config *config, const struct iface_config *link)
+{
+	return quota_limit(pfm_iface_settings(link)->max_sources, pfm_limits(config)->sources);
+}
+
+static struct quota source_quota = {
+	.owner = PROTOCOL_PFM,
+	.slot = PFM_QUOTA_SOURCES,
+	.limit = source_limit,
+	.setting = "max-sources",
+	.what = "announced sources",
+	.counter = COUNTER_SOURCE_LIMIT,
+};
+
 static int own_mapping_compare(const struct pfm_mapping *a, const struct pfm_mapping *b)
 {
 	return sg_compare(&a->sg, &b->sg);
@@ -148,7 +162,7 @@ static void free_mapping(struct pfm_mapping *mapping)
 	struct pfm_cache *cache = &originator->pfm->cache;
 
 	leave_way(originator->pfm, mapping);
-	quota_return(originator->pfm->core, mapping->ifindex, QUOTA_SOURCES);
+	quota_return(originator->pfm->core, mapping->ifindex, &source_quota);
 	timer_stop(&mapping->expiry_timer);
 	RB_REMOVE(pfm_mapping_tree, &cache->mappings, mapping);
 	RB_REMOVE(pfm_own_mapping_tree, &originator->mappings, mapping);
@@ -188,18 +202,18 @@ static void review_slice(struct timer *timer)
 	const struct config *config = pfm->core->config;
 	struct pfm_mapping *next = pfm_mapping_from(pfm, &pfm->cache.review_from);
 
-	for (int i = 0; next && i < PIM_SLICE; i++) {
+	for (int i = 0; next && i < CORE_SLICE; i++) {
 		struct pfm_mapping *mapping = next;
 
 		next = pfm_mapping_next(mapping);
-		if (!config->pfm.enabled ||
+		if (!pfm_settings(config)->enabled ||
 		    (config_is_ssm(config, &mapping->sg.group) && !mapping->by_peer) ||
-		    !rules_allow(&config->pfm.accept, &mapping->sg))
+		    !rules_allow(&pfm_settings(config)->accept, &mapping->sg))
 			forget(mapping, "the configuration no longer accepts it");
 	}
 	if (next) {
 		pfm->cache.review_from = pfm_mapping_key(next);
-		timer_start(pfm->core->clock, timer, PIM_SLICE_PAUSE_MS);
+		timer_start(pfm->core->clock, timer, CORE_SLICE_PAUSE_MS);
 	}
 }
 
@@ -249,7 +263,7 @@ uint32_t pfm_cache_arrival(struct pfm *pfm, const struct addr *originator)
 /* A source in use is never evicted, and only a source that would be used evicts another. */
 static bool make_room(struct pfm *pfm, const struct pfm_origin *origin, const struct sg *sg)
 {
-	const struct limits_config *limits = &pfm->core->config->limits;
+	const struct pfm_limits *limits = pfm_limits(pfm->core->config);
 	const struct pfm_originator *originator = find_originator(pfm, &origin->originator);
 	uint32_t ifindex = origin->iface->link.ifindex;
 
@@ -260,12 +274,12 @@ static bool make_room(struct pfm *pfm, const struct pfm_origin *origin, const st
 		return false;
 	}
 	if (pfm->cache.count < limits->sources)
-		return quota_admits(origin->iface, QUOTA_SOURCES) ||
+		return quota_admits(origin->iface, &source_quota) ||
 		       (is_wanted(pfm, sg) && evict_unwanted(pfm, ifindex));
 	iface_count(origin->iface, COUNTER_SOURCE_LIMIT);
 	log_warning("no room for more announced sources; raise limits.sources");
 	return is_wanted(pfm, sg) &&
-	       evict_unwanted(pfm, quota_is_full(origin->iface, QUOTA_SOURCES) ? ifindex : 0);
+	       evict_unwanted(pfm, quota_is_full(origin->iface, &source_quota) ? ifindex : 0);
 }
 
 static struct pfm_mapping *add_mapping(struct pfm *pfm, const struct addr *address,
@@ -320,8 +334,8 @@ static void set_arrival(struct pfm *pfm, struct pfm_mapping *mapping, struct ifa
 		return;
 	leave_way(pfm, mapping);
 	mapping->by_peer = iface_is_peer(iface) && pfm_mesh_add_way(pfm, mapping, iface);
-	quota_return(pfm->core, mapping->ifindex, QUOTA_SOURCES);
-	quota_take(iface, QUOTA_SOURCES);
+	quota_return(pfm->core, mapping->ifindex, &source_quota);
+	quota_take(iface, &source_quota);
 	mapping->ifindex = iface->link.ifindex;
 	mapping->originator->by_peer_count += mapping->by_peer;
 	pfm->cache.by_peer_count += mapping->by_peer;

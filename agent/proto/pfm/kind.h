@@ -3,6 +3,8 @@
 
 #include "proto/pfm/output.h"
 
+struct pfm_config;
+
 /* A message that has passed the initial checks. */
 struct pfm_accepted {
 	struct pfm *pfm;

@@ -6,12 +6,12 @@
 
 static const struct pfm_config *config_at(const struct pim_iface *pim_iface)
 {
-	return &pim_iface->pim->core->config->pfm;
+	return pfm_settings(pim_iface->pim->core->config);
 }
 
 bool pfm_stops_messages(const struct pim_iface *pim_iface, enum boundary direction)
 {
-	return pim_iface->iface->config->pfm.boundary & direction;
+	return pfm_iface_settings(pim_iface->iface->config)->boundary & direction;
 }
 
 static bool lists_type(const struct pfm_iface_config *config, enum boundary direction,
@@ -25,7 +25,7 @@ static bool lists_type(const struct pfm_iface_config *config, enum boundary dire
 /* A boundary for source announcements would be no use if they could cross in their other form. */
 bool pfm_stops_type(const struct pim_iface *pim_iface, enum boundary direction, uint16_t type)
 {
-	const struct pfm_iface_config *config = &pim_iface->iface->config->pfm;
+	const struct pfm_iface_config *config = pfm_iface_settings(pim_iface->iface->config);
 
 	return lists_type(config, direction, type) ||
 	       (type == config_at(pim_iface)->source_info_type &&
@@ -35,7 +35,7 @@ bool pfm_stops_type(const struct pim_iface *pim_iface, enum boundary direction, 
 /* A link with a boundary cannot stand in for its parallel ones, so it stays out of their set. */
 static bool offers_optimization(const struct pim_iface *pim_iface)
 {
-	const struct pfm_iface_config *config = &pim_iface->iface->config->pfm;
+	const struct pfm_iface_config *config = pfm_iface_settings(pim_iface->iface->config);
 
 	return config_at(pim_iface)->optimization && !iface_is_peer(pim_iface->iface) &&
 	       !addr_is_unspecified(&pim_iface->pim->core->router_id) &&
@@ -61,10 +61,12 @@ void pfm_read_hello(const struct pfm *pfm, struct pim_neighbor *neighbor, struct
 	struct reader value;
 	uint16_t type;
 
-	neighbor->pfm_source_info = neighbor->pfm_optimization = false;
+	pfm_neighbor_of(neighbor)->source_info = pfm_neighbor_of(neighbor)->optimization = false;
 	while (pim_hello_next_option(&options, &type, &value)) {
-		neighbor->pfm_source_info |= type == config->source_info_option && !value.left;
-		neighbor->pfm_optimization |= type == config->optimization_option && !value.left;
+		pfm_neighbor_of(neighbor)->source_info |=
+			type == config->source_info_option && !value.left;
+		pfm_neighbor_of(neighbor)->optimization |=
+			type == config->optimization_option && !value.left;
 	}
 }
 
@@ -73,7 +75,7 @@ bool pfm_speaks_source_info(const struct pim_iface *pim_iface)
 	struct pim_neighbor *neighbor;
 
 	RB_FOREACH(neighbor, pim_neighbor_tree, (struct pim_neighbor_tree *)&pim_iface->neighbors) {
-		if (!neighbor->pfm_source_info)
+		if (!pfm_neighbor_of(neighbor)->source_info)
 			return false;
 	}
 	return config_at(pim_iface)->source_info;
@@ -90,7 +92,7 @@ uint32_t pfm_optimized_peer(const struct pim_iface *pim_iface)
 {
 	const struct pim_neighbor *sole = pim_neighbor_sole(pim_iface);
 
-	return sole && sole->pfm_optimization && offers_optimization(pim_iface)
+	return sole && pfm_neighbor_of(sole)->optimization && offers_optimization(pim_iface)
 		       ? sole->hello.router_id
 		       : 0;
 }
@@ -187,7 +189,7 @@ size_t pfm_flood_targets(struct pfm *pfm, const struct addr *originator,
 		}
 	} else {
 		RB_FOREACH(iface, iface_tree, &pfm->core->ifaces)
-			count = add_target(pfm, count, iface->pim[originator->family]);
+			count = add_target(pfm, count, pim_iface_on(iface, originator->family));
 	}
 	return pfm_config(pfm)->optimization ? optimize(pfm->targets, count, originator, sender)
 					     : count;

@@ -1,8 +1,10 @@
 #include "proto/pfm/pfm.h"
 
 #include "lib/base/memory.h"
+#include "lib/config/compare.h"
 #include "proto/pfm/links.h"
 #include "proto/pfm/receive.h"
+#include "proto/protocol.h"
 
 static struct pfm *pfm_of(struct pim_extension *extension)
 {
@@ -53,16 +55,16 @@ static void route_settled(struct pim_extension *self, const struct pim_summary *
 	pfm_announcer_follow(pfm_of(self), summary);
 }
 
-static void reconfigured(struct pim_extension *self, const struct config *old)
+static time_ms rediscovery_time_ms(struct pim_extension *self)
 {
-	(void)old;
-	pfm_cache_review(pfm_of(self));
-	pfm_announcer_reschedule(pfm_of(self));
+	const struct pfm_config *config = pfm_config(pfm_of(self));
+
+	return config->enabled ? config->announce_holdtime_ms : 0;
 }
 
-struct pfm *pfm_new(struct pim *pim)
+static void *create(struct core *core)
 {
-	struct core *core = pim->core;
+	struct pim *pim = pim_instance(core);
 	struct pfm *pfm = core_alloc(core, sizeof(*pfm));
 
 	if (!pfm)
@@ -75,6 +77,7 @@ struct pfm *pfm_new(struct pim *pim)
 	pfm->core = core;
 	pfm->pim = pim;
 	pfm->extension = (struct pim_extension){
+		.neighbor_size = sizeof(struct pfm_neighbor),
 		.receive = receive,
 		.message_type = PIM_TYPE_PFM,
 		.received_counter = COUNTER_PFM_RECEIVED,
@@ -84,7 +87,7 @@ struct pfm *pfm_new(struct pim *pim)
 		.neighbor_removed = neighbor_removed,
 		.knows_source = knows_source,
 		.route_settled = route_settled,
-		.reconfigured = reconfigured,
+		.rediscovery_time_ms = rediscovery_time_ms,
 	};
 	pfm_cache_init(pfm);
 	pfm_announcer_init(pfm);
@@ -93,10 +96,10 @@ struct pfm *pfm_new(struct pim *pim)
 	return pfm;
 }
 
-void pfm_free(struct pfm *pfm)
+static void destroy(void *self)
 {
-	if (!pfm)
-		return;
+	struct pfm *pfm = self;
+
 	pim_retract(pfm->pim, &pfm->extension);
 	pfm_greeter_free(pfm);
 	pfm_announcer_free(pfm);
@@ -104,3 +107,36 @@ void pfm_free(struct pfm *pfm)
 	memory_free(pfm->targets);
 	memory_free(pfm);
 }
+
+static void set_up_link(const struct iface_config *config, struct link_setup *setup)
+{
+	if (config->pim_mode == PIM_MODE_FULL &&
+	    !(pfm_iface_settings(config)->boundary & BOUNDARY_IN))
+		setup->pim_types |= 1U << PIM_TYPE_PFM;
+}
+
+static void members_changed(void *self, const struct sg *sg)
+{
+	pfm_cache_membership_changed(self, sg);
+}
+
+static void reconfigured(void *self, const struct config *old)
+{
+	struct pfm *pfm = self;
+
+	if (!section_equal(&pfm_part, pfm_settings(old), pfm_config(pfm)))
+		pim_hello_options_changed(pfm->pim);
+	pfm_cache_review(pfm);
+	pfm_announcer_reschedule(pfm);
+}
+
+const struct protocol pfm_protocol = {
+	.settings = &pfm_part,
+	.limits = &pfm_limits_part,
+	.iface_settings = &pfm_iface_part,
+	.set_up_link = set_up_link,
+	.create = create,
+	.free = destroy,
+	.members_changed = members_changed,
+	.reconfigured = reconfigured,
+};

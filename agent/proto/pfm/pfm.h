@@ -13,7 +13,13 @@
 #include "proto/pfm/budget.h"
 #include "proto/pfm/cache.h"
 #include "proto/pfm/greet.h"
+#include "proto/pfm/settings.h"
 #include "proto/pim/extension.h"
+
+enum {
+	PFM_QUOTA_SOURCES,
+	PFM_QUOTA_FAVORED,
+};
 
 struct pfm {
 	struct core *core;
@@ -27,11 +33,24 @@ struct pfm {
 	struct pfm_greeter greeter;
 };
 
-/* NULL if memory is short. */
-struct pfm *pfm_new(struct pim *pim);
-void pfm_free(struct pfm *pfm);
+static inline struct pfm *pfm_instance(const struct core *core)
+{
+	return core->protocols[PROTOCOL_PFM];
+}
+
+/* The options of a neighbour's last Hello. */
+struct pfm_neighbor {
+	bool source_info;
+	bool optimization;
+};
+
+static inline struct pfm_neighbor *pfm_neighbor_of(const struct pim_neighbor *neighbor)
+{
+	return pim_neighbor_state(neighbor,
+				  &pfm_instance(neighbor->pim_iface->pim->core)->extension);
+}
 
 static inline const struct pfm_config *pfm_config(const struct pfm *pfm)
 {
-	return &pfm->core->config->pfm;
+	return pfm_settings(pfm->core->config);
 }

@@ -1,5 +1,6 @@
-/* The keys under `pfm`. */
-#include "lib/config/settings.h"
+#include "proto/pfm/settings.h"
+
+#include "proto/config/settings.h"
 
 #define SUB_TLV_HEADER_SIZE 4
 #define FIRST_FREE_TLV_TYPE 2
@@ -26,7 +27,7 @@ static const struct section sub_tlv_section = {
 	.finish = finish_sub_tlv,
 };
 
-static const struct setting pfm_settings[] = {
+static const struct setting pfm_rows[] = {
 	{"enabled", BOOLEAN(pfm_config, enabled, "true")},
 	{"originator-ipv4", FIELD(pfm_config, originator[FAMILY_IPV4], struct addr),
 	 .type = &type_source},
@@ -117,8 +118,39 @@ static bool finish_pfm(struct scope *scope, void *object)
 	       check_sub_tlvs(scope, pfm);
 }
 
-const struct section pfm_section = {
+static const struct section pfm_section = {
 	.title = "pfm",
-	SETTINGS(pfm_config, pfm_settings),
+	SETTINGS(pfm_config, pfm_rows),
 	.finish = finish_pfm,
 };
+
+static const struct setting top_rows[] = {
+	{"pfm", WHOLE(pfm_section), RELOADS},
+};
+
+const struct section pfm_part = {SETTINGS(pfm_config, top_rows)};
+
+static const char *const boundary_names[] = {
+	[BOUNDARY_NONE] = "none",
+	[BOUNDARY_IN] = "in",
+	[BOUNDARY_OUT] = "out",
+	[BOUNDARY_BOTH] = "both",
+};
+
+static const struct setting link_rows[] = {
+	{"pfm-boundary", CHOICE(pfm_iface_config, boundary, "none", boundary_names)},
+	{"pfm-boundary-types", NUMBERS(pfm_iface_config, types, 0, INT16_MAX)},
+	{"pfm-boundary-types-in", NUMBERS(pfm_iface_config, types_in, 0, INT16_MAX)},
+	{"pfm-boundary-types-out", NUMBERS(pfm_iface_config, types_out, 0, INT16_MAX)},
+	{"max-sources", QUOTA(pfm_iface_config, max_sources, TABLE_MAX)},
+};
+
+const struct section pfm_iface_part = {SETTINGS(pfm_iface_config, link_rows)};
+
+static const struct setting limit_rows[] = {
+	{"sources", NUMBER(pfm_limits, sources, "250000", 1, TABLE_MAX)},
+	{"sources-per-originator",
+	 NUMBER(pfm_limits, sources_per_originator, "65536", 1, TABLE_MAX)},
+};
+
+const struct section pfm_limits_part = {SETTINGS(pfm_limits, limit_rows)};

@@ -67,15 +67,15 @@ static bool process(const struct pfm_accepted *accepted, const struct pfm_tlv *t
 		.iface = iface,
 		.second_hand = accepted->message.no_forward &&
 			       !pfm_mesh_owns(accepted->in, &accepted->message.originator),
-		.forwardable = is_forwardable(&config->pfm, walk.common),
+		.forwardable = is_forwardable(pfm_settings(config), walk.common),
 	};
 	while (pfm_next_source(&walk, &announcement)) {
 		if (!is_routable(&announcement, accepted->in->family) ||
 		    (config_is_ssm(config, &announcement.sg.group) && !iface_is_peer(iface)))
 			iface_count(iface, COUNTER_SOURCE_IGNORED);
-		else if (config_has_boundary(iface->config, &announcement.sg.group))
+		else if (config_has_boundary(&iface->config->policy, &announcement.sg.group))
 			iface_count(iface, COUNTER_BOUNDARY_SOURCE);
-		else if (!rules_allow(&config->pfm.accept, &announcement.sg))
+		else if (!rules_allow(&pfm_settings(config)->accept, &announcement.sg))
 			iface_count(iface, COUNTER_SOURCE_FILTERED);
 		else
 			pfm_cache_learn(accepted->pfm, &origin, &announcement);
@@ -105,8 +105,8 @@ static bool is_bounded(const struct iface *iface, const struct pfm_tlv *tlv)
 {
 	struct pfm_source_walk walk;
 
-	return iface->config->boundaries.count && decode(tlv, &walk) == WIRE_OK &&
-	       config_has_boundary(iface->config, &walk.common.sg.group);
+	return iface->config->policy.boundaries.count && decode(tlv, &walk) == WIRE_OK &&
+	       config_has_boundary(&iface->config->policy, &walk.common.sg.group);
 }
 
 static bool can_copy_all(const struct pfm_output *output, const struct pfm_accepted *accepted,

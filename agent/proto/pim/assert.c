@@ -3,6 +3,8 @@
 #include "lib/base/log.h"
 #include "proto/pim/assert_queue.h"
 #include "proto/pim/flow.h"
+#include "proto/pim/quotas.h"
+#include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
 
 static void set_state(struct pim_branch *branch, enum pim_assert_state state, const char *reason)
@@ -15,7 +17,7 @@ static void set_state(struct pim_branch *branch, enum pim_assert_state state, co
 	pim_assert_clear(branch);
 	if (state != PIM_ASSERT_NO_INFO) {
 		LIST_INSERT_HEAD(&branch->pim_iface->asserts, branch, assert.link);
-		quota_take(branch->pim_iface->iface, QUOTA_ASSERTS);
+		quota_take(branch->pim_iface->iface, &pim_assert_quota);
 	}
 	branch->assert.state = state;
 	pim_settle_later(branch->route);
@@ -25,7 +27,7 @@ void pim_assert_clear(struct pim_branch *branch)
 {
 	if (branch->assert.state != PIM_ASSERT_NO_INFO) {
 		LIST_REMOVE(branch, assert.link);
-		quota_return(branch->route->pim->core, branch->ifindex, QUOTA_ASSERTS);
+		quota_return(branch->route->pim->core, branch->ifindex, &pim_assert_quota);
 	}
 	branch->assert.state = PIM_ASSERT_NO_INFO;
 	timer_stop(&branch->assert.timer);
@@ -192,7 +194,7 @@ void pim_assert_received(const struct sg *sg, const struct pim_neighbor *sender,
 	/* Only one that would make a route is refused, or a flood of Joins would leave duplicates.
 	 */
 	if (!route && !sg_is_wildcard(sg) && has_shared_tree && !metric->rpt &&
-	    quota_admits(sender->pim_iface->iface, QUOTA_ASSERTS))
+	    quota_admits(sender->pim_iface->iface, &pim_assert_quota))
 		route = pim_route_get(pim, sg);
 	if ((!route || !take_assert(route, sender, metric)) && has_shared_tree && metric->rpt)
 		take_assert(shared, sender, metric);

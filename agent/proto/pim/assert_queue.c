@@ -1,6 +1,7 @@
 #include "proto/pim/assert_queue.h"
 
 #include "lib/base/memory.h"
+#include "proto/config/config.h"
 #include "proto/pim/route.h"
 
 struct waiting {

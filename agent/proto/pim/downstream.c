@@ -4,7 +4,9 @@
 #include "lib/base/memory.h"
 #include "proto/pim/assert.h"
 #include "proto/pim/outbox.h"
+#include "proto/pim/quotas.h"
 #include "proto/pim/reliable_peer.h"
+#include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
 #include "proto/pim/sweep.h"
 
@@ -25,7 +27,7 @@ static void free_join(struct pim_join *join)
 	struct pim *pim = join->branch->route->pim;
 
 	pim->join_count--;
-	quota_return(pim->core, join->branch->ifindex, QUOTA_JOINS);
+	quota_return(pim->core, join->branch->ifindex, &pim_join_quota);
 	timer_stop(&join->expiry_timer);
 	timer_stop(&join->prune_pending_timer);
 	SLIST_REMOVE(list_of(join->branch, join->rpt), join, pim_join, link);
@@ -122,7 +124,7 @@ static struct pim_join *add_instance(struct pim_branch *branch, bool rpt, const 
 	timer_init(&join->prune_pending_timer, prune_pending_timer_expired);
 	SLIST_INSERT_HEAD(list_of(branch, rpt), join, link);
 	branch->route->pim->join_count++;
-	quota_take(branch->pim_iface->iface, QUOTA_JOINS);
+	quota_take(branch->pim_iface->iface, &pim_join_quota);
 	log_transition(join, rpt ? "Prune" : "Join", "it was asked for");
 	pim_settle_later(branch->route);
 	return join;
@@ -137,8 +139,8 @@ static bool has_room(struct pim_iface *pim_iface)
 {
 	const struct pim *pim = pim_iface->pim;
 
-	if (pim->join_count < pim->core->config->limits.joins)
-		return quota_admits(pim_iface->iface, QUOTA_JOINS);
+	if (pim->join_count < pim_limits(pim->core->config)->joins)
+		return quota_admits(pim_iface->iface, &pim_join_quota);
 	iface_count(pim_iface->iface, COUNTER_JOIN_LIMIT);
 	log_warning("%s: no room for more Joins; raise limits.joins", pim_iface->iface->link.name);
 	return false;

@@ -3,6 +3,7 @@
 #include <fnmatch.h>
 #include <stdlib.h>
 
+#include "proto/config/config.h"
 #include "proto/pim/extension.h"
 #include "proto/pim/held.h"
 #include "proto/pim/uplink.h"
@@ -26,7 +27,7 @@ static size_t add_static_outputs(const struct pim_summary *summary, uint32_t *ou
 		uint32_t ifindex = iface->link.ifindex;
 
 		if (iface_is_active(iface) && ifindex != summary->path.ifindex &&
-		    !config_has_boundary(iface->config, &route->sg.group) &&
+		    !config_has_boundary(&iface->config->policy, &route->sg.group) &&
 		    matches_any(&route->static_route->out, iface->link.name) &&
 		    !bsearch(&ifindex, out, dynamic_count, sizeof(*out), ifindex_compare))
 			out[count++] = ifindex;
@@ -53,7 +54,7 @@ bool pim_uses_shared_tree(const struct pim_summary *summary)
 static bool filters_sources(const struct pim_route *route, const struct pim_view *view)
 {
 	return sg_is_wildcard(&route->sg) &&
-	       !rules_allow_every_source(&view->iface->config->allow, &route->sg.group);
+	       !rules_allow_every_source(&view->iface->config->policy.allow, &route->sg.group);
 }
 
 /* Whether the next datagram on the input would change the route's state. */
@@ -100,10 +101,11 @@ static bool is_screened(const struct pim_route *route, uint32_t ifindex)
 
 	if (!in || !in->config)
 		return false;
-	if (config_has_boundary(in->config, &sg->group))
+	if (config_has_boundary(&in->config->policy, &sg->group))
 		return true;
-	return sg_is_wildcard(sg) ? !rules_allow_every_source(&in->config->allow_send, &sg->group)
-				  : !rules_allow(&in->config->allow_send, sg);
+	return sg_is_wildcard(sg)
+		       ? !rules_allow_every_source(&in->config->policy.allow_send, &sg->group)
+		       : !rules_allow(&in->config->policy.allow_send, sg);
 }
 
 struct forwarding pim_route_derive(const struct pim_summary *summary)
@@ -124,7 +126,7 @@ struct forwarding pim_route_derive(const struct pim_summary *summary)
 	forwarding.screened = is_screened(route, forwarding.in);
 	while (flows && pim_walk_next(&walk, &view)) {
 		if (leads_back(view.iface, forwarding.in) ||
-		    config_has_boundary(view.iface->config, &route->sg.group) ||
+		    config_has_boundary(&view.iface->config->policy, &route->sg.group) ||
 		    !(shared ? pim_in_rpt_olist : pim_in_inherited_olist)(summary, &view))
 			continue;
 		if (filters_sources(route, &view))

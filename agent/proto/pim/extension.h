@@ -17,6 +17,9 @@ struct pim_arrival {
 /* Embedded in the protocol's own state. */
 struct pim_extension {
 	SLIST_ENTRY(pim_extension) link;
+	size_t neighbor_size; /* of the state that it keeps for each neighbour, which starts zeroed
+			       */
+	size_t neighbor_offset; /* set by pim_extend */
 
 	/* Takes the messages of one type that neighbours send. An error is counted as malformed. */
 	enum wire_error (*receive)(struct pim_extension *self, const struct pim_arrival *arrival);
@@ -47,10 +50,10 @@ struct pim_extension {
 	void (*improve_path)(struct pim_extension *self, const struct addr *address,
 			     struct pim_path *path);
 
-	/* A reload has been accepted. The old settings are still in force, for goodbyes. */
-	void (*reconfiguring)(struct pim_extension *self, const struct config *next);
-	/* The interfaces have the new settings. Afterwards nothing may point into the old. */
-	void (*reconfigured)(struct pim_extension *self, const struct config *old);
+	/* After a restart: how long the routers on a link may take to repeat their Joins. */
+	time_ms (*rejoin_time_ms)(struct pim_extension *self, const struct pim_iface *pim_iface);
+	/* After a restart: how long it may take to hear again of a source or an RP. */
+	time_ms (*rediscovery_time_ms)(struct pim_extension *self);
 
 	/* Calls pim_rp_consider for each mapping that it has learned. */
 	void (*offer_rps)(struct pim_extension *self, struct pim_rp_choice *choice);
@@ -67,8 +70,15 @@ struct pim_extension {
 	void (*route_settled)(struct pim_extension *self, const struct pim_summary *summary);
 };
 
+/* Before PIM starts on any interface. */
 void pim_extend(struct pim *pim, struct pim_extension *extension);
 void pim_retract(struct pim *pim, struct pim_extension *extension);
+
+static inline void *pim_neighbor_state(const struct pim_neighbor *neighbor,
+				       const struct pim_extension *extension)
+{
+	return (char *)neighbor + extension->neighbor_offset;
+}
 
 /* Calls one function of every extension that has it. */
 #define PIM_NOTIFY(pim, function, ...)                               \

@@ -4,6 +4,8 @@
 #include "proto/pim/assert.h"
 #include "proto/pim/held.h"
 #include "proto/pim/light.h"
+#include "proto/pim/quotas.h"
+#include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
 
 /* A flow outlives its last datagram by the keepalive period, and at most one poll more. */
@@ -12,7 +14,7 @@
 static void schedule_poll(struct pim_route *route)
 {
 	struct core *core = route->pim->core;
-	time_ms period_ms = core->config->keepalive_period_ms;
+	time_ms period_ms = pim_settings(core->config)->keepalive_period_ms;
 	time_ms left_ms = route->flow.expires_ms - core->clock->now_ms;
 
 	timer_start(core->clock, &route->flow.timer,
@@ -31,7 +33,7 @@ static void end_flow(struct pim_route *route)
 	route->flow.accepted = false;
 	route->flow.expires_ms = 0;
 	route->pim->flow_count--;
-	quota_return(route->pim->core, route->flow.charged_to, QUOTA_FLOWS);
+	quota_return(route->pim->core, route->flow.charged_to, &pim_flow_quota);
 }
 
 static void poll_flow(struct timer *timer)
@@ -42,7 +44,7 @@ static void poll_flow(struct timer *timer)
 	uint64_t packets = pim_route_packets(route);
 
 	if (packets != flow->packets)
-		extend(route, core->config->keepalive_period_ms);
+		extend(route, pim_settings(core->config)->keepalive_period_ms);
 	flow->packets = packets;
 	if (core->clock->now_ms < flow->expires_ms) {
 		schedule_poll(route);
@@ -63,17 +65,17 @@ static struct pim_route *hold_route(struct pim *pim, struct iface *iface, const 
 		extend(route, period_ms);
 		return route;
 	}
-	if (pim->flow_count >= pim->core->config->limits.local_flows) {
+	if (pim->flow_count >= pim_limits(pim->core->config)->local_flows) {
 		iface_count(iface, COUNTER_LOCAL_FLOW_LIMIT);
 		log_warning("%s: no room for the flow %s; raise limits.local-flows",
 			    iface->link.name, SG_TEXT(sg));
 		return NULL;
 	}
-	route = quota_admits(iface, QUOTA_FLOWS) ? pim_route_get(pim, sg) : NULL;
+	route = quota_admits(iface, &pim_flow_quota) ? pim_route_get(pim, sg) : NULL;
 	if (!route)
 		return NULL;
 	pim->flow_count++;
-	quota_take(iface, QUOTA_FLOWS);
+	quota_take(iface, &pim_flow_quota);
 	route->flow.charged_to = iface->link.ifindex;
 	route->flow.packets = pim_route_packets(route);
 	extend(route, period_ms);
@@ -83,7 +85,8 @@ static struct pim_route *hold_route(struct pim *pim, struct iface *iface, const 
 
 void pim_flow_watch(struct pim_route *route, struct iface *iface)
 {
-	hold_route(route->pim, iface, &route->sg, route->pim->core->config->keepalive_period_ms);
+	hold_route(route->pim, iface, &route->sg,
+		   pim_settings(route->pim->core->config)->keepalive_period_ms);
 }
 
 struct pim_route *pim_flow_keep_alive(struct pim *pim, struct iface *iface, const struct sg *sg,
@@ -156,8 +159,8 @@ static void check_for_rival(const struct pim_summary *summary, struct pim_iface 
 
 void pim_flow_data_arrived(struct pim *pim, struct iface *iface, const struct sg *sg)
 {
-	time_ms period_ms = pim->core->config->keepalive_period_ms;
-	struct pim_iface *pim_iface = iface->pim[sg->group.family];
+	time_ms period_ms = pim_settings(pim->core->config)->keepalive_period_ms;
+	struct pim_iface *pim_iface = pim_iface_on(iface, sg->group.family);
 	struct pim_route *route = pim_route_find(pim, sg);
 
 	if (!route && deserves_route(pim, iface, sg))

@@ -5,10 +5,12 @@
 
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
+#include "proto/member/settings.h"
 #include "proto/pim/entry.h"
+#include "proto/pim/extension.h"
 #include "proto/pim/flow.h"
 #include "proto/pim/light.h"
-#include "proto/pim/reliable_peer.h"
+#include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
 
 #define REVIEW_MS SECONDS(1)
@@ -127,14 +129,20 @@ static time_ms hosts_need_ms(const struct member_config *config)
 	       (config->querier ? 0 : config->query_response_interval_ms);
 }
 
-/* No Hello tells a Light router of our restart, and a PORT connection may be slow to come back. */
-static time_ms routers_need_ms(const struct iface_config *config)
+/* No Hello tells a Light router of our restart, so we wait for its Joins to be refreshed. */
+static time_ms routers_need_ms(const struct pim_iface *pim_iface)
 {
-	if (config->port.transports)
-		return MAX(PIM_RELIABLE_HOLDTIME_MS, config->pim.join_prune_holdtime_ms);
-	if (config->pim_mode == PIM_MODE_LIGHT)
-		return config->pim.join_prune_holdtime_ms;
-	return 2 * config->pim.triggered_hello_delay_ms + config->pim.override_interval_ms;
+	const struct pim_config *config = pim_iface_config(pim_iface);
+	time_ms need_ms = pim_is_light(pim_iface) ? config->join_prune_holdtime_ms
+						  : 2 * config->triggered_hello_delay_ms +
+							    config->override_interval_ms;
+	struct pim_extension *extension;
+
+	SLIST_FOREACH(extension, &pim_iface->pim->extensions, link) {
+		if (extension->rejoin_time_ms)
+			need_ms = MAX(need_ms, extension->rejoin_time_ms(extension, pim_iface));
+	}
+	return need_ms;
 }
 
 static bool is_relearned(const struct pim *pim, uint32_t ifindex, enum family family)
@@ -147,12 +155,13 @@ static bool is_relearned(const struct pim *pim, uint32_t ifindex, enum family fa
 	if (!iface || !iface_is_active(iface))
 		return now_ms(pim) >= started_ms + UNKNOWN_LINK_MS;
 
-	const struct pim_iface *pim_iface = iface->pim[family];
-	time_ms need_ms = iface->config->membership ? hosts_need_ms(&iface->config->member) : 0;
+	const struct pim_iface *pim_iface = pim_iface_on(iface, family);
+	time_ms need_ms =
+		iface->config->membership ? hosts_need_ms(member_iface_settings(iface->config)) : 0;
 	if (pim_iface) {
 		if (pim_iface->awaited || now_ms(pim) < pim_iface->relearned_ms)
 			return false;
-		need_ms = MAX(need_ms, routers_need_ms(iface->config));
+		need_ms = MAX(need_ms, routers_need_ms(pim_iface));
 	}
 	return now_ms(pim) >= MAX(started_ms, iface->active_since_ms) + need_ms + MARGIN_MS;
 }
@@ -161,9 +170,13 @@ static bool is_relearned(const struct pim *pim, uint32_t ifindex, enum family fa
 static bool awaits_mapping(const struct pim_route *route)
 {
 	const struct config *config = route->pim->core->config;
-	time_ms period_ms = MAX(config->pfm.enabled ? config->pfm.announce_holdtime_ms : 0,
-				config->bsr.enabled ? config->bsr.timeout_ms : 0);
+	struct pim_extension *extension;
+	time_ms period_ms = 0;
 
+	SLIST_FOREACH(extension, &route->pim->extensions, link) {
+		if (extension->rediscovery_time_ms)
+			period_ms = MAX(period_ms, extension->rediscovery_time_ms(extension));
+	}
 	return !pim_has_shared_tree(route) && !config_is_ssm(config, &route->sg.group) &&
 	       now_ms(route->pim) < route->pim->held.started_ms + period_ms + MARGIN_MS;
 }
@@ -247,7 +260,8 @@ void pim_held_restore(struct pim_route *route)
 	struct iface *in = core_iface(core, held->in);
 	if (held->alive && in &&
 	    (route->rpf->path.connected || (pim_has_shared_tree(route) && held->out_count)))
-		pim_flow_keep_alive(route->pim, in, &route->sg, core->config->keepalive_period_ms);
+		pim_flow_keep_alive(route->pim, in, &route->sg,
+				    pim_settings(core->config)->keepalive_period_ms);
 }
 
 bool pim_held_on_own_tree(const struct pim_route *route)
@@ -300,8 +314,9 @@ static bool is_ruled_out(struct pim_route *route, uint32_t ifindex)
 	const struct pim_branch *branch = pim_branch_find(route, ifindex);
 
 	return (branch && branch->assert.state == PIM_ASSERT_LOSER) ||
-	       (iface && (!iface->config || config_has_boundary(iface->config, &route->sg.group) ||
-			  !rules_allow_join(&iface->config->allow, &route->sg)));
+	       (iface &&
+		(!iface->config || config_has_boundary(&iface->config->policy, &route->sg.group) ||
+		 !rules_allow_join(&iface->config->policy.allow, &route->sg)));
 }
 
 void pim_held_learn(struct pim_route *route, const struct forwarding *derived)
@@ -398,7 +413,7 @@ static void review(struct timer *timer)
 		give_up_on_silent_neighbors(pim);
 		table->review_next = LIST_FIRST(&table->routes);
 	}
-	for (int i = 0; table->review_next && i < PIM_SLICE; i++) {
+	for (int i = 0; table->review_next && i < CORE_SLICE; i++) {
 		struct pim_held *held = table->review_next;
 
 		table->review_next = LIST_NEXT(held, link);
@@ -407,7 +422,7 @@ static void review(struct timer *timer)
 	pim->core->relearning = !LIST_EMPTY(&pim->held.routes) || !SLIST_EMPTY(&pim->held.awaited);
 	if (pim->core->relearning)
 		timer_start(pim->core->clock, timer,
-			    table->review_next ? PIM_SLICE_PAUSE_MS : REVIEW_MS);
+			    table->review_next ? CORE_SLICE_PAUSE_MS : REVIEW_MS);
 	else
 		log_info("relearning has ended");
 }

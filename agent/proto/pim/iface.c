@@ -7,6 +7,7 @@
 #include "proto/pim/held.h"
 #include "proto/pim/light.h"
 #include "proto/pim/outbox.h"
+#include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
 
 #define PROPAGATION_DELAY_DEFAULT_MS 500
@@ -34,17 +35,17 @@ struct pim_iface *pim_iface_find(const struct pim *pim, uint32_t ifindex, enum f
 {
 	struct iface *iface = core_iface(pim->core, ifindex);
 
-	return iface ? iface->pim[family] : NULL;
+	return iface ? pim_iface_on(iface, family) : NULL;
 }
 
 const struct pim_config *pim_iface_config(const struct pim_iface *pim_iface)
 {
-	return &pim_iface->iface->config->pim;
+	return pim_iface_settings(pim_iface->iface->config);
 }
 
 bool pim_i_am_dr(const struct iface *iface, enum family family)
 {
-	const struct pim_iface *pim_iface = iface->pim[family];
+	const struct pim_iface *pim_iface = pim_iface_on(iface, family);
 
 	return !pim_iface ||
 	       (!pim_iface->awaited && addr_equal(&pim_iface->lan.dr, &pim_iface->address));
@@ -194,6 +195,20 @@ void pim_iface_trigger_hello(struct pim_iface *pim_iface)
 			    hello_delay_ms(pim_iface));
 }
 
+void pim_hello_options_changed(struct pim *pim)
+{
+	struct iface *iface;
+
+	RB_FOREACH(iface, iface_tree, &pim->core->ifaces) {
+		FOREACH_FAMILY(family) {
+			struct pim_iface *pim_iface = pim_iface_on(iface, family);
+
+			if (pim_iface && pim_iface->announced)
+				timer_start(pim->core->clock, &pim_iface->triggered_hello_timer, 0);
+		}
+	}
+}
+
 time_ms pim_iface_override_delay_ms(struct pim_iface *pim_iface)
 {
 	/* With no third router on the link there is nobody whose Join could spare us ours. */
@@ -295,7 +310,7 @@ bool pim_iface_start(struct pim *pim, struct iface *iface, enum family family)
 	timer_init(&pim_iface->triggered_hello_timer, triggered_hello_timer_expired);
 	take_address(pim_iface);
 	pim_iface->lan = negotiate_lan(pim_iface);
-	iface->pim[family] = pim_iface;
+	iface->instances[PROTOCOL_PIM][family] = pim_iface;
 	pim_held_iface_started(pim_iface);
 	pim_light_configure(pim_iface);
 	PIM_NOTIFY(pim, iface_changed, pim_iface);
@@ -335,7 +350,7 @@ void pim_iface_changed(struct pim_iface *pim_iface)
 
 bool pim_iface_drain(struct pim_iface *pim_iface)
 {
-	for (int i = 0; i < PIM_SLICE && !LIST_EMPTY(&pim_iface->branches); i++) {
+	for (int i = 0; i < CORE_SLICE && !LIST_EMPTY(&pim_iface->branches); i++) {
 		struct pim_branch *branch = LIST_FIRST(&pim_iface->branches);
 
 		pim_settle_later(branch->route);
@@ -357,6 +372,6 @@ void pim_iface_stop(struct pim_iface *pim_iface)
 	pim_assert_queue_free(pim_iface);
 	timer_stop(&pim_iface->hello_timer);
 	timer_stop(&pim_iface->triggered_hello_timer);
-	pim_iface->iface->pim[pim_iface->family] = NULL;
+	pim_iface->iface->instances[PROTOCOL_PIM][pim_iface->family] = NULL;
 	memory_free(pim_iface);
 }

@@ -2,10 +2,12 @@
 #pragma once
 
 #include "lib/wire/pim_hello.h"
+#include "proto/config/link_modes.h"
 #include "proto/pim/pim.h"
 
 struct pim_assert_queue;
 struct pim_branch;
+struct pim_config;
 struct pim_reliable_peer;
 struct pim_light_peer;
 struct pim_neighbor;
@@ -30,7 +32,8 @@ struct pim_light {
 	SLIST_HEAD(, pim_light_peer) peers;
 	uint64_t incarnation; /* of the routers that are not among them */
 	struct addr last_sender;
-	bool shared; /* more than one router has sent Join/Prunes, and they may suppress */
+	bool shared;  /* more than one router has sent Join/Prunes, and they may suppress */
+	bool watched; /* by BFD, so a peer that has not been seen up is in doubt */
 	struct timer rejoin_timer;
 	unsigned rejoins;
 };
@@ -75,6 +78,12 @@ bool pim_iface_drain(struct pim_iface *pim_iface);
 void pim_iface_changed(struct pim_iface *pim_iface);
 
 /* NULL unless PIM runs there. */
+static inline struct pim_iface *pim_iface_on(const struct iface *iface, enum family family)
+{
+	return iface->instances[PROTOCOL_PIM][family];
+}
+
+/* The same by ifindex. */
 struct pim_iface *pim_iface_find(const struct pim *pim, uint32_t ifindex, enum family family);
 const struct pim_config *pim_iface_config(const struct pim_iface *pim_iface);
 /* Where PIM does not run there is no election, and we act as the DR. */
@@ -88,6 +97,8 @@ bool pim_iface_reaches(struct pim_iface *pim_iface, const struct addr *upstream)
 /* A neighbour has come, gone or changed its options. */
 void pim_iface_neighbors_changed(struct pim_iface *pim_iface);
 void pim_iface_trigger_hello(struct pim_iface *pim_iface);
+/* An extension has other options for the Hellos, which go out at once on every interface. */
+void pim_hello_options_changed(struct pim *pim);
 /* Sends it now if some neighbour may not know us. False if that failed. */
 bool pim_iface_send_due_hello(struct pim_iface *pim_iface);
 /* t_override. */

@@ -6,6 +6,7 @@
 #include "proto/pim/reliable_peer.h"
 #include "proto/pim/rp.h"
 #include "proto/pim/rpt.h"
+#include "proto/pim/settings.h"
 #include "proto/pim/upstream.h"
 
 /*
@@ -24,8 +25,8 @@ static bool is_addressed_to_us(const struct pim_iface *pim_iface, const struct a
 
 static bool takes_attributes(const struct iface_config *config, uint64_t types)
 {
-	for (size_t i = 0; i < config->join_attributes.count; i++)
-		types &= ~(UINT64_C(1) << config->join_attributes.items[i]);
+	for (size_t i = 0; i < pim_iface_settings(config)->join_attributes.count; i++)
+		types &= ~(UINT64_C(1) << pim_iface_settings(config)->join_attributes.items[i]);
 	return !types;
 }
 
@@ -80,11 +81,11 @@ static void take_join(const struct pim_joiner *joiner, const struct pim_entry *e
 	struct sg sg = sg_of_entry(entry);
 	bool wildcard = entry->source.wildcard;
 
-	if (config_has_boundary(joiner->pim_iface->iface->config, &sg.group)) {
+	if (config_has_boundary(&joiner->pim_iface->iface->config->policy, &sg.group)) {
 		refuse_entry(joiner, &sg, COUNTER_BOUNDARY_JOIN, "it is within the boundaries");
 		return;
 	}
-	if (!rules_allow_join(&joiner->pim_iface->iface->config->allow, &sg)) {
+	if (!rules_allow_join(&joiner->pim_iface->iface->config->policy.allow, &sg)) {
 		refuse_entry(joiner, &sg, COUNTER_JOIN_DENIED, "allow does not list it");
 		return;
 	}
@@ -105,7 +106,7 @@ static void take_rpt_prune(const struct pim_joiner *joiner, const struct sg *sg,
 	if (!joiner->reliable_peer &&
 	    pim_rp_lookup(joiner->pim_iface->pim, &sg->group).origin == PIM_RP_NONE)
 		iface_count(iface, COUNTER_PIM_ENTRY_IGNORED);
-	else if (rules_allow(&iface->config->allow, sg))
+	else if (rules_allow(&iface->config->policy.allow, sg))
 		pim_downstream_prune_rpt(joiner, sg, holdtime_ms);
 }
 

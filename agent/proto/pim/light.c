@@ -4,6 +4,7 @@
 #include "lib/base/memory.h"
 #include "proto/pim/downstream.h"
 #include "proto/pim/reliable_peer.h"
+#include "proto/pim/settings.h"
 
 #define FIRST_REJOIN_MS 1000
 #define REJOINS 3
@@ -29,9 +30,9 @@ const struct light_peer_config *pim_light_peer_config(const struct pim_light_pee
 {
 	const struct iface_config *config = peer->pim_iface->iface->config;
 
-	for (size_t i = 0; i < config->peer_count; i++) {
-		if (addr_equal(&config->peers[i].address, &peer->address))
-			return &config->peers[i];
+	for (size_t i = 0; i < pim_iface_settings(config)->peer_count; i++) {
+		if (addr_equal(&pim_iface_settings(config)->peers[i].address, &peer->address))
+			return &pim_iface_settings(config)->peers[i];
 	}
 	return NULL;
 }
@@ -94,8 +95,8 @@ void pim_light_configure(struct pim_iface *pim_iface)
 			memory_free(peer);
 		}
 	}
-	for (size_t i = 0; i < config->peer_count; i++) {
-		const struct addr *address = &config->peers[i].address;
+	for (size_t i = 0; i < pim_iface_settings(config)->peer_count; i++) {
+		const struct addr *address = &pim_iface_settings(config)->peers[i].address;
 
 		if (address->family == pim_iface->family &&
 		    !pim_light_peer_find(pim_iface, address))
@@ -115,7 +116,7 @@ void pim_light_free(struct pim_iface *pim_iface)
 /* A family with no peers of its own shares the fate of the other's. NULL if neither has any. */
 static const struct pim_iface *watched_side(const struct pim_iface *pim_iface)
 {
-	const struct pim_iface *other = pim_iface->iface->pim[!pim_iface->family];
+	const struct pim_iface *other = pim_iface_on(pim_iface->iface, !pim_iface->family);
 
 	if (!SLIST_EMPTY(&pim_iface->light.peers))
 		return pim_iface;
@@ -155,9 +156,9 @@ void pim_light_set_liveness(struct pim_light_peer *peer, enum pim_liveness liven
 	pim_downstream_forget(peer->pim_iface, &peer->address);
 	/* Its Joins may come from an address that we do not know as its own. */
 	FOREACH_FAMILY(family) {
-		if (iface->pim[family] &&
-		    link_as_peer(iface->pim[family]).liveness == PIM_LIVENESS_FAILED)
-			pim_downstream_forget(iface->pim[family], NULL);
+		if (pim_iface_on(iface, family) &&
+		    link_as_peer(pim_iface_on(iface, family)).liveness == PIM_LIVENESS_FAILED)
+			pim_downstream_forget(pim_iface_on(iface, family), NULL);
 	}
 }
 

@@ -1,5 +1,6 @@
 /* The peers of a PIM Light interface. */
-#include "lib/config/settings.h"
+#include "lib/config/rows.h"
+#include "proto/pim/settings.h"
 
 static const char *const role_names[] = {
 	[PORT_ROLE_NONE] = "none",
@@ -22,28 +23,25 @@ const struct section light_peer_section = {
 	.has_shorthand = true,
 };
 
-bool finish_light(struct scope *scope, const struct iface_config *iface)
+bool finish_light(struct scope *scope, const struct pim_config *pim)
 {
+	const struct iface_config *iface = scope_whole(scope);
 	bool light = iface->pim_mode == PIM_MODE_LIGHT;
 
-	if (iface->peer_count && !light)
-		return scope_fail(scope, &iface->peers,
+	if (pim->peer_count && !light)
+		return scope_fail(scope, &pim->peers,
 				  "peers are for \"pim: light\"; set that, or remove them");
 	/* RFC 5384 §3.2: a full interface would have to offer them in its Hellos. */
-	if (iface->join_attributes.count && !light && iface->name)
+	if (pim->join_attributes.count && !light && iface->name)
 		return scope_fail(
-			scope, &iface->join_attributes,
+			scope, &pim->join_attributes,
 			"join-attributes are for \"pim: light\"; set that, or remove them");
-	if (light && iface->bfd && !iface->peer_count && iface->name)
-		return scope_fail(
-			scope, &iface->bfd,
-			"no Hello tells a Light interface whom to run BFD with; add peers");
-	for (size_t i = 0; i < iface->peer_count; i++) {
+	for (size_t i = 0; i < pim->peer_count; i++) {
 		for (size_t j = 0; j < i; j++) {
-			if (addr_equal(&iface->peers[i].address, &iface->peers[j].address))
-				return scope_fail_item(scope, &iface->peers, i,
+			if (addr_equal(&pim->peers[i].address, &pim->peers[j].address))
+				return scope_fail_item(scope, &pim->peers, i,
 						       "%s is listed twice; keep one",
-						       ADDR_TEXT(&iface->peers[i].address));
+						       ADDR_TEXT(&pim->peers[i].address));
 		}
 	}
 	return true;

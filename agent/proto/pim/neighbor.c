@@ -5,6 +5,7 @@
 #include "proto/pim/downstream.h"
 #include "proto/pim/extension.h"
 #include "proto/pim/held.h"
+#include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
 #include "proto/pim/sweep.h"
 
@@ -78,7 +79,7 @@ struct pim_neighbor *pim_neighbor_for_hop(struct pim_iface *pim_iface, const str
 		return neighbor;
 
 	/* An IPv4 route with an IPv6 next hop that no IPv4 Hello lists. */
-	struct pim_iface *other = pim_iface->iface->pim[hop->family];
+	struct pim_iface *other = pim_iface_on(pim_iface->iface, hop->family);
 	if (!other || !other->neighbor_count)
 		return pim_neighbor_sole(pim_iface);
 	neighbor = find_owner(other, hop);
@@ -167,7 +168,7 @@ static void identities_changed(struct pim_iface *pim_iface)
 	/* No unicast route leads to a peer, and whoever made a path through it knows which. */
 	if (!iface_is_peer(pim_iface->iface))
 		pim_rpf_changed(pim_iface->pim, NULL);
-	for (int i = 0; branch && i < PIM_SLICE; i++, branch = LIST_NEXT(branch, assert.link))
+	for (int i = 0; branch && i < CORE_SLICE; i++, branch = LIST_NEXT(branch, assert.link))
 		pim_settle_later(branch->route);
 	if (branch)
 		pim_sweep_start(pim_iface, review_assert, NULL);
@@ -232,7 +233,8 @@ static struct pim_neighbor *add_neighbor(struct pim_iface *pim_iface, const stru
 		return NULL;
 	}
 
-	struct pim_neighbor *neighbor = core_alloc(pim_iface->pim->core, sizeof(*neighbor));
+	struct pim_neighbor *neighbor =
+		core_alloc(pim_iface->pim->core, pim_iface->pim->neighbor_size);
 	if (!neighbor)
 		return NULL;
 	*neighbor = (struct pim_neighbor){.pim_iface = pim_iface, .address = *address};

@@ -35,8 +35,6 @@ struct pim_neighbor {
 	bool installed; /* the policer knows it */
 
 	/* Hello options that extensions read. */
-	bool pfm_source_info;
-	bool pfm_optimization;
 	enum pim_gateway gateway;
 
 	SLIST_HEAD(, pfm_claim) claims;        /* owned by pfm/mesh.c */

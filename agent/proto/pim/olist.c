@@ -9,6 +9,7 @@
 #include "proto/pim/extension.h"
 #include "proto/pim/held.h"
 #include "proto/pim/reliable_peer.h"
+#include "proto/pim/settings.h"
 #include "proto/pim/uplink.h"
 
 static bool is_wildcard(const struct pim_summary *summary)
@@ -111,7 +112,8 @@ static bool joins_shared(const struct pim_summary *summary, const struct pim_vie
 {
 	const struct pim_join *join;
 
-	if (!view->shared_branch || !rules_allow(&view->iface->config->allow, &summary->route->sg))
+	if (!view->shared_branch ||
+	    !rules_allow(&view->iface->config->policy.allow, &summary->route->sg))
 		return false;
 	SLIST_FOREACH(join, &view->shared_branch->joins, link) {
 		if (!join->awaits_rp && !is_pruned(join, view->branch))
@@ -231,7 +233,8 @@ static bool crosses_boundary(const struct pim_route *route, const struct pim_pat
 {
 	const struct iface *iface = core_iface(route->pim->core, path->ifindex);
 
-	return iface && iface->config && config_has_boundary(iface->config, &route->sg.group);
+	return iface && iface->config &&
+	       config_has_boundary(&iface->config->policy, &route->sg.group);
 }
 
 /* A static route names its own input, and no router to join. */
@@ -412,7 +415,7 @@ bool pim_switch_to_spt_desired(const struct pim_summary *summary)
 	const struct pim_route *route = summary->route;
 
 	return summary->serves_any_source && pim_has_shared_tree(route) &&
-	       route->pim->core->config->spt_switch == SPT_SWITCH_IMMEDIATE;
+	       pim_settings(route->pim->core->config)->spt_switch == SPT_SWITCH_IMMEDIATE;
 }
 
 bool pim_could_assert(const struct pim_summary *summary, const struct pim_view *view)

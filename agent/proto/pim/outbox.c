@@ -3,6 +3,7 @@
 #include "lib/base/memory.h"
 #include "lib/wire/pim_join_prune.h"
 #include "proto/pim/reliable_peer.h"
+#include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
 
 /* 8,000 messages a second: a large refresh fills neither a queue nor the neighbour's policer. */
@@ -66,10 +67,10 @@ static void free_slice(struct timer *timer)
 {
 	struct pim_outbox *outbox = CONTAINER_OF(timer, struct pim_outbox, timer);
 
-	for (int i = 0; i < PIM_SLICE && !RB_EMPTY(&outbox->entries); i++)
+	for (int i = 0; i < CORE_SLICE && !RB_EMPTY(&outbox->entries); i++)
 		drop_entry(outbox, RB_MIN(entry_tree, &outbox->entries));
 	if (!RB_EMPTY(&outbox->entries)) {
-		timer_start(outbox->pim->core->clock, timer, PIM_SLICE_PAUSE_MS);
+		timer_start(outbox->pim->core->clock, timer, CORE_SLICE_PAUSE_MS);
 		return;
 	}
 	timer_stop(timer);

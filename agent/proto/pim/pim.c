@@ -1,10 +1,16 @@
+/* PIM in the table of protocols. */
 #include "proto/pim/pim.h"
 
 #include "lib/base/memory.h"
 #include "proto/pim/extension.h"
+#include "proto/pim/flow.h"
 #include "proto/pim/held.h"
 #include "proto/pim/outbox.h"
+#include "proto/pim/receive.h"
+#include "proto/pim/reconfigure.h"
+#include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
+#include "proto/protocol.h"
 
 static bool add_static_routes(struct pim *pim)
 {
@@ -20,29 +26,11 @@ static bool add_static_routes(struct pim *pim)
 	return true;
 }
 
-struct pim *pim_new(struct core *core, const struct member *member)
+/* Removes the routes from the platform. */
+static void destroy(void *self)
 {
-	struct pim *pim = core_alloc(core, sizeof(*pim));
+	struct pim *pim = self;
 
-	if (!pim)
-		return NULL;
-	pim->core = core;
-	pim->member = member;
-	pim_routes_init(pim);
-	pim_settle_init(pim);
-	pim_rpf_init(pim);
-	pim_held_init(pim);
-	pim->outputs = core_alloc(core, core->config->limits.interfaces * sizeof(*pim->outputs));
-	if (pim->outputs && add_static_routes(pim))
-		return pim;
-	pim_free(pim);
-	return NULL;
-}
-
-void pim_free(struct pim *pim)
-{
-	if (!pim)
-		return;
 	while (!RB_EMPTY(&pim->routes.tree))
 		pim_route_free(RB_ROOT(&pim->routes.tree));
 	pim_held_free(pim);
@@ -57,26 +45,39 @@ void pim_free(struct pim *pim)
 	memory_free(pim);
 }
 
-void pim_extend(struct pim *pim, struct pim_extension *extension)
+static void *create(struct core *core)
 {
-	SLIST_INSERT_HEAD(&pim->extensions, extension, link);
+	struct pim *pim = core_alloc(core, sizeof(*pim));
+
+	if (!pim)
+		return NULL;
+	pim->core = core;
+	pim->member = member_instance(core);
+	pim->neighbor_size = sizeof(struct pim_neighbor);
+	pim_routes_init(pim);
+	pim_settle_init(pim);
+	pim_rpf_init(pim);
+	pim_held_init(pim);
+	pim->outputs = core_alloc(core, core->config->limits.interfaces * sizeof(*pim->outputs));
+	if (pim->outputs && add_static_routes(pim))
+		return pim;
+	destroy(pim);
+	return NULL;
 }
 
-void pim_retract(struct pim *pim, struct pim_extension *extension)
+static void links_changed(void *self)
 {
-	SLIST_REMOVE(&pim->extensions, extension, pim_extension, link);
-}
+	struct pim *pim = self;
 
-void pim_links_changed(struct pim *pim)
-{
 	pim_rpf_changed(pim, NULL);
 	/* Static routes name their interfaces; all others learn of a change through their state. */
 	if (pim->core->config->static_route_count)
 		pim_settle_all(pim);
 }
 
-void pim_membership_changed(struct pim *pim, const struct sg *sg)
+static void members_changed(void *self, const struct sg *sg)
 {
+	struct pim *pim = self;
 	struct pim_route *named = pim_route_get(pim, sg);
 
 	if (named)
@@ -86,3 +87,135 @@ void pim_membership_changed(struct pim *pim, const struct sg *sg)
 			pim_settle_later(route);
 	}
 }
+
+static void unicast_changed(void *self, const struct prefix *prefix)
+{
+	pim_rpf_changed(self, prefix);
+}
+
+static void mend(void *self)
+{
+	struct pim *pim = self;
+	struct iface *iface;
+
+	RB_FOREACH(iface, iface_tree, &pim->core->ifaces) {
+		FOREACH_FAMILY(family) {
+			if (pim_iface_on(iface, family) && !iface->draining)
+				pim_neighbors_mend(pim_iface_on(iface, family));
+		}
+	}
+	pim_rps_changed(pim);
+}
+
+static void set_up_link(const struct iface_config *config, struct link_setup *setup)
+{
+	setup->pim_rate_limit = pim_iface_settings(config)->rate_limit;
+	setup->pim_burst_limit = pim_iface_settings(config)->burst_limit;
+	if (config->pim_mode != PIM_MODE_PASSIVE)
+		setup->pim_types |= 1U << PIM_TYPE_JOIN_PRUNE;
+	if (config->pim_mode == PIM_MODE_FULL)
+		setup->pim_types |= 1U << PIM_TYPE_HELLO | 1U << PIM_TYPE_ASSERT;
+}
+
+static bool runs_on(const struct iface *iface, enum family family)
+{
+	return iface->config->pim_mode != PIM_MODE_PASSIVE &&
+	       !addr_is_unspecified(&iface->address[family]);
+}
+
+static bool start(void *self, struct iface *iface, enum family family)
+{
+	return pim_iface_start(self, iface, family);
+}
+
+static bool changed(void *instance)
+{
+	struct pim_iface *pim_iface = instance;
+
+	if (pim_iface->mode != pim_iface->iface->config->pim_mode)
+		return false;
+	pim_iface_changed(pim_iface);
+	return true;
+}
+
+static bool drain(void *instance)
+{
+	return pim_iface_drain(instance);
+}
+
+static void stop(void *instance)
+{
+	pim_iface_stop(instance);
+}
+
+static const struct protocol_on_link on_link = {
+	.runs_on = runs_on,
+	.start = start,
+	.changed = changed,
+	.drain = drain,
+	.stop = stop,
+};
+
+static bool receive(void *self, struct iface *iface, const struct ip_header *header,
+		    struct reader payload)
+{
+	struct pim_iface *pim_iface = pim_iface_on(iface, header->source.family);
+
+	(void)self;
+	if (header->protocol != IP_PROTOCOL_PIM)
+		return false;
+	if (pim_iface && !iface->draining)
+		pim_receive(pim_iface, header, payload);
+	else
+		iface_count(iface, COUNTER_PIM_DISABLED);
+	return true;
+}
+
+static void receive_unicast(void *self, struct iface *iface, const struct unicast_packet *packet)
+{
+	pim_unicast_receive(self, iface, packet);
+}
+
+static void own_group_changed(void *self, const struct addr *group)
+{
+	FOREACH_ROUTE_OF_GROUP(route, self, group)
+		pim_settle_later(route);
+}
+
+static void data_arrived(void *self, struct iface *iface, const struct sg *sg)
+{
+	pim_flow_data_arrived(self, iface, sg);
+}
+
+static void adopt_route(void *self, const struct sg *sg, const struct forwarding *forwarding)
+{
+	pim_held_adopt(self, sg, forwarding);
+}
+
+static void adopt_neighbor(void *self, uint32_t ifindex, const struct addr *address)
+{
+	pim_held_await(self, ifindex, address);
+}
+
+const struct protocol pim_protocol = {
+	.settings = &pim_part,
+	.limits = &pim_limits_part,
+	.iface_settings = &pim_iface_part,
+	.set_up_link = set_up_link,
+	.create = create,
+	.free = destroy,
+	.mend = mend,
+	.on_link = &on_link,
+	.links_changed = links_changed,
+	.unicast_changed = unicast_changed,
+	.members_changed = members_changed,
+	.check_reload = pim_check_reload,
+	.reconfiguring = pim_reconfiguring,
+	.reconfigured = pim_reconfigured,
+	.receive = receive,
+	.receive_unicast = receive_unicast,
+	.own_group_changed = own_group_changed,
+	.data_arrived = data_arrived,
+	.adopt_route = adopt_route,
+	.adopt_neighbor = adopt_neighbor,
+};

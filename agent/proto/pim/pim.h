@@ -10,6 +10,7 @@
 #include "proto/member/member.h"
 
 struct pim_extension;
+struct pim_iface;
 struct pim_outbox;
 struct pim_route;
 struct pim_rpf;
@@ -74,6 +75,7 @@ struct pim {
 	struct pim_rpf_table rpfs;
 	struct pim_held_table held;
 	SLIST_HEAD(, pim_extension) extensions;
+	size_t neighbor_size; /* with what the extensions keep behind a neighbour */
 	LIST_HEAD(, pim_outbox) dropped_outboxes; /* until their entries have been freed */
 	size_t flow_count;
 	size_t join_count;
@@ -82,12 +84,7 @@ struct pim {
 	uint32_t *outputs;      /* room for pim_route_forwarding's result */
 };
 
-/* Makes the static routes. NULL if memory is short. */
-struct pim *pim_new(struct core *core, const struct member *member);
-/* Every interface has been stopped before. Removes the routes from the platform. */
-void pim_free(struct pim *pim);
-
-/* An interface has appeared, vanished, or changed its name, state or addresses. */
-void pim_links_changed(struct pim *pim);
-/* What a member_listener hears. */
-void pim_membership_changed(struct pim *pim, const struct sg *sg);
+static inline struct pim *pim_instance(const struct core *core)
+{
+	return core->protocols[PROTOCOL_PIM];
+}

@@ -6,6 +6,7 @@
 #include "proto/pim/extension.h"
 #include "proto/pim/join_prune.h"
 #include "proto/pim/light.h"
+#include "proto/pim/settings.h"
 
 static void refuse(const struct pim_arrival *arrival, enum counter counter, const char *reason)
 {

@@ -1,13 +1,16 @@
 #include "proto/pim/reconfigure.h"
 
+#include "proto/config/config.h"
 #include "proto/pim/downstream.h"
 #include "proto/pim/extension.h"
 #include "proto/pim/settle.h"
 #include "proto/pim/sweep.h"
 
 /* A route that is made here and then not needed goes again when it settles. */
-bool pim_prepare_reconfigure(struct pim *pim, const struct config *next, struct error *error)
+bool pim_check_reload(void *self, const struct config *next, struct error *error)
 {
+	struct pim *pim = self;
+
 	for (size_t i = 0; i < next->static_route_count; i++) {
 		const struct sg *sg = &next->static_routes[i].sg;
 
@@ -17,19 +20,19 @@ bool pim_prepare_reconfigure(struct pim *pim, const struct config *next, struct 
 					 "restart xpimd",
 					 SG_TEXT(sg));
 	}
-	PIM_NOTIFY(pim, reconfiguring, next);
 	return true;
 }
 
-void pim_swap_static_routes(struct pim *pim, const struct config *old)
+void pim_reconfiguring(void *self, const struct config *next)
 {
-	const struct config *config = pim->core->config;
+	struct pim *pim = self;
+	const struct config *old = pim->core->config;
 
 	for (size_t i = 0; i < old->static_route_count; i++)
 		pim_route_find(pim, &old->static_routes[i].sg)->static_route = NULL;
-	for (size_t i = 0; i < config->static_route_count; i++)
-		pim_route_find(pim, &config->static_routes[i].sg)->static_route =
-			&config->static_routes[i];
+	for (size_t i = 0; i < next->static_route_count; i++)
+		pim_route_find(pim, &next->static_routes[i].sg)->static_route =
+			&next->static_routes[i];
 }
 
 static void drop_denied_joins(const struct pim_sweep *sweep, struct pim_branch *branch)
@@ -38,24 +41,27 @@ static void drop_denied_joins(const struct pim_sweep *sweep, struct pim_branch *
 	const struct sg *sg = &branch->route->sg;
 
 	(void)sweep;
-	if (rules_allow_join(&config->allow, sg) && !config_has_boundary(config, &sg->group))
+	if (rules_allow_join(&config->policy.allow, sg) &&
+	    !config_has_boundary(&config->policy, &sg->group))
 		return;
 	pim_downstream_clear(branch);
 	pim_settle_later(branch->route);
 }
 
-void pim_reconfigure(struct pim *pim, const struct config *old)
+void pim_reconfigured(void *self, const struct config *old)
 {
+	struct pim *pim = self;
 	struct iface *iface;
 
+	(void)old;
 	RB_FOREACH(iface, iface_tree, &pim->core->ifaces) {
 		FOREACH_FAMILY(family) {
-			if (iface->pim[family] &&
-			    (iface->config->allow.count || iface->config->boundaries.count))
-				pim_sweep_start(iface->pim[family], drop_denied_joins, NULL);
+			if (pim_iface_on(iface, family) && (iface->config->policy.allow.count ||
+							    iface->config->policy.boundaries.count))
+				pim_sweep_start(pim_iface_on(iface, family), drop_denied_joins,
+						NULL);
 		}
 	}
-	PIM_NOTIFY(pim, reconfigured, old);
 	/* All else is derived: a route whose inputs are the same settles to what it was. */
 	pim_rpf_changed(pim, NULL);
 	pim_rps_changed(pim);

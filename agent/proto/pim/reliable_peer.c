@@ -3,6 +3,8 @@
 #include "proto/pim/downstream.h"
 #include "proto/pim/join_prune.h"
 #include "proto/pim/outbox.h"
+#include "proto/pim/quotas.h"
+#include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
 
 /* As soon as a refresh would have repeated them in datagram mode. */
@@ -41,8 +43,8 @@ static void reset_timer_expired(struct timer *timer)
 	const struct pim *pim = peer->pim_iface->pim;
 
 	if (pim->routes.count < pim->core->config->limits.routes &&
-	    pim->join_count < pim->core->config->limits.joins &&
-	    !quota_is_full(peer->pim_iface->iface, QUOTA_JOINS))
+	    pim->join_count < pim_limits(pim->core->config)->joins &&
+	    !quota_is_full(peer->pim_iface->iface, &pim_join_quota))
 		peer->ops->reset(peer);
 	else
 		timer_start(pim->core->clock, timer, RESET_DELAY_MS);

@@ -2,6 +2,7 @@
 
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
+#include "proto/config/config.h"
 #include "proto/pim/assert.h"
 #include "proto/pim/downstream.h"
 #include "proto/pim/extension.h"
@@ -136,13 +137,13 @@ static void replay_slice(struct timer *timer)
 	struct pim *pim = CONTAINER_OF(timer, struct pim, routes.replay_timer);
 	struct pim_route_table *table = &pim->routes;
 
-	if (!member_replay(pim->member, &table->replay_from, PIM_SLICE)) {
+	if (!member_replay(pim->member, &table->replay_from, CORE_SLICE)) {
 		table->replay_from = (struct addr){0};
 		if (!table->replay_again)
 			return;
 		table->replay_again = false;
 	}
-	timer_start(pim->core->clock, timer, PIM_SLICE_PAUSE_MS);
+	timer_start(pim->core->clock, timer, CORE_SLICE_PAUSE_MS);
 }
 
 /* Joins and data come again by themselves. Memberships are only told once, so we ask again. */

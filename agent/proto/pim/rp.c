@@ -1,6 +1,7 @@
 #include "proto/pim/rp.h"
 
 #include "proto/pim/extension.h"
+#include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
 
 #define HASH_MULTIPLIER 1103515245U
@@ -107,10 +108,10 @@ struct pim_rp_mapping pim_rp_lookup(struct pim *pim, const struct addr *group)
 
 	if (config_is_ssm(config, group))
 		return choice.best;
-	if (config->embedded_rp && group->family == FAMILY_IPV6)
+	if (pim_settings(config)->embedded_rp && group->family == FAMILY_IPV6)
 		consider_embedded(&choice);
-	for (size_t i = 0; i < config->rp_count; i++)
-		consider_static(&choice, &config->rps[i]);
+	for (size_t i = 0; i < pim_settings(config)->rp_count; i++)
+		consider_static(&choice, &pim_settings(config)->rps[i]);
 	PIM_NOTIFY(pim, offer_rps, &choice);
 	if (choice.best.bidirectional)
 		return (struct pim_rp_mapping){.rp = addr_unspecified(group->family)};

@@ -1,6 +1,7 @@
 /* The static RPs. */
 #include "lib/base/memory.h"
-#include "lib/config/settings.h"
+#include "lib/config/rows.h"
+#include "proto/pim/settings.h"
 
 static const struct setting rp_settings[] = {
 	{"address", FIELD(rp_config, address, struct addr), .type = &type_source, .required = true},

@@ -3,6 +3,7 @@
 #include "lib/base/memory.h"
 #include "proto/pim/extension.h"
 #include "proto/pim/light.h"
+#include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
 
 /* Each is a round trip to the kernel. */
@@ -46,7 +47,7 @@ struct candidate {
 static struct candidate candidate_through(struct iface *iface, const struct next_hop *hop,
 					  const struct addr *address)
 {
-	struct pim_iface *pim_iface = iface->pim[address->family];
+	struct pim_iface *pim_iface = pim_iface_on(iface, address->family);
 	bool on_link = addr_is_unspecified(&hop->gateway);
 	bool beyond = on_link && pim_iface && is_behind_far_end(pim_iface, address);
 	struct candidate candidate = {
@@ -132,7 +133,7 @@ static bool consider_hops(struct core *core, const struct addr *address, uint32_
 
 		struct candidate candidate = candidate_through(iface, &route.hops[i], address);
 		if (!candidate.path.connected) {
-			candidate.path.preference = core->config->route_preference;
+			candidate.path.preference = pim_settings(core->config)->route_preference;
 			candidate.path.metric = route.metric;
 		}
 		candidate.hash = pim_rendezvous_hash(address, &candidate.path.neighbor);
@@ -150,7 +151,7 @@ static bool is_in_doubt(struct pim *pim, const struct candidate *best, enum fami
 
 	return pim_iface && pim_is_light(pim_iface) &&
 	       (best->liveness == PIM_LIVENESS_FAILED ||
-		(best->liveness == PIM_LIVENESS_UNKNOWN && pim_iface->iface->config->bfd));
+		(best->liveness == PIM_LIVENESS_UNKNOWN && pim_iface->light.watched));
 }
 
 /* A peer that may only lack BFD does not lose its sources to, say, the default route of a LAN. */
@@ -179,7 +180,7 @@ struct pim_path pim_rpf_resolve_by_routes(struct pim *pim, const struct addr *ad
 
 	struct candidate backup = {0};
 	RB_FOREACH(iface, iface_tree, &pim->core->ifaces) {
-		if (may_stand_in(iface->pim[address->family], &best) &&
+		if (may_stand_in(pim_iface_on(iface, address->family), &best) &&
 		    !consider_hops(pim->core, address, iface->link.ifindex, &backup))
 			return (struct pim_path){.unknown = true};
 	}
@@ -261,7 +262,7 @@ static void refresh_slice(struct timer *timer)
 	struct pim *pim = CONTAINER_OF(timer, struct pim, rpfs.timer);
 	struct pim_rpf_table *table = &pim->rpfs;
 
-	for (int lookups = 0, marks = 0; lookups < LOOKUPS_PER_SLICE && marks < PIM_SLICE;) {
+	for (int lookups = 0, marks = 0; lookups < LOOKUPS_PER_SLICE && marks < CORE_SLICE;) {
 		if (table->mark_next) {
 			pim_settle_later(table->mark_next);
 			table->mark_next = LIST_NEXT(table->mark_next, rpf_link);
@@ -275,7 +276,7 @@ static void refresh_slice(struct timer *timer)
 		refresh(pim, rpf);
 		lookups++;
 	}
-	timer_start(pim->core->clock, timer, PIM_SLICE_PAUSE_MS);
+	timer_start(pim->core->clock, timer, CORE_SLICE_PAUSE_MS);
 }
 
 /* A slice at a time, so that a lasting failure does not keep the loop busy. */
@@ -284,7 +285,7 @@ static void on_retry_due(struct timer *timer)
 	struct pim *pim = CONTAINER_OF(timer, struct pim, rpfs.retry_timer);
 	struct pim_rpf_table *table = &pim->rpfs;
 
-	for (int i = 0; i < PIM_SLICE && !TAILQ_EMPTY(&table->failed); i++)
+	for (int i = 0; i < CORE_SLICE && !TAILQ_EMPTY(&table->failed); i++)
 		set_queue(TAILQ_FIRST(&table->failed), &table->stale);
 	if (!TAILQ_EMPTY(&table->failed))
 		timer_start(pim->core->clock, timer, RETRY_MS / 10);

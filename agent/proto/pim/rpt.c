@@ -1,6 +1,7 @@
 #include "proto/pim/rpt.h"
 
 #include "lib/base/log.h"
+#include "proto/config/config.h"
 #include "proto/pim/outbox.h"
 #include "proto/pim/settle.h"
 #include "proto/pim/upstream.h"

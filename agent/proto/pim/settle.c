@@ -203,8 +203,8 @@ static void settle_slice(struct timer *timer)
 {
 	struct pim *pim = CONTAINER_OF(timer, struct pim, settler.timer);
 
-	timer_start(pim->core->clock, timer, PIM_SLICE_PAUSE_MS);
-	for (int i = 0; i < PIM_SLICE; i++) {
+	timer_start(pim->core->clock, timer, CORE_SLICE_PAUSE_MS);
+	for (int i = 0; i < CORE_SLICE; i++) {
 		if (!settle_step(pim)) {
 			timer_stop(timer);
 			return;

@@ -3,10 +3,6 @@
 
 #include "proto/pim/route.h"
 
-/* Long jobs take this many routes at a time, with a pause in which the event loop turns. */
-#define PIM_SLICE 1024
-#define PIM_SLICE_PAUSE_MS 1
-
 void pim_settle_init(struct pim *pim);
 /* Marks a route as dirty. It settles once the current event has been handled. */
 void pim_settle_later(struct pim_route *route);

@@ -22,7 +22,7 @@ static void go_on_later(struct pim_sweep *sweep)
 {
 	if (sweep->next)
 		timer_start(sweep->next->route->pim->core->clock, &sweep->timer,
-			    PIM_SLICE_PAUSE_MS);
+			    CORE_SLICE_PAUSE_MS);
 	else
 		free_sweep(sweep);
 }
@@ -31,7 +31,7 @@ static void sweep_slice(struct timer *timer)
 {
 	struct pim_sweep *sweep = CONTAINER_OF(timer, struct pim_sweep, timer);
 
-	advance(sweep, PIM_SLICE);
+	advance(sweep, CORE_SLICE);
 	go_on_later(sweep);
 }
 
@@ -50,7 +50,7 @@ void pim_sweep_start(struct pim_iface *pim_iface, pim_sweep_visitor *visit,
 		if (sweep->visit == visit && addr_equal(&sweep->router, &begun.router))
 			free_sweep(sweep);
 	}
-	advance(&begun, PIM_SLICE);
+	advance(&begun, CORE_SLICE);
 	sweep = begun.next ? core_alloc(pim_iface->pim->core, sizeof(*sweep)) : NULL;
 	if (!sweep) {
 		advance(&begun, SIZE_MAX); /* without memory, a stall is the lesser harm */

@@ -1,6 +1,7 @@
 #include "proto/pim/unicast.h"
 
 #include "lib/base/log.h"
+#include "proto/config/config.h"
 #include "proto/pim/extension.h"
 
 static struct ip_header header_of(const struct unicast_packet *packet)

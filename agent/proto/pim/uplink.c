@@ -1,6 +1,7 @@
 #include "proto/pim/uplink.h"
 
 #include "proto/pim/neighbor.h"
+#include "proto/pim/settings.h"
 
 /* A source that could be joined, but is not, can only be arriving as one of "any source". */
 bool pim_prefers_uplink(const struct pim_summary *summary)
@@ -24,7 +25,9 @@ struct pim_path pim_uplink_path(const struct pim_summary *summary)
 		.ifindex = route->uplink,
 		.uplink = true,
 		.local = summary->path.local,
-		.preference = summary->path.local ? 0 : route->pim->core->config->route_preference,
+		.preference = summary->path.local
+				      ? 0
+				      : pim_settings(route->pim->core->config)->route_preference,
 	};
 }
 
@@ -34,7 +37,7 @@ static bool may_go_up(const struct pim_route *route)
 		route->uplink ? core_iface(route->pim->core, route->uplink) : NULL;
 
 	return out && out->config && !sg_is_wildcard(&route->sg) && !route->static_route &&
-	       rules_allow(&out->config->allow, &route->sg);
+	       rules_allow(&out->config->policy.allow, &route->sg);
 }
 
 /* A group has one RP, so one gateway does this. Any other sends up its own sources itself. */
@@ -61,6 +64,5 @@ bool pim_forwards_up(const struct pim_summary *summary)
 		return pim_relays_up(summary);
 
 	const struct iface *in = core_iface(route->pim->core, summary->path.ifindex);
-	return in && in->config && !in->config->proxy.enabled &&
-	       pim_i_am_dr(in, route->sg.group.family);
+	return in && in->config && !in->config->proxy && pim_i_am_dr(in, route->sg.group.family);
 }

@@ -3,6 +3,7 @@
 #include "lib/base/log.h"
 #include "proto/pim/outbox.h"
 #include "proto/pim/reliable_peer.h"
+#include "proto/pim/settings.h"
 
 /*
  * Join Timers are rounded down to one of this many instants in each period. Routes that were joined

@@ -1,5 +1,7 @@
 #include "proto/pim/view.h"
 
+#include "proto/config/config.h"
+
 struct pim_route *pim_shared_route(struct pim_route *route)
 {
 	if (!pim_has_shared_tree(route) || sg_is_wildcard(&route->sg))
@@ -46,8 +48,8 @@ bool pim_walk_next(struct pim_walk *walk, struct pim_view *view)
 	view->shared_branch = take_branch(&walk->shared_branch, ifindex, view);
 	if (member_iface && member_iface->link.ifindex == ifindex) {
 		view->iface = member_iface;
-		if (rules_allow_join(&member_iface->config->allow, sg) &&
-		    !config_has_boundary(member_iface->config, &sg->group))
+		if (rules_allow_join(&member_iface->config->policy.allow, sg) &&
+		    !config_has_boundary(&member_iface->config->policy, &sg->group))
 			view->interest = member_interest(walk->group, &sg->source);
 		walk->group = member_group_next(walk->group);
 	}

@@ -1,5 +1,6 @@
 /* Lists of rules that allow or deny sources and groups. */
-#include "lib/config/settings.h"
+#include "lib/config/rows.h"
+#include "proto/policy/settings.h"
 
 static const char *const action_names[] = {
 	[RULE_ALLOW] = "allow",
@@ -11,19 +12,6 @@ static const struct setting rule_settings[] = {
 	{"source", FIELD(rule, match.source, struct optional_prefix), .type = &type_source_match},
 	{"action", CHOICE(rule, action, "allow", action_names)},
 };
-
-bool finish_match(struct scope *scope, const struct sg_match *match)
-{
-	const struct prefix *source = &match->source.prefix, *group = &match->group.prefix;
-
-	if (!match->source.given || !match->group.given ||
-	    source->addr.family == group->addr.family)
-		return true;
-	return scope_fail(scope, &match->group,
-			  "group \"%s\" and source \"%s\" differ in family; use two IPv4 or two "
-			  "IPv6 prefixes",
-			  PREFIX_TEXT(group), PREFIX_TEXT(source));
-}
 
 static bool finish_rule(struct scope *scope, void *object)
 {
@@ -41,11 +29,6 @@ static bool covers(const struct optional_prefix *range, const struct addr *addre
 {
 	return !range->given ||
 	       (!addr_is_unspecified(address) && prefix_contains(&range->prefix, address));
-}
-
-bool sg_matches(const struct sg_match *match, const struct sg *sg)
-{
-	return covers(&match->source, &sg->source) && covers(&match->group, &sg->group);
 }
 
 bool rules_allow(const struct rule_list *rules, const struct sg *sg)

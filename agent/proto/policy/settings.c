@@ -1,5 +1,6 @@
 /* An interface's boundaries, allow-send and ttl-override. */
-#include "lib/config/settings.h"
+#include "proto/policy/settings.h"
+#include "lib/config/rows.h"
 
 static const struct setting ttl_override_settings[] = {
 	{"group", FIELD(ttl_override_config, group, struct prefix), .type = &type_group_range,
@@ -20,11 +21,11 @@ static bool check_count(struct scope *scope, const void *field, size_t count, si
 			  most);
 }
 
-bool finish_policy(struct scope *scope, const struct iface_config *iface)
+bool finish_policy(struct scope *scope, const struct policy_settings *policy)
 {
-	return check_count(scope, &iface->allow_send, iface->allow_send.count, ALLOW_SEND_MAX) &&
-	       check_count(scope, &iface->boundaries, iface->boundaries.count, BOUNDARIES_MAX) &&
-	       check_count(scope, &iface->ttl_overrides, iface->ttl_override_count,
+	return check_count(scope, &policy->allow_send, policy->allow_send.count, ALLOW_SEND_MAX) &&
+	       check_count(scope, &policy->boundaries, policy->boundaries.count, BOUNDARIES_MAX) &&
+	       check_count(scope, &policy->ttl_overrides, policy->ttl_override_count,
 			   TTL_OVERRIDES_MAX);
 }
 
@@ -37,10 +38,10 @@ uint8_t boundary_scope(const struct prefix *boundary)
 	return is_scope ? flags_and_scope : 0;
 }
 
-bool config_has_boundary(const struct iface_config *iface, const struct addr *group)
+bool config_has_boundary(const struct policy_settings *policy, const struct addr *group)
 {
-	for (size_t i = 0; i < iface->boundaries.count; i++) {
-		const struct prefix *boundary = &iface->boundaries.items[i];
+	for (size_t i = 0; i < policy->boundaries.count; i++) {
+		const struct prefix *boundary = &policy->boundaries.items[i];
 		uint8_t scope = group->family == FAMILY_IPV6 ? boundary_scope(boundary) : 0;
 
 		if (scope ? (group->bytes[1] & 0x0f) <= scope : prefix_contains(boundary, group))

@@ -5,6 +5,7 @@
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "proto/port/peer.h"
+#include "proto/port/settings.h"
 
 #define RETRY_FIRST_MS 200
 /* The higher Connection ID leaves the lower this long to open, which spares most collisions. */

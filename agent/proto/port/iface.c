@@ -3,6 +3,7 @@
 #include "lib/base/memory.h"
 #include "lib/wire/port.h"
 #include "proto/pim/light.h"
+#include "proto/port/settings.h"
 
 static int iface_order(const struct port_iface *a, const struct port_iface *b)
 {
@@ -22,7 +23,8 @@ struct port_iface *port_iface_find(struct port *port, const struct pim_iface *pi
 
 static const struct addr *connection_id(const struct pim_iface *pim_iface)
 {
-	const struct addr *configured = &pim_iface->iface->config->port.connection_id;
+	const struct addr *configured =
+		&port_iface_settings(pim_iface->iface->config)->connection_id;
 	const struct link *link = &pim_iface->iface->link;
 
 	if (!addr_is_unspecified(configured))
@@ -39,7 +41,8 @@ static const struct addr *connection_id(const struct pim_iface *pim_iface)
  */
 static void update_offers(struct port_iface *port_iface)
 {
-	const struct port_config *config = &port_iface->pim_iface->iface->config->port;
+	const struct port_config *config =
+		port_iface_settings(port_iface->pim_iface->iface->config);
 
 	for (enum transport transport = 0; transport < TRANSPORT_COUNT; transport++) {
 		const struct port_listener *listener = port_iface->listeners[transport];
@@ -57,7 +60,7 @@ _Static_assert(PORT_TCP == 1 << TRANSPORT_TCP && PORT_SCTP == 1 << TRANSPORT_SCT
 
 void port_iface_configure(struct port *port, struct pim_iface *pim_iface)
 {
-	enum port_transports transports = pim_iface->iface->config->port.transports;
+	enum port_transports transports = port_iface_settings(pim_iface->iface->config)->transports;
 	struct port_iface *port_iface = port_iface_find(port, pim_iface);
 
 	if (!transports || pim_is_light(pim_iface)) {

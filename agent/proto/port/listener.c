@@ -7,6 +7,7 @@
 #include "lib/base/memory.h"
 #include "lib/wire/port.h"
 #include "proto/port/connection.h"
+#include "proto/port/settings.h"
 
 #define CALLERS_MAX 128
 
@@ -114,7 +115,7 @@ struct stream_protection port_listener_protection(const struct port_listener *li
 	return (struct stream_protection){
 		.min_ttl = (uint8_t)config->min_ttl,
 		.authentication = authentications[config->authentication],
-		.key_file = config->key_file,
+		.key_file = config->key_file.path,
 		.key_id = config->key_id,
 		.algorithm = algorithms[config->algorithm],
 	};
@@ -184,15 +185,16 @@ static void retry_timer_expired(struct timer *timer)
 static struct port_listener *add_listener(struct port *port, const struct stream_local *local,
 					  const struct port_config *config)
 {
-	size_t name_size = config->key_file ? strlen(config->key_file) + 1 : 0;
+	size_t name_size = config->key_file.path ? strlen(config->key_file.path) + 1 : 0;
 	struct port_listener *listener = core_alloc(port->core, sizeof(*listener) + name_size);
 
 	if (!listener)
 		return NULL;
 	*listener = (struct port_listener){
 		.port = port, .users = 1, .local = *local, .config = *config, .events = {accepted}};
-	if (config->key_file)
-		listener->config.key_file = memcpy(listener + 1, config->key_file, name_size);
+	if (config->key_file.path)
+		listener->config.key_file.path =
+			memcpy(listener + 1, config->key_file.path, name_size);
 	timer_init(&listener->retry_timer, retry_timer_expired);
 	LIST_INSERT_HEAD(&port->listeners, listener, link);
 	/* In a reload, the one that it replaces is about to go. */
@@ -212,12 +214,13 @@ struct port_listener *port_listener_get(struct port *port, const struct iface *i
 
 	LIST_FOREACH(listener, &port->listeners, link) {
 		if (is_at(listener, &local) &&
-		    port_config_same_protection(&listener->config, &iface->config->port)) {
+		    port_config_same_protection(&listener->config,
+						port_iface_settings(iface->config))) {
 			listener->users++;
 			return listener;
 		}
 	}
-	return add_listener(port, &local, &iface->config->port);
+	return add_listener(port, &local, port_iface_settings(iface->config));
 }
 
 void port_listener_release(struct port_listener *listener)

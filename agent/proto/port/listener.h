@@ -2,6 +2,7 @@
 #pragma once
 
 #include "proto/port/port.h"
+#include "proto/port/settings.h"
 
 #define PORT_REASON_SIZE 256
 

@@ -6,6 +6,7 @@
 #include "lib/base/memory.h"
 #include "proto/pim/light.h"
 #include "proto/port/pairing.h"
+#include "proto/port/settings.h"
 
 static int peer_compare(const struct port_peer *a, const struct port_peer *b)
 {
@@ -75,7 +76,7 @@ static void remove_peer(struct port_peer *peer, bool gone, const char *reason)
 
 const struct port_config *port_peer_config(const struct port_peer *peer)
 {
-	return &peer->pim_iface->iface->config->port;
+	return port_iface_settings(peer->pim_iface->iface->config);
 }
 
 void port_peer_set_up(struct port_peer *peer, bool up)
@@ -148,7 +149,7 @@ void port_peer_neighbor_removed(struct port *port, struct pim_neighbor *neighbor
 
 static void add_light_peers(struct port *port, struct pim_iface *pim_iface)
 {
-	enum port_transports transports = pim_iface->iface->config->port.transports;
+	enum port_transports transports = port_iface_settings(pim_iface->iface->config)->transports;
 	const struct pim_light_peer *light;
 
 	SLIST_FOREACH(light, &pim_iface->light.peers, link) {

@@ -4,6 +4,8 @@
 #include "lib/config/compare.h"
 #include "proto/port/iface.h"
 #include "proto/port/peer.h"
+#include "proto/port/settings.h"
+#include "proto/protocol.h"
 
 static struct port *port_of(struct pim_extension *extension)
 {
@@ -39,6 +41,55 @@ static void neighbor_removed(struct pim_extension *self, struct pim_neighbor *ne
 	port_peer_neighbor_removed(port_of(self), neighbor);
 }
 
+/* A connection may be slow to come back. */
+static time_ms rejoin_time_ms(struct pim_extension *self, const struct pim_iface *pim_iface)
+{
+	(void)self;
+	if (!port_iface_settings(pim_iface->iface->config)->transports)
+		return 0;
+	return MAX(PIM_RELIABLE_HOLDTIME_MS, pim_iface_config(pim_iface)->join_prune_holdtime_ms);
+}
+
+static void review(struct timer *timer)
+{
+	struct port *port = CONTAINER_OF(timer, struct port, review_timer);
+
+	port_ifaces_review(port);
+	port_peers_review(port);
+}
+
+static void *create(struct core *core)
+{
+	struct pim *pim = pim_instance(core);
+	struct port *port = core_alloc(core, sizeof(*port));
+
+	if (!port)
+		return NULL;
+	port->core = core;
+	port->pim = pim;
+	port->extension = (struct pim_extension){
+		.iface_changed = iface_changed,
+		.iface_stopping = iface_stopping,
+		.write_hello = write_hello,
+		.read_hello = read_hello,
+		.neighbor_removed = neighbor_removed,
+		.rejoin_time_ms = rejoin_time_ms,
+	};
+	TAILQ_INIT(&port->callers);
+	timer_init(&port->review_timer, review);
+	pim_extend(pim, &port->extension);
+	return port;
+}
+
+static void destroy(void *self)
+{
+	struct port *port = self;
+
+	pim_retract(port->pim, &port->extension);
+	timer_stop(&port->review_timer);
+	memory_free(port);
+}
+
 static bool takes_the_same_joins(const struct iface *iface, const struct config *old)
 {
 	static const char *const filters[] = {"allow", "boundaries", "join-attributes"};
@@ -52,9 +103,9 @@ static bool takes_the_same_joins(const struct iface *iface, const struct config 
 }
 
 /* A Join that was refused is never repeated on its stream, so other filters need a new one. */
-static void reconfigured(struct pim_extension *self, const struct config *old)
+static void reconfigured(void *self, const struct config *old)
 {
-	for (struct port_peer *peer = port_peer_from(port_of(self), 0, &(struct addr){0}); peer;
+	for (struct port_peer *peer = port_peer_from(self, 0, &(struct addr){0}); peer;
 	     peer = port_peer_next(peer)) {
 		if (peer->reliable_peer.up && !takes_the_same_joins(peer->pim_iface->iface, old))
 			port_connection_fail(
@@ -63,44 +114,13 @@ static void reconfigured(struct pim_extension *self, const struct config *old)
 	}
 }
 
-static void review(struct timer *timer)
-{
-	struct port *port = CONTAINER_OF(timer, struct port, review_timer);
-
-	port_ifaces_review(port);
-	port_peers_review(port);
-}
-
-struct port *port_new(struct pim *pim)
-{
-	struct port *port = core_alloc(pim->core, sizeof(*port));
-
-	if (!port)
-		return NULL;
-	port->core = pim->core;
-	port->pim = pim;
-	port->extension = (struct pim_extension){
-		.iface_changed = iface_changed,
-		.iface_stopping = iface_stopping,
-		.write_hello = write_hello,
-		.read_hello = read_hello,
-		.neighbor_removed = neighbor_removed,
-		.reconfigured = reconfigured,
-	};
-	TAILQ_INIT(&port->callers);
-	timer_init(&port->review_timer, review);
-	pim_extend(pim, &port->extension);
-	return port;
-}
-
-void port_free(struct port *port)
-{
-	if (!port)
-		return;
-	pim_retract(port->pim, &port->extension);
-	timer_stop(&port->review_timer);
-	memory_free(port);
-}
+const struct protocol port_protocol = {
+	.settings = &port_part,
+	.iface_settings = &port_iface_part,
+	.create = create,
+	.free = destroy,
+	.reconfigured = reconfigured,
+};
 
 const char *port_transport_name(enum transport transport)
 {

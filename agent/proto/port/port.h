@@ -34,10 +34,10 @@ struct port {
 	struct timer review_timer; /* peers that could not connect may now be able to */
 };
 
-/* NULL if memory is short. */
-struct port *port_new(struct pim *pim);
-/* PIM has been stopped on every interface. */
-void port_free(struct port *port);
+static inline struct port *port_instance(const struct core *core)
+{
+	return core->protocols[PROTOCOL_PORT];
+}
 
 /* "tcp" or "sctp". */
 const char *port_transport_name(enum transport transport);

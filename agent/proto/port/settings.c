@@ -1,5 +1,6 @@
-/* The keys under an interface's `port`, and their agreement with its peers and other interfaces. */
-#include "lib/config/settings.h"
+#include "proto/port/settings.h"
+
+#include "proto/config/settings.h"
 
 static const char *const transport_names[] = {
 	[PORT_OFF] = "off",
@@ -37,7 +38,7 @@ static const struct setting port_settings[] = {
 	{"keep-alive-expiry", BOOLEAN(port_config, keep_alive_expiry, "true")},
 	{"min-ttl", NUMBER(port_config, min_ttl, "0", 0, UINT8_MAX)},
 	{"authentication", CHOICE(port_config, authentication, "none", authentication_names)},
-	{"key-file", FIELD(port_config, key_file, char *), .type = &type_path},
+	{"key-file", FIELD(port_config, key_file, struct key_file), .type = &type_key_file},
 	{"key-id", NUMBER(port_config, key_id, "1", 0, UINT8_MAX)},
 	{"algorithm", CHOICE(port_config, algorithm, "hmac-sha-1", algorithm_names)},
 };
@@ -51,9 +52,9 @@ bool port_config_same_protection(const struct port_config *a, const struct port_
 {
 	if (a->min_ttl != b->min_ttl || a->authentication != b->authentication)
 		return false;
-	return !a->authentication ||
-	       (strcmp(a->key_file, b->key_file) == 0 && a->key_digest == b->key_digest &&
-		a->key_id == b->key_id && a->algorithm == b->algorithm);
+	return !a->authentication || (strcmp(a->key_file.path, b->key_file.path) == 0 &&
+				      a->key_file.digest == b->key_file.digest &&
+				      a->key_id == b->key_id && a->algorithm == b->algorithm);
 }
 
 static bool check_authentication(struct scope *scope, const struct port_config *port)
@@ -63,7 +64,7 @@ static bool check_authentication(struct scope *scope, const struct port_config *
 		port->authentication == PORT_AUTH_SCTP ? PORT_SCTP : PORT_TCP;
 
 	if (!port->authentication)
-		return !port->key_file ||
+		return !port->key_file.path ||
 		       scope_fail(scope, &port->key_file,
 				  "key-file protects nothing by itself; set authentication");
 	if (port->transports != covered)
@@ -71,7 +72,7 @@ static bool check_authentication(struct scope *scope, const struct port_config *
 				  "%s does not protect \"transport: %s\"; use \"transport: %s\"",
 				  name, transport_names[port->transports],
 				  transport_names[covered]);
-	return port->key_file ||
+	return port->key_file.path ||
 	       scope_fail(scope, &port->authentication, "%s needs a key; add key-file", name);
 }
 
@@ -92,7 +93,7 @@ static bool finish_port(struct scope *scope, void *object)
 		finish_holdtime(scope, &port->keep_alive_ms, &port->keep_alive_holdtime_ms));
 }
 
-const struct section port_section = {
+static const struct section port_section = {
 	.title = "port",
 	SETTINGS(port_config, port_settings),
 	.has_shorthand = true,
@@ -104,35 +105,36 @@ const struct addr *light_peer_connection_id(const struct light_peer_config *peer
 	return addr_is_unspecified(&peer->connection_id) ? &peer->address : &peer->connection_id;
 }
 
-static bool check_peer(struct scope *scope, const struct iface_config *iface, size_t index)
+static bool check_peer(struct scope *scope, const struct port_config *port, size_t index)
 {
-	const struct light_peer_config *peer = &iface->peers[index];
-	const struct addr *local = &iface->port.connection_id;
+	const struct pim_config *pim = pim_iface_settings(scope_whole(scope));
+	const struct light_peer_config *peer = &pim->peers[index];
+	const struct addr *local = &port->connection_id;
 	const struct addr *remote = light_peer_connection_id(peer);
 
-	if (!iface->port.transports)
+	if (!port->transports)
 		return (!peer->role && addr_is_unspecified(&peer->connection_id)) ||
-		       scope_fail_item(scope, &iface->peers, index,
+		       scope_fail_item(scope, &pim->peers, index,
 				       "role and connection-id are for PORT; add port to the "
 				       "interface, or remove them");
-	if (iface->port.transports == PORT_TCP && !peer->role)
-		return scope_fail_item(scope, &iface->peers, index,
+	if (port->transports == PORT_TCP && !peer->role)
+		return scope_fail_item(scope, &pim->peers, index,
 				       "no Hello tells which end opens the connection with %s; set "
 				       "role to active here and passive there, or the reverse",
 				       ADDR_TEXT(&peer->address));
 	if (!addr_is_unspecified(local) &&
 	    (local->family != remote->family || addr_equal(local, remote)))
 		return scope_fail_item(
-			scope, &iface->peers, index,
+			scope, &pim->peers, index,
 			"%s cannot connect to %s; give the peer a connection-id that "
 			"is another address of the same family",
 			ADDR_TEXT(local), ADDR_TEXT(remote));
 	for (size_t i = 0; i < index; i++) {
-		const struct light_peer_config *other = &iface->peers[i];
+		const struct light_peer_config *other = &pim->peers[i];
 
 		if (addr_equal(light_peer_connection_id(other), remote) &&
 		    (other->address.family == peer->address.family || other->role != peer->role))
-			return scope_fail_item(scope, &iface->peers, index,
+			return scope_fail_item(scope, &pim->peers, index,
 					       "two peers have the Connection ID %s; they must be "
 					       "of different families and have one role",
 					       ADDR_TEXT(remote));
@@ -140,34 +142,49 @@ static bool check_peer(struct scope *scope, const struct iface_config *iface, si
 	return true;
 }
 
-bool finish_port_peers(struct scope *scope, const struct iface_config *iface)
+static bool finish_link(struct scope *scope, void *object)
 {
+	const struct iface_config *iface = scope_whole(scope);
+	const struct pim_config *pim = pim_iface_settings(iface);
+	const struct port_config *port = object;
 	bool light = iface->pim_mode == PIM_MODE_LIGHT;
 
-	if (light && iface->port.transports == PORT_BOTH)
-		return scope_fail(scope, &iface->port,
+	if (port->transports && !role_excludes(scope, port, "speaks no PIM"))
+		return false;
+	if (light && port->transports == PORT_BOTH)
+		return scope_fail(scope, port,
 				  "no Hello chooses the transport of a Light interface; use tcp or "
 				  "sctp");
-	if (light && iface->port.transports && !iface->peer_count && iface->name)
+	if (light && port->transports && !pim->peer_count && iface->name)
 		return scope_fail(
-			scope, &iface->port,
+			scope, port,
 			"no Hello tells a Light interface whom to run PORT with; add peers");
-	for (size_t i = 0; i < iface->peer_count; i++)
-		if (!check_peer(scope, iface, i))
+	for (size_t i = 0; i < pim->peer_count; i++)
+		if (!check_peer(scope, port, i))
 			return false;
 	return true;
 }
 
+static const struct setting link_rows[] = {
+	{"port", WHOLE(port_section)},
+};
+
+const struct section port_iface_part = {SETTINGS(port_config, link_rows), .finish = finish_link};
+
 /* One socket listens on a Connection ID, before it is known which interface a peer is on. */
-bool finish_port_ids(struct scope *scope, const struct config *config)
+static bool check_shared_ids(struct scope *scope, void *object)
 {
+	const struct config *config = scope_whole(scope);
+
+	(void)object;
 	for (size_t i = 0; i < config->interface_count; i++) {
-		const struct port_config *port = &config->interfaces[i].port;
+		const struct port_config *port = port_iface_settings(&config->interfaces[i]);
 		const struct addr *id = &port->connection_id;
 
 		for (size_t j = 0; !addr_is_unspecified(id) && !addr_is_link_local(id) && j < i;
 		     j++) {
-			const struct port_config *other = &config->interfaces[j].port;
+			const struct port_config *other =
+				port_iface_settings(&config->interfaces[j]);
 
 			if (addr_equal(id, &other->connection_id) &&
 			    (port->transports & other->transports) &&
@@ -182,3 +199,6 @@ bool finish_port_ids(struct scope *scope, const struct config *config)
 	}
 	return true;
 }
+
+/* PORT has no keys at the top level. */
+const struct section port_part = {.finish = check_shared_ids};

@@ -6,6 +6,8 @@
 #include "lib/base/memory.h"
 #include "proto/pim/entry.h"
 #include "proto/pim/settle.h"
+#include "proto/protocol.h"
+#include "proto/proxy/settings.h"
 #include "proto/proxy/state.h"
 
 static struct proxy *proxy_of(struct pim_extension *extension)
@@ -18,8 +20,8 @@ static bool carries(const struct proxy_iface *uplink, const struct addr *group)
 	struct sg any = sg_wildcard(group);
 
 	return uplink->family == group->family &&
-	       rules_allow(&uplink->config->proxy.groups, &any) &&
-	       !config_has_boundary(uplink->config, group);
+	       rules_allow(&proxy_iface_settings(uplink->config)->groups, &any) &&
+	       !config_has_boundary(&uplink->config->policy, group);
 }
 
 /* By their entries' places in the configuration, and under one glob by ifindex. */
@@ -96,11 +98,11 @@ static void review_timer_expired(struct timer *timer)
 	struct proxy_iface *uplink = CONTAINER_OF(timer, struct proxy_iface, review_timer);
 	size_t count = 0;
 
-	while (count < PIM_SLICE && !TAILQ_EMPTY(&uplink->stale))
+	while (count < CORE_SLICE && !TAILQ_EMPTY(&uplink->stale))
 		count += review(
 			CONTAINER_OF(TAILQ_FIRST(&uplink->stale), struct proxy_group, review));
 	if (!TAILQ_EMPTY(&uplink->stale))
-		timer_start(uplink->iface->core->clock, timer, PIM_SLICE_PAUSE_MS);
+		timer_start(uplink->iface->core->clock, timer, CORE_SLICE_PAUSE_MS);
 }
 
 static void review_later(struct proxy_iface *uplink, const struct pim_summary *summary)
@@ -125,9 +127,10 @@ static void route_settled(struct pim_extension *self, const struct pim_summary *
 		review_later(uplink, summary);
 }
 
-struct proxy *proxy_new(struct pim *pim)
+static void *create(struct core *core)
 {
-	struct proxy *proxy = core_alloc(pim->core, sizeof(*proxy));
+	struct pim *pim = pim_instance(core);
+	struct proxy *proxy = core_alloc(core, sizeof(*proxy));
 
 	if (!proxy)
 		return NULL;
@@ -138,16 +141,24 @@ struct proxy *proxy_new(struct pim *pim)
 	return proxy;
 }
 
-void proxy_free(struct proxy *proxy)
+static void destroy(void *self)
 {
-	if (!proxy)
-		return;
+	struct proxy *proxy = self;
+
 	pim_retract(proxy->pim, &proxy->extension);
 	memory_free(proxy);
 }
 
-bool proxy_iface_start(struct proxy *proxy, struct iface *iface, enum family family)
+/* Routers take an IGMP report from no address, but not an MLD one (RFC 9777 §5.2.14). */
+static bool runs_on(const struct iface *iface, enum family family)
 {
+	return iface->config->proxy &&
+	       (family == FAMILY_IPV4 || !addr_is_unspecified(&iface->address[family]));
+}
+
+static bool start(void *self, struct iface *iface, enum family family)
+{
+	struct proxy *proxy = self;
 	struct proxy_iface *uplink = core_alloc(iface->core, sizeof(*uplink));
 
 	if (!uplink)
@@ -159,22 +170,27 @@ bool proxy_iface_start(struct proxy *proxy, struct iface *iface, enum family fam
 	proxy_query_init(uplink);
 	proxy_report_init(uplink);
 	LIST_INSERT_HEAD(&proxy->uplinks, uplink, link);
-	iface->proxy[family] = uplink;
+	iface->instances[PROTOCOL_PROXY][family] = uplink;
 	pim_rps_changed(proxy->pim);
 	return true;
 }
 
-void proxy_iface_changed(struct proxy_iface *uplink)
+static bool changed(void *instance)
 {
+	struct proxy_iface *uplink = instance;
+
 	if (uplink->config == uplink->iface->config)
-		return;
+		return true;
 	uplink->config = uplink->iface->config;
 	proxy_review_version(uplink);
 	pim_rps_changed(uplink->proxy->pim);
+	return true;
 }
 
-void proxy_iface_stop(struct proxy_iface *uplink)
+/* Leaves every group if the link is up. */
+static void stop(void *instance)
 {
+	struct proxy_iface *uplink = instance;
 	struct proxy_group *group, *next;
 
 	RB_FOREACH_SAFE(group, proxy_group_tree, &uplink->groups, next) {
@@ -188,7 +204,45 @@ void proxy_iface_stop(struct proxy_iface *uplink)
 	while (!RB_EMPTY(&uplink->groups))
 		proxy_group_free(RB_ROOT(&uplink->groups));
 	LIST_REMOVE(uplink, link);
-	uplink->iface->proxy[uplink->family] = NULL;
+	uplink->iface->instances[PROTOCOL_PROXY][uplink->family] = NULL;
 	pim_rps_changed(uplink->proxy->pim);
 	memory_free(uplink);
 }
+
+static const struct protocol_on_link on_link = {
+	.runs_on = runs_on,
+	.start = start,
+	.changed = changed,
+	.stop = stop,
+};
+
+/* An uplink whose own settings are the same may have another place among the entries. */
+static void reconfigured(void *self, const struct config *old)
+{
+	struct proxy_iface *uplink;
+
+	(void)old;
+	LIST_FOREACH(uplink, &((struct proxy *)self)->uplinks, link)
+		changed(uplink);
+}
+
+static bool receive(void *self, struct iface *iface, const struct ip_header *header,
+		    struct reader payload)
+{
+	struct proxy_iface *uplink = proxy_iface_on(iface, header->source.family);
+
+	(void)self;
+	if (!uplink || !gmp_is_protocol_of(header))
+		return false;
+	proxy_receive(uplink, header, payload);
+	return true;
+}
+
+const struct protocol proxy_protocol = {
+	.iface_settings = &proxy_iface_part,
+	.create = create,
+	.free = destroy,
+	.on_link = &on_link,
+	.reconfigured = reconfigured,
+	.receive = receive,
+};

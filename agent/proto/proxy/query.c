@@ -1,6 +1,8 @@
 /* A host's side of queries (RFC 9776 §5.2, RFC 9777 §6.2), and older queriers (§7.2, §8.2). */
 #include "lib/base/log.h"
 #include "proto/member/screen.h"
+#include "proto/member/settings.h"
+#include "proto/proxy/settings.h"
 #include "proto/proxy/state.h"
 
 /* On one uplink, in one family (RFC 9776 §9.1). */
@@ -13,13 +15,14 @@ static struct clock *clock_of(const struct proxy_iface *uplink)
 
 uint8_t proxy_robustness(const struct proxy_iface *uplink)
 {
-	return (uint8_t)MAX(uplink->querier_robustness, uplink->config->member.robustness);
+	return (uint8_t)MAX(uplink->querier_robustness,
+			    member_iface_settings(uplink->config)->robustness);
 }
 
 /* Table 11, but never above the configured version. */
 static enum gmp_version compatible_version(const struct proxy_iface *uplink)
 {
-	const struct member_config *config = &uplink->config->member;
+	const struct member_config *config = member_iface_settings(uplink->config);
 	enum gmp_version highest =
 		gmp_version_of(uplink->family, uplink->family == FAMILY_IPV4 ? config->igmp_version
 									     : config->mld_version);
@@ -64,8 +67,9 @@ static void querier_timer_expired(struct timer *timer)
 /* The Older Version Querier Present Interval of RFC 9776 §8.12 and RFC 9777 §9.12. */
 static time_ms querier_present_ms(const struct proxy_iface *uplink, const struct gmp_message *query)
 {
-	time_ms interval_ms = query->query_interval_ms ? query->query_interval_ms
-						       : uplink->config->member.query_interval_ms;
+	time_ms interval_ms = query->query_interval_ms
+				      ? query->query_interval_ms
+				      : member_iface_settings(uplink->config)->query_interval_ms;
 
 	return proxy_robustness(uplink) * interval_ms +
 	       (uplink->family == FAMILY_IPV4 ? 10 : 1) * query->max_response_ms;
@@ -213,7 +217,7 @@ static void hear_specific_query(struct proxy_group *group, const struct gmp_mess
 static void hear_query(struct proxy_iface *uplink, const struct addr *sender,
 		       const struct gmp_message *query)
 {
-	if (query->version != GMP_V3 && !uplink->config->proxy.older_queriers) {
+	if (query->version != GMP_V3 && !proxy_iface_settings(uplink->config)->older_queriers) {
 		iface_count(uplink->iface, COUNTER_MEMBER_VERSION_MISMATCH);
 		return;
 	}

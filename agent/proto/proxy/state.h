@@ -112,6 +112,9 @@ bool proxy_update_list(struct proxy_update *update, const struct addr *address);
 void proxy_update_end(struct proxy_update *update);
 
 /* query.c: what is heard. */
+/* Takes an IGMP or ICMPv6 message. */
+void proxy_receive(struct proxy_iface *uplink, const struct ip_header *header,
+		   struct reader message);
 void proxy_query_init(struct proxy_iface *uplink);
 void proxy_query_stop(struct proxy_iface *uplink);
 void proxy_answer_timer_expired(struct timer *timer);

@@ -2,6 +2,7 @@
 
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
+#include "proto/pim/settings.h"
 
 struct register_range {
 	RB_ENTRY(register_range) node;
@@ -92,11 +93,11 @@ void register_ranges_update(struct registers *registers)
 	const struct config *config = registers->core->config;
 
 	want_ssm(registers);
-	if (config->embedded_rp)
+	if (pim_settings(config)->embedded_rp)
 		want(registers, GROUPS_EMBEDDING_RP,
 		     &(struct prefix){{FAMILY_IPV6, {0xff, 0x70}}, 12});
-	for (size_t i = 0; i < config->rp_count; i++)
-		want_all(registers, GROUPS_WITH_RP, &config->rps[i].groups);
+	for (size_t i = 0; i < pim_settings(config)->rp_count; i++)
+		want_all(registers, GROUPS_WITH_RP, &pim_settings(config)->rps[i].groups);
 	FOREACH_FAMILY(family) {
 		struct survey survey = {{.group = addr_unspecified(family), .visit = want_mapping},
 					registers};

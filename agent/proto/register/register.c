@@ -1,6 +1,7 @@
 #include "proto/register/register.h"
 
 #include "lib/base/memory.h"
+#include "proto/protocol.h"
 #include "proto/register/dr.h"
 #include "proto/register/ranges.h"
 #include "proto/register/rp.h"
@@ -43,13 +44,24 @@ static void rps_changed(struct pim_extension *self, struct pim *pim)
 	register_ranges_update(registers_of(self));
 }
 
-struct registers *registers_new(struct pim *pim)
+static void set_rates(const struct registers *registers)
 {
-	struct registers *registers = core_alloc(pim->core, sizeof(*registers));
+	const struct register_limits *limits = register_limits(registers->core->config);
+	struct platform *platform = registers->core->platform;
+
+	if (platform->register_rates_set &&
+	    !platform->register_rates_set(platform, limits->rate, limits->flow_rate))
+		log_error("the data plane refused the Register rates; restart xpimd to apply them");
+}
+
+static void *create(struct core *core)
+{
+	struct pim *pim = pim_instance(core);
+	struct registers *registers = core_alloc(core, sizeof(*registers));
 
 	if (!registers)
 		return NULL;
-	registers->core = pim->core;
+	registers->core = core;
 	registers->pim = pim;
 	registers->extension = (struct pim_extension){
 		.receive_unicast = receive,
@@ -61,16 +73,37 @@ struct registers *registers_new(struct pim *pim)
 	};
 	pim_extend(pim, &registers->extension);
 	register_ranges_update(registers);
+	set_rates(registers);
 	return registers;
 }
 
-void registers_free(struct registers *registers)
+static void destroy(void *self)
 {
-	if (!registers)
-		return;
+	struct registers *registers = self;
+
 	pim_retract(registers->pim, &registers->extension);
 	register_ranges_free(registers);
 	register_rp_free(registers);
 	register_dr_free(registers);
 	memory_free(registers);
 }
+
+static void reconfigured(void *self, const struct config *old)
+{
+	(void)old;
+	set_rates(self);
+}
+
+static void data_copied(void *self, struct iface *iface, struct reader packet, size_t segment_size)
+{
+	register_dr_encapsulate(self, iface, packet, segment_size);
+}
+
+const struct protocol register_protocol = {
+	.settings = &register_part,
+	.limits = &register_limits_part,
+	.create = create,
+	.free = destroy,
+	.reconfigured = reconfigured,
+	.data_copied = data_copied,
+};

@@ -6,6 +6,7 @@
 
 #include "lib/wire/pim_register.h"
 #include "proto/pim/extension.h"
+#include "proto/register/settings.h"
 
 struct register_peer;
 struct register_range;
@@ -30,14 +31,14 @@ struct registers {
 	uint8_t buffer[PIM_REGISTER_HEADER_SIZE + DATA_PACKET_MAX]; /* for one message at a time */
 };
 
-/* NULL if memory is short. */
-struct registers *registers_new(struct pim *pim);
-/* Takes NULL. */
-void registers_free(struct registers *registers);
+static inline struct registers *registers_instance(const struct core *core)
+{
+	return core->protocols[PROTOCOL_REGISTER];
+}
 
 static inline const struct register_config *registers_config(const struct registers *registers)
 {
-	return &registers->core->config->registers;
+	return register_settings(registers->core->config);
 }
 
 static inline struct writer registers_writer(struct registers *registers)

@@ -3,6 +3,7 @@
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "proto/pim/flow.h"
+#include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
 
 /*
@@ -153,8 +154,9 @@ static bool take(struct registers *registers, const struct pim_unicast_arrival *
 	if (!is_our_group(registers, arrival, sg))
 		return true;
 
-	struct pim_route *route = pim_flow_keep_alive(registers->pim, arrival->iface, sg,
-						      registers->core->config->keepalive_period_ms);
+	struct pim_route *route =
+		pim_flow_keep_alive(registers->pim, arrival->iface, sg,
+				    pim_settings(registers->core->config)->keepalive_period_ms);
 	struct registered_source *source = route ? get_source(registers, route) : NULL;
 	if (!source)
 		return true;

@@ -1,7 +1,8 @@
-/* The keys under `register`. */
-#include "lib/config/settings.h"
+#include "proto/register/settings.h"
 
-static const struct setting register_settings[] = {
+#include "proto/config/settings.h"
+
+static const struct setting register_rows[] = {
 	{"suppression-time", DURATION(register_config, suppression_ms, "60s", 100, PERIOD_MAX_MS)},
 	{"probe-time", DURATION(register_config, probe_ms, "5s", 10, PERIOD_MAX_MS)},
 	{"rp-keepalive-period",
@@ -29,8 +30,21 @@ static bool finish_register(struct scope *scope, void *object)
 	return true;
 }
 
-const struct section register_section = {
+static const struct section register_section = {
 	.title = "register",
-	SETTINGS(register_config, register_settings),
+	SETTINGS(register_config, register_rows),
 	.finish = finish_register,
 };
+
+static const struct setting top_rows[] = {
+	{"register", WHOLE(register_section), RELOADS},
+};
+
+const struct section register_part = {SETTINGS(register_config, top_rows)};
+
+static const struct setting limit_rows[] = {
+	{"register-rate", NUMBER(register_limits, rate, "20000", 1, 1000000)},
+	{"register-flow-rate", NUMBER(register_limits, flow_rate, "2000", 1, 1000000)},
+};
+
+const struct section register_limits_part = {SETTINGS(register_limits, limit_rows)};

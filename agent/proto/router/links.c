@@ -7,9 +7,7 @@
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "lib/config/compare.h"
-#include "proto/pim/iface.h"
-#include "proto/pim/neighbor.h"
-#include "proto/pim/settle.h"
+#include "proto/config/config.h"
 #include "proto/router/router.h"
 #include "proto/router/state.h"
 
@@ -30,13 +28,16 @@ static void set_problem(struct iface *iface, const char *problem)
 static void stop_protocols(struct iface *iface)
 {
 	FOREACH_FAMILY(family) {
-		if (iface->pim[family])
-			pim_iface_stop(iface->pim[family]);
-		if (iface->member[family])
-			member_iface_stop(iface->member[family]);
-		if (iface->proxy[family])
-			proxy_iface_stop(iface->proxy[family]);
+		FOREACH_PROTOCOL_REVERSE(id) {
+			if (iface->instances[id][family])
+				protocols[id]->on_link->stop(iface->instances[id][family]);
+		}
 	}
+}
+
+static void links_changed(struct router *router)
+{
+	PROTOCOLS_NOTIFY(&router->core, links_changed);
 }
 
 /*
@@ -49,12 +50,15 @@ static bool drain(struct router *router, struct iface *iface)
 	bool more = false;
 
 	FOREACH_FAMILY(family) {
-		more |= iface->pim[family] && pim_iface_drain(iface->pim[family]);
-		more |= iface->member[family] &&
-			member_iface_drain(iface->member[family], PIM_SLICE);
+		FOREACH_PROTOCOL_REVERSE(id) {
+			void *instance = iface->instances[id][family];
+
+			more |= instance && protocols[id]->on_link->drain &&
+				protocols[id]->on_link->drain(instance);
+		}
 	}
 	if (more)
-		timer_lower(router->core.clock, &router->drain_timer, PIM_SLICE_PAUSE_MS);
+		timer_lower(router->core.clock, &router->drain_timer, CORE_SLICE_PAUSE_MS);
 	iface->draining = more;
 	return more;
 }
@@ -92,7 +96,9 @@ static bool enable(struct router *router, struct iface *iface, struct error *err
 		retry_later(router);
 		return error_set(error, "there is no room for it; raise limits.interfaces");
 	}
-	if (!core->platform->link_enable(core->platform, &iface->link, iface->config, error)) {
+
+	struct link_setup setup = link_setup_of(iface->config);
+	if (!core->platform->link_enable(core->platform, &iface->link, &setup, error)) {
 		retry_later(router);
 		return false;
 	}
@@ -123,64 +129,24 @@ static struct addr choose_address(const struct router *router, const struct ifac
 	return family == FAMILY_IPV4 && addr_is_unspecified(&chosen) ? router->own_address : chosen;
 }
 
-static bool wants_member(const struct iface *iface)
+static bool should_run(const struct iface *iface, size_t id, enum family family)
 {
-	return iface->config && iface_is_active(iface) && iface->config->membership;
+	return protocols[id]->on_link && iface->config && iface_is_active(iface) &&
+	       protocols[id]->on_link->runs_on(iface, family);
 }
 
-static bool wants_pim(const struct iface *iface, enum family family)
+/* False if the protocol should run there, and could not be started. */
+static bool reconcile_protocol(struct iface *iface, size_t id, enum family family)
 {
-	return iface->config && iface_is_active(iface) &&
-	       iface->config->pim_mode != PIM_MODE_PASSIVE &&
-	       !addr_is_unspecified(&iface->address[family]);
-}
+	const struct protocol_on_link *on_link = protocols[id]->on_link;
+	void *instance = iface->instances[id][family];
+	bool wanted = should_run(iface, id, family);
 
-/* Routers take an IGMP report from no address, but not an MLD one (RFC 9777 §5.2.14). */
-static bool wants_proxy(const struct iface *iface, enum family family)
-{
-	return iface->config && iface_is_active(iface) && iface->config->proxy.enabled &&
-	       (family == FAMILY_IPV4 || !addr_is_unspecified(&iface->address[family]));
-}
-
-static bool reconcile_proxy(struct router *router, struct iface *iface, enum family family)
-{
-	bool wanted = wants_proxy(iface, family);
-
-	if (!iface->proxy[family])
-		return !wanted || proxy_iface_start(router->proxy, iface, family);
-	if (wanted)
-		proxy_iface_changed(iface->proxy[family]);
-	else
-		proxy_iface_stop(iface->proxy[family]);
-	return true;
-}
-
-static bool reconcile_member(struct router *router, struct iface *iface, enum family family)
-{
-	bool wanted = wants_member(iface);
-
-	if (!iface->member[family])
-		return !wanted || member_iface_start(router->member, iface, family);
-	if (wanted)
-		member_iface_changed(iface->member[family]);
-	else
-		member_iface_stop(iface->member[family]);
-	return true;
-}
-
-static bool reconcile_pim(struct router *router, struct iface *iface, enum family family)
-{
-	bool wanted = wants_pim(iface, family);
-
-	if (wanted && iface->pim[family] && iface->pim[family]->mode != iface->config->pim_mode)
-		pim_iface_stop(iface->pim[family]);
-	if (!iface->pim[family])
-		return !wanted || pim_iface_start(router->pim, iface, family);
-	if (wanted)
-		pim_iface_changed(iface->pim[family]);
-	else
-		pim_iface_stop(iface->pim[family]);
-	return true;
+	if (instance && wanted && on_link->changed(instance))
+		return true;
+	if (instance)
+		on_link->stop(instance);
+	return !wanted || on_link->start(iface->core->protocols[id], iface, family);
 }
 
 static void reconcile_protocols(struct router *router, struct iface *iface)
@@ -190,11 +156,10 @@ static void reconcile_protocols(struct router *router, struct iface *iface)
 	FOREACH_FAMILY(family)
 		iface->address[family] = choose_address(router, iface, family);
 	FOREACH_FAMILY(family) {
-		bool member_ok = reconcile_member(router, iface, family);
-		bool proxy_ok = reconcile_proxy(router, iface, family);
-
-		if (!reconcile_pim(router, iface, family) || !member_ok || !proxy_ok)
-			retry_later(router);
+		FOREACH_PROTOCOL(id) {
+			if (!reconcile_protocol(iface, id, family))
+				retry_later(router);
+		}
 	}
 }
 
@@ -217,7 +182,7 @@ static void reconcile(struct router *router, struct iface *iface)
 	}
 	reconcile_protocols(router, iface);
 	if (was_enabled || iface->enabled)
-		pim_links_changed(router->pim);
+		links_changed(router);
 }
 
 static bool is_incomplete(const struct iface *iface)
@@ -227,9 +192,9 @@ static bool is_incomplete(const struct iface *iface)
 	if (iface->draining)
 		return false;
 	FOREACH_FAMILY(family) {
-		incomplete |= wants_member(iface) && !iface->member[family];
-		incomplete |= wants_pim(iface, family) && !iface->pim[family];
-		incomplete |= wants_proxy(iface, family) && !iface->proxy[family];
+		FOREACH_PROTOCOL(id)
+			incomplete |=
+				!iface->instances[id][family] && should_run(iface, id, family);
 	}
 	return incomplete;
 }
@@ -343,9 +308,12 @@ static void free_iface(struct router *router, struct iface *iface)
 
 static void remove_iface(struct router *router, struct iface *iface)
 {
+	bool had_addresses = iface->link.address_count;
+
 	free_iface(router, iface);
 	addresses_changed(router);
-	bsr_links_changed(router->bsr);
+	if (had_addresses)
+		links_changed(router);
 }
 
 static void drain_timer_expired(struct timer *timer)
@@ -384,8 +352,7 @@ bool router_link_update(struct router *router, const struct link *link)
 	reconcile(router, iface);
 	if (readdressed) {
 		addresses_changed(router);
-		pim_links_changed(router->pim);
-		bsr_links_changed(router->bsr);
+		links_changed(router);
 	}
 	return taken;
 }
@@ -398,7 +365,7 @@ void router_link_remove(struct router *router, uint32_t ifindex)
 		return;
 	if (iface->enabled) {
 		log_info("%s has gone", iface->link.name);
-		pim_links_changed(router->pim);
+		links_changed(router);
 	}
 	iface->link.up = false; /* too late for goodbyes */
 	iface->gone = true;
@@ -406,25 +373,19 @@ void router_link_remove(struct router *router, uint32_t ifindex)
 		remove_iface(router, iface);
 }
 
-static void reconfigure_iface(struct router *router, struct iface *iface, bool hello_changed)
+static void reconfigure_iface(struct router *router, struct iface *iface, bool renamed)
 {
 	const struct iface_config *config = iface_settings_in(iface, router->core.config);
 
 	if (!config)
 		return;
-	if (hello_changed || !iface->enabled ||
-	    !section_equal(&iface_section, iface->config, config)) {
+	if (renamed || !iface->enabled || !section_equal(&iface_section, iface->config, config))
 		reconcile(router, iface);
-		return;
-	}
-	iface->config = config;
-	FOREACH_FAMILY(family) {
-		if (iface->proxy[family])
-			proxy_iface_changed(iface->proxy[family]);
-	}
+	else
+		iface->config = config;
 }
 
-void router_links_reconfigure(struct router *router, const struct config *old)
+void router_links_reconfigure(struct router *router)
 {
 	struct core *core = &router->core;
 	struct addr old_id = core->router_id, old_address = router->own_address;
@@ -441,9 +402,8 @@ void router_links_reconfigure(struct router *router, const struct config *old)
 	core->router_id = addr_is_unspecified(&core->config->router_id) ? router->own_address
 									: core->config->router_id;
 
-	bool hello_changed = !addr_equal(&old_id, &core->router_id) ||
-			     !addr_equal(&old_address, &router->own_address) ||
-			     !section_key_equal(&config_section, "pfm", old, core->config);
+	bool renamed = !addr_equal(&old_id, &core->router_id) ||
+		       !addr_equal(&old_address, &router->own_address);
 
 	/* Those that go make room for those that come. */
 	RB_FOREACH(iface, iface_tree, &core->ifaces) {
@@ -451,20 +411,15 @@ void router_links_reconfigure(struct router *router, const struct config *old)
 			reconcile(router, iface);
 	}
 	RB_FOREACH(iface, iface_tree, &core->ifaces)
-		reconfigure_iface(router, iface, hello_changed);
+		reconfigure_iface(router, iface, renamed);
 }
 
 void router_links_mend(struct router *router)
 {
 	struct iface *iface;
 
-	RB_FOREACH(iface, iface_tree, &router->core.ifaces) {
+	RB_FOREACH(iface, iface_tree, &router->core.ifaces)
 		reconcile_protocols(router, iface);
-		FOREACH_FAMILY(family) {
-			if (iface->pim[family] && !iface->draining)
-				pim_neighbors_mend(iface->pim[family]);
-		}
-	}
 }
 
 void router_links_init(struct router *router)

@@ -1,33 +1,18 @@
 #include "proto/router/router.h"
 
 #include "lib/base/memory.h"
-#include "lib/wire/gmp.h"
-#include "proto/pim/flow.h"
-#include "proto/pim/held.h"
-#include "proto/pim/receive.h"
-#include "proto/pim/rp.h"
-#include "proto/pim/settle.h"
-#include "proto/pim/unicast.h"
-#include "proto/register/dr.h"
+#include "proto/config/config.h"
 #include "proto/router/state.h"
 
-static void membership_changed(void *context, const struct sg *sg)
-{
-	struct router *router = context;
-
-	pim_membership_changed(router->pim, sg);
-	pfm_cache_membership_changed(router->pfm, sg);
-}
-
-/* What hosts and neighbours send, they repeat. This makes up for the rest. */
+/* Retries work that failed for lack of memory. Reports and Joins need no retry: their senders
+ * repeat them. */
 static void mend(struct timer *timer)
 {
 	struct router *router = CONTAINER_OF(timer, struct router, core.mend_timer);
 
 	router_links_mend(router);
-	bsr_links_changed(router->bsr);
-	pim_links_changed(router->pim);
-	pim_rps_changed(router->pim);
+	PROTOCOLS_NOTIFY(&router->core, links_changed);
+	PROTOCOLS_NOTIFY(&router->core, mend);
 }
 
 struct router *router_new(struct platform *platform, struct clock *clock,
@@ -46,44 +31,36 @@ struct router *router_new(struct platform *platform, struct clock *clock,
 	};
 	timer_init(&router->core.mend_timer, mend);
 	router_links_init(router);
-	router->member = member_new(&router->core, membership_changed, router);
-	router->pim = router->member ? pim_new(&router->core, router->member) : NULL;
-	router->registers = router->pim ? registers_new(router->pim) : NULL;
-	router->proxy = router->registers ? proxy_new(router->pim) : NULL;
-	router->pfm = router->proxy ? pfm_new(router->pim) : NULL;
-	router->overlay = router->pfm ? overlay_new(router->pfm) : NULL;
-	router->bsr = router->overlay ? bsr_new(router->pim) : NULL;
-	router->bfd = router->bsr ? bfd_new(router->pim) : NULL;
-	router->port = router->bfd ? port_new(router->pim) : NULL;
-	if (router->port)
-		return router;
-	router_free(router);
-	return NULL;
+	FOREACH_PROTOCOL(id) {
+		router->core.protocols[id] = protocols[id]->create(&router->core);
+		if (!router->core.protocols[id]) {
+			router_free(router);
+			return NULL;
+		}
+	}
+	return router;
 }
 
 void router_free(struct router *router)
 {
 	if (!router)
 		return;
-	if (router->core.ending == CORE_RUNNING)
-		router->core.ending = CORE_LEAVING;
-	if (router->bfd)
-		bfd_sessions_sign_off(router->bfd);
-	if (router->bsr && router->core.ending == CORE_LEAVING)
-		bsr_resign(router->bsr);
+
+	struct core *core = &router->core;
+	if (core->ending == CORE_RUNNING)
+		core->ending = CORE_LEAVING;
+	FOREACH_PROTOCOL_REVERSE(id) {
+		if (core->protocols[id] && protocols[id]->leave)
+			protocols[id]->leave(core->protocols[id]);
+	}
 	router_links_stop(router);
-	bfd_free(router->bfd);
-	port_free(router->port);
-	bsr_free(router->bsr);
-	overlay_free(router->overlay);
-	pfm_free(router->pfm);
-	proxy_free(router->proxy);
-	registers_free(router->registers);
-	pim_free(router->pim);
-	if (router->member)
-		member_free(router->member);
+	FOREACH_PROTOCOL_REVERSE(id) {
+		if (core->protocols[id])
+			protocols[id]->free(core->protocols[id]);
+		core->protocols[id] = NULL;
+	}
 	router_links_free(router);
-	timer_stop(&router->core.mend_timer);
+	timer_stop(&core->mend_timer);
 	memory_free(router);
 }
 
@@ -93,20 +70,55 @@ void router_hand_over(struct router *router)
 	router_free(router);
 }
 
+/* All that can refuse comes first, and after that nothing fails. */
+bool router_reconfigure(struct router *router, const struct config *config, struct error *error)
+{
+	struct core *core = &router->core;
+	const struct config *old = core->config;
+
+	if (!config_may_follow(old, config, error))
+		return false;
+	FOREACH_PROTOCOL(id) {
+		if (protocols[id]->check_reload &&
+		    !protocols[id]->check_reload(core->protocols[id], config, error))
+			return false;
+	}
+	PROTOCOLS_NOTIFY(core, reconfiguring, config);
+	core->config = config;
+	router_links_reconfigure(router);
+	FOREACH_PROTOCOL_REVERSE(id) {
+		if (protocols[id]->reconfigured)
+			protocols[id]->reconfigured(core->protocols[id], old);
+	}
+	/* Removed links that were still draining have been freed. */
+	PROTOCOLS_NOTIFY(core, links_changed);
+	return true;
+}
+
 void router_adopt_route(struct router *router, const struct sg *sg,
 			const struct forwarding *forwarding)
 {
-	pim_held_adopt(router->pim, sg, forwarding);
+	PROTOCOLS_NOTIFY(&router->core, adopt_route, sg, forwarding);
 }
 
 void router_adopt_neighbor(struct router *router, uint32_t ifindex, const struct addr *address)
 {
-	pim_held_await(router->pim, ifindex, address);
+	PROTOCOLS_NOTIFY(&router->core, adopt_neighbor, ifindex, address);
 }
 
 void router_unicast_changed(struct router *router, const struct prefix *prefix)
 {
-	pim_rpf_changed(router->pim, prefix);
+	PROTOCOLS_NOTIFY(&router->core, unicast_changed, prefix);
+}
+
+static bool dispatch(struct iface *iface, const struct ip_header *header, struct reader payload)
+{
+	FOREACH_PROTOCOL_REVERSE(id) {
+		if (protocols[id]->receive &&
+		    protocols[id]->receive(iface->core->protocols[id], iface, header, payload))
+			return true;
+	}
+	return false;
 }
 
 void router_receive(struct router *router, uint32_t ifindex, struct reader packet)
@@ -115,46 +127,9 @@ void router_receive(struct router *router, uint32_t ifindex, struct reader packe
 	struct ip_header header;
 	struct reader payload;
 
-	if (!iface)
-		return;
-	if (ip_decode(packet, &header, &payload) != WIRE_OK) {
+	if (iface &&
+	    (ip_decode(packet, &header, &payload) != WIRE_OK || !dispatch(iface, &header, payload)))
 		iface_count(iface, COUNTER_IP_MALFORMED);
-		return;
-	}
-
-	enum family family = header.source.family;
-	if (header.protocol == IP_PROTOCOL_PIM) {
-		if (iface->pim[family] && !iface->draining)
-			pim_receive(iface->pim[family], &header, payload);
-		else
-			iface_count(iface, COUNTER_PIM_DISABLED);
-	} else if (header.protocol !=
-		   (family == FAMILY_IPV4 ? IP_PROTOCOL_IGMP : IP_PROTOCOL_ICMPV6)) {
-		iface_count(iface, COUNTER_IP_MALFORMED);
-	} else if (iface->proxy[family]) {
-		proxy_receive(iface->proxy[family], &header, payload);
-	} else if (iface->member[family] && !iface->draining) {
-		member_receive(iface->member[family], &header, payload);
-	} else {
-		iface_count(iface, COUNTER_MEMBER_DISABLED);
-	}
-}
-
-/* Every host reports link-local groups, the agent's own among them. That is not worth counting. */
-static bool names_routable_group(const struct ip_header *header, struct reader message)
-{
-	struct gmp_message report;
-	struct gmp_record record;
-
-	if (gmp_decode(header, message, &report) != WIRE_OK)
-		return false;
-	if (report.version < GMP_V3)
-		return addr_is_routable_group(&report.group);
-	while (gmp_read_record(&report.records, header->source.family, &record)) {
-		if (addr_is_routable_group(&record.group))
-			return true;
-	}
-	return false;
 }
 
 void router_receive_own(struct router *router, uint32_t ifindex, struct reader packet)
@@ -163,15 +138,13 @@ void router_receive_own(struct router *router, uint32_t ifindex, struct reader p
 	struct ip_header header;
 	struct reader payload;
 
-	if (iface && ip_decode(packet, &header, &payload) == WIRE_OK &&
-	    iface->member[header.source.family] && names_routable_group(&header, payload))
-		member_receive(iface->member[header.source.family], &header, payload);
+	if (iface && ip_decode(packet, &header, &payload) == WIRE_OK)
+		PROTOCOLS_NOTIFY(&router->core, receive_own, iface, &header, payload);
 }
 
 void router_own_group_changed(struct router *router, const struct addr *group)
 {
-	FOREACH_ROUTE_OF_GROUP(route, router->pim, group)
-		pim_settle_later(route);
+	PROTOCOLS_NOTIFY(&router->core, own_group_changed, group);
 }
 
 void router_receive_unicast(struct router *router, const struct unicast_packet *packet)
@@ -179,7 +152,7 @@ void router_receive_unicast(struct router *router, const struct unicast_packet *
 	struct iface *iface = core_iface(&router->core, packet->ifindex);
 
 	if (iface)
-		pim_unicast_receive(router->pim, iface, packet);
+		PROTOCOLS_NOTIFY(&router->core, receive_unicast, iface, packet);
 }
 
 void router_data_arrived(struct router *router, uint32_t ifindex, const struct sg *sg)
@@ -188,7 +161,7 @@ void router_data_arrived(struct router *router, uint32_t ifindex, const struct s
 
 	if (iface && iface_is_active(iface) && addr_is_routable_source(&sg->source) &&
 	    addr_is_routable_group(&sg->group))
-		pim_flow_data_arrived(router->pim, iface, sg);
+		PROTOCOLS_NOTIFY(&router->core, data_arrived, iface, sg);
 }
 
 void router_data_copied(struct router *router, uint32_t ifindex, struct reader packet,
@@ -197,45 +170,10 @@ void router_data_copied(struct router *router, uint32_t ifindex, struct reader p
 	struct iface *iface = core_iface(&router->core, ifindex);
 
 	if (iface && iface_is_active(iface))
-		register_dr_encapsulate(router->registers, iface, packet, segment_size);
+		PROTOCOLS_NOTIFY(&router->core, data_copied, iface, packet, segment_size);
 }
 
 struct core *router_core(struct router *router)
 {
 	return &router->core;
-}
-
-struct member *router_member(struct router *router)
-{
-	return router->member;
-}
-
-struct pim *router_pim(struct router *router)
-{
-	return router->pim;
-}
-
-struct pfm *router_pfm(struct router *router)
-{
-	return router->pfm;
-}
-
-struct bsr *router_bsr(struct router *router)
-{
-	return router->bsr;
-}
-
-struct bfd *router_bfd(struct router *router)
-{
-	return router->bfd;
-}
-
-struct port *router_port(struct router *router)
-{
-	return router->port;
-}
-
-struct registers *router_registers(struct router *router)
-{
-	return router->registers;
 }

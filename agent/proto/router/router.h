@@ -7,13 +7,6 @@
 
 #include "proto/core/core.h"
 
-struct bfd;
-struct bsr;
-struct member;
-struct pfm;
-struct pim;
-struct port;
-struct registers;
 struct router;
 
 /* The platform, the clock and the configuration outlive the router. NULL if memory is short. */
@@ -58,12 +51,5 @@ void router_data_arrived(struct router *router, uint32_t ifindex, const struct s
 void router_data_copied(struct router *router, uint32_t ifindex, struct reader packet,
 			size_t segment_size);
 
-/* For reading state. */
+/* For reading state. Each protocol has a function that leads from here to its own. */
 struct core *router_core(struct router *router);
-struct member *router_member(struct router *router);
-struct pim *router_pim(struct router *router);
-struct pfm *router_pfm(struct router *router);
-struct port *router_port(struct router *router);
-struct bsr *router_bsr(struct router *router);
-struct bfd *router_bfd(struct router *router);
-struct registers *router_registers(struct router *router);

@@ -1,25 +1,11 @@
 /* What the files of this directory share. */
 #pragma once
 
-#include "proto/bfd/bfd.h"
-#include "proto/bsr/bsr.h"
-#include "proto/overlay/overlay.h"
-#include "proto/pfm/pfm.h"
-#include "proto/port/port.h"
-#include "proto/proxy/proxy.h"
-#include "proto/register/register.h"
+#include "proto/core/core.h"
+#include "proto/protocol.h"
 
 struct router {
 	struct core core;
-	struct member *member;
-	struct pim *pim;
-	struct pfm *pfm;
-	struct overlay *overlay;
-	struct port *port;
-	struct bfd *bfd;
-	struct proxy *proxy;
-	struct bsr *bsr;
-	struct registers *registers;
 
 	size_t enabled_count;
 	struct addr own_address;  /* IPv4; lent to links that have none */
@@ -29,7 +15,7 @@ struct router {
 
 void router_links_init(struct router *router);
 /* core.config has changed. An interface whose settings are the same is left alone. */
-void router_links_reconfigure(struct router *router, const struct config *old);
+void router_links_reconfigure(struct router *router);
 /* Has the protocols on every interface make what they lack. */
 void router_links_mend(struct router *router);
 /* Stops the protocols on every interface. */

@@ -5,6 +5,7 @@
 #include "fuzz/node/plane.h"
 #include "fuzz/node/sockets.h"
 #include "lib/wire/data.h"
+#include "proto/overlay/settings.h"
 
 #define TIMERS_PER_RUN 150
 /* More than these in one instant would keep the daemon spinning. */
@@ -32,10 +33,10 @@ static bool is_peer_link(uint32_t ifindex)
 }
 
 static bool link_enable(struct platform *platform, const struct link *link,
-			const struct iface_config *config, struct error *error)
+			const struct link_setup *setup, struct error *error)
 {
 	(void)platform;
-	require(config && !link->loopback && !link->enslaved);
+	require(setup && !link->loopback && !link->enslaved);
 	if (!node_allows(REFUSE_LINKS))
 		return error_set(error, "refused");
 	link_at(link->ifindex)->enabled = true;
@@ -247,7 +248,7 @@ void node_start(struct config *config)
 			     .send_unicast = send_unicast,
 			     .unicast_lookup = unicast_lookup},
 		.config = config,
-		.has_overlay = config->overlay.peers.count,
+		.has_overlay = overlay_settings(config)->peers.count,
 	};
 	plane_start(&node.platform);
 	sockets_start(&node.platform);

@@ -9,7 +9,8 @@
 
 struct bfd_session *sim_bfd_session(const struct sim_port *port, struct addr peer)
 {
-	return bfd_session_find(router_bfd(port->router->router), port->ifindex, &peer);
+	return bfd_session_find(bfd_instance(router_core(port->router->router)), port->ifindex,
+				&peer);
 }
 
 struct bfd_rig sim_bfd_rig(const char *settings, enum bfd_state state)

@@ -113,12 +113,12 @@ struct bsr_zone *sim_zone(const struct sim_router *router)
 {
 	struct bsr_scope scope = bsr_scope_global(sim.family);
 
-	return bsr_zone_find(router_bsr(router->router), &scope);
+	return bsr_zone_find(bsr_instance(router_core(router->router)), &scope);
 }
 
 struct addr sim_rp_of(const struct sim_router *router, struct addr group)
 {
-	return pim_rp_lookup(router_pim(router->router), &group).rp;
+	return pim_rp_lookup(pim_instance(router_core(router->router)), &group).rp;
 }
 
 unsigned sim_rp_number(const struct sim_router *router, struct addr group)

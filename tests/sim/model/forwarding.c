@@ -178,8 +178,8 @@ static bool is_refused(const struct sim_port *in, const struct sg *sg)
 	if (entry && entry->forwarding.in == in->ifindex && !entry->forwarding.screened)
 		return false;
 	return iface && iface->config &&
-	       (config_has_boundary(iface->config, &sg->group) ||
-		!rules_allow(&iface->config->allow_send, sg));
+	       (config_has_boundary(&iface->config->policy, &sg->group) ||
+		!rules_allow(&iface->config->policy.allow_send, sg));
 }
 
 static void route_datagram(struct sim_port *in, const struct sg *sg, struct copies *copies)

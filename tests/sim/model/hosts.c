@@ -41,7 +41,7 @@ struct addr sim_asm_group(unsigned n)
 	return numbered_group("239.0.0.0", "ff1e::", n + 256);
 }
 
-struct sg sim_reliable_peer(const struct sim_port *source, unsigned n)
+struct sg sim_channel(const struct sim_port *source, unsigned n)
 {
 	return (struct sg){sim_address(source), sim_ssm_group(n)};
 }

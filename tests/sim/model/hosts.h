@@ -7,7 +7,7 @@
 struct addr sim_ssm_group(unsigned n);
 struct addr sim_asm_group(unsigned n);
 /* The host as the source of the n-th source-specific group. */
-struct sg sim_reliable_peer(const struct sim_port *source, unsigned n);
+struct sg sim_channel(const struct sim_port *source, unsigned n);
 
 /* With (*,G) the host wants any source. */
 void sim_join(struct sim_port *host, struct sg sg);

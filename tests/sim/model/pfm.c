@@ -40,12 +40,12 @@ void sim_send_groups(struct sim_port *host, unsigned first, unsigned count)
 
 bool sim_knows(const struct sim_router *router, struct sg sg)
 {
-	return pfm_cache_knows(router_pfm(router->router), &sg);
+	return pfm_cache_knows(pfm_instance(router_core(router->router)), &sg);
 }
 
 size_t sim_mapping_count(const struct sim_router *router)
 {
-	return router_pfm(router->router)->cache.count;
+	return pfm_instance(router_core(router->router))->cache.count;
 }
 
 struct pfm_rig sim_pfm_rig(const char *yaml)

@@ -38,7 +38,7 @@ struct rig sim_joined_rig(const char *yaml)
 
 struct pim_iface *sim_pim_iface(const struct sim_port *port)
 {
-	return sim_iface(port)->pim[sim.family];
+	return pim_iface_on(sim_iface(port), sim.family);
 }
 
 struct pim_neighbor *sim_neighbor(const struct sim_port *port, const struct sim_port *other)
@@ -50,12 +50,13 @@ struct pim_neighbor *sim_neighbor(const struct sim_port *port, const struct sim_
 
 size_t sim_route_count(const struct sim_router *router)
 {
-	return router_pim(router->router)->routes.count;
+	return pim_instance(router_core(router->router))->routes.count;
 }
 
 enum pim_assert_state sim_assert_state(const struct sim_port *port, struct sg sg)
 {
-	struct pim_route *route = pim_route_find(router_pim(port->router->router), &sg);
+	struct pim_route *route =
+		pim_route_find(pim_instance(router_core(port->router->router)), &sg);
 	struct pim_branch *branch = route ? pim_branch_find(route, port->ifindex) : NULL;
 
 	return branch ? branch->assert.state : PIM_ASSERT_NO_INFO;

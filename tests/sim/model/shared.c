@@ -36,7 +36,7 @@ void sim_learn_rp(struct sim_router *router, struct addr rp)
 {
 	static struct learned_rp all[ARRAY_SIZE(sim.routers)];
 	struct learned_rp *learned = &all[router->number];
-	struct pim *pim = router_pim(router->router);
+	struct pim *pim = pim_instance(router_core(router->router));
 
 	if (!learned->extension.offer_rps) {
 		learned->extension.offer_rps = offer_rps;

@@ -5,6 +5,8 @@
 #pragma once
 
 #include "lib/base/containers.h"
+#include "lib/base/timer.h"
+#include "lib/config/values.h"
 #include "proto/core/stream.h"
 
 #define SIM_STREAM_WINDOW 4096 /* unread bytes, beyond which a router's write is refused */

@@ -123,11 +123,11 @@ static struct sim_port *port_of(struct platform *platform, uint32_t ifindex)
 }
 
 static bool link_enable(struct platform *platform, const struct link *link,
-			const struct iface_config *config, struct error *error)
+			const struct link_setup *setup, struct error *error)
 {
 	struct sim_port *port = port_of(platform, link->ifindex);
 
-	(void)config;
+	(void)setup;
 	if (port->router->refuses_links)
 		return error_set(error, "the test refuses it");
 	port->enabled = true;
@@ -241,9 +241,10 @@ void sim_restart(struct sim_router *router)
 		struct iface *iface = sim_iface(router->ports[i]);
 
 		FOREACH_FAMILY(family) {
-			if (!iface->pim[family])
+			if (!pim_iface_on(iface, family))
 				continue;
-			RB_FOREACH(neighbor, pim_neighbor_tree, &iface->pim[family]->neighbors) {
+			RB_FOREACH(neighbor, pim_neighbor_tree,
+				   &pim_iface_on(iface, family)->neighbors) {
 				cr_assert_lt(count, ARRAY_SIZE(known));
 				known[count].ifindex = iface->link.ifindex;
 				known[count++].address = neighbor->address;

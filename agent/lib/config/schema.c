@@ -1,0 +1,42 @@
+#include "lib/config/schema.h"
+
+bool setting_walk_next(struct setting_walk *walk)
+{
+	const struct section *whole = walk->section;
+
+	for (; walk->parts_begun <= whole->part_count; walk->parts_begun++, walk->next = 0) {
+		size_t part = walk->parts_begun - 1;
+		const struct section *section = walk->parts_begun ? whole->part(part) : whole;
+
+		if (!section || walk->next == section->setting_count)
+			continue;
+		walk->setting = &section->settings[walk->next++];
+		walk->object = walk->whole && walk->parts_begun
+				       ? section_parts(whole, walk->whole)[part]
+				       : (void *)walk->whole;
+		return true;
+	}
+	return false;
+}
+
+/* NOLINTNEXTLINE(misc-no-recursion): no deeper than the sections nest */
+void section_visit_key_files(const struct section *section, const void *object,
+			     void (*visit)(void *context, struct key_file *file), void *context)
+{
+	if (section->is_on && !section->is_on(object))
+		return;
+	FOREACH_SETTING(walk, section, object) {
+		const struct setting *setting = walk.setting;
+		struct values values = setting_values(setting, walk.object);
+
+		for (size_t i = 0; !setting->hidden && i < values.count; i++) {
+			void *value = values.items + i * setting_value_size(setting);
+
+			if (setting->section)
+				section_visit_key_files(setting->section, value, visit, context);
+			else if (setting->type == &type_key_file &&
+				 ((struct key_file *)value)->path)
+				visit(context, value);
+		}
+	}
+}

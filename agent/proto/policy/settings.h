@@ -1,0 +1,60 @@
+/* An interface's policy as it is written, and the lists of rules that other settings use too. */
+#pragma once
+
+#include "lib/config/values.h"
+
+struct scope;
+struct section;
+
+enum rule_action {
+	RULE_ALLOW,
+	RULE_DENY,
+};
+
+struct rule {
+	struct sg_match match;
+	enum rule_action action;
+};
+
+struct rule_list {
+	struct rule *items;
+	size_t count;
+};
+
+struct ttl_override_config {
+	struct prefix group;
+	uint32_t ttl;
+};
+
+/* What an interface's lists may hold: the data plane searches them. */
+#define ALLOW_SEND_MAX 64
+#define BOUNDARIES_MAX 24
+#define TTL_OVERRIDES_MAX 24
+
+struct policy_settings {
+	struct rule_list allow;        /* what routers and hosts there may join */
+	struct rule_list allow_send;   /* the datagrams that are routed from there */
+	struct prefix_list boundaries; /* groups that cross in neither direction */
+	struct ttl_override_config *ttl_overrides;
+	size_t ttl_override_count;
+};
+
+extern const struct section rule_section;
+extern const struct section ttl_override_section;
+
+/* A row of a table of settings. */
+#define RULES(owner, field) \
+	FIELD(owner, field, struct rule_list), .section = &rule_section, .is_list = true
+
+bool finish_policy(struct scope *scope, const struct policy_settings *policy);
+
+/* The first rule that matches decides; if none does, the opposite of the last. No rules allow. */
+bool rules_allow(const struct rule_list *rules, const struct sg *sg);
+/* The same, but (*,G) is allowed if any of its sources may be. */
+bool rules_allow_join(const struct rule_list *rules, const struct sg *sg);
+bool rules_allow_every_source(const struct rule_list *rules, const struct addr *group);
+
+#define IPV6_SCOPE_LENGTH 16
+/* The IPv6 scope that a boundary such as ff05::/16 ends, with all smaller ones; or 0. */
+uint8_t boundary_scope(const struct prefix *boundary);
+bool config_has_boundary(const struct policy_settings *policy, const struct addr *group);
