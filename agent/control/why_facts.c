@@ -117,7 +117,7 @@ struct why_names why_links_bounding(const struct why_facts *facts)
 	struct iface *iface;
 
 	RB_FOREACH(iface, iface_tree, &facts->core->ifaces) {
-		if (iface->config && config_has_boundary(&iface->config->policy, &facts->sg.group))
+		if (iface_refuses(iface, POLICY_JOIN, &facts->sg) == POLICY_REFUSED_BY_BOUNDARY)
 			add_name(&names, iface);
 	}
 	return names;
@@ -161,13 +161,12 @@ static void gather_upstream(struct why_facts *facts, struct pim *pim)
 	facts->in = core_iface(facts->core, facts->path.ifindex);
 	platform->unicast_lookup(platform, &facts->root, 0, &facts->kernel_route);
 
-	const struct pim_rpf *rpf = tree.route->static_route ? NULL : tree.route->rpf;
-	const struct iface *way =
-		facts->in || !rpf ? facts->in : core_iface(facts->core, rpf->path.ifindex);
-	if (way && way->config && config_has_boundary(&way->config->policy, &facts->sg.group))
-		facts->boundary = way;
-	facts->send_denied = facts->in && facts->in->config &&
-			     !rules_allow(&facts->in->config->policy.allow_send, &facts->sg);
+	const struct iface *way = facts->in || tree.route->static_route
+					  ? facts->in
+					  : core_iface(facts->core, pim_path_link(tree.route));
+	enum policy_refusal refusal = iface_refuses(way, POLICY_ACCEPT, &facts->sg);
+	facts->boundary = refusal == POLICY_REFUSED_BY_BOUNDARY ? way : NULL;
+	facts->send_denied = facts->in && refusal == POLICY_REFUSED_BY_ALLOW_SEND;
 
 	struct pim_iface *link = pim_iface_find(pim, facts->path.ifindex, facts->root.family);
 	const struct pim_reliable_peer *reliable_peer =
@@ -190,18 +189,19 @@ static struct why_names *fate_of(struct why_facts *facts, const struct pim_view 
 				 enum member_interest interest)
 {
 	bool joined = has_joins(view->branch) || has_joins(view->shared_branch);
+	enum policy_refusal refusal = iface_refuses(view->iface, POLICY_FORWARD, &facts->sg);
 
 	if (!joined && interest == MEMBER_EXCLUDED)
 		return &facts->excluded;
 	if (!joined && interest == MEMBER_NONE)
 		return NULL;
-	if (config_has_boundary(&view->iface->config->policy, &facts->sg.group))
+	if (refusal == POLICY_REFUSED_BY_BOUNDARY)
 		return &facts->bounded;
 	if (view->iface == facts->in)
 		return &facts->on_input;
 	if (pim_in_inherited_olist(&facts->summary, view))
 		return &facts->served;
-	if (!rules_allow(&view->iface->config->policy.allow, &facts->sg))
+	if (refusal)
 		return &facts->denied;
 	if (has_lost(view->branch) || has_lost(view->shared_branch))
 		return &facts->assert_lost;

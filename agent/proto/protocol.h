@@ -13,6 +13,7 @@ struct iface;
 struct iface_config;
 struct ip_header;
 struct link;
+struct link_policy;
 struct link_setup;
 struct section;
 struct unicast_packet;
@@ -62,6 +63,8 @@ struct protocol {
 	const struct protocol_on_link *on_link;
 	/* A link has come or gone, or has another name, state or address. */
 	void (*links_changed)(void *self);
+	/* A routed link has another policy now, from a reload or at run time. `old` may be NULL. */
+	void (*policy_changed)(void *self, struct iface *iface, const struct link_policy *old);
 	/* The unicast route to addresses within prefix may have changed; with NULL, to any. */
 	void (*unicast_changed)(void *self, const struct prefix *prefix);
 	/*

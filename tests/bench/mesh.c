@@ -152,9 +152,9 @@ static void look_up(struct platform *platform, const struct addr *to, uint32_t i
 }
 
 static bool enable_link(struct platform *platform, const struct link *link,
-			const struct iface_config *settings, struct error *error)
+			const struct link_setup *setup, struct error *error)
 {
-	(void)platform, (void)link, (void)settings, (void)error;
+	(void)platform, (void)link, (void)setup, (void)error;
 	return true;
 }
 

@@ -120,11 +120,7 @@ static bool is_screened(const struct route *route)
 	if (route->in >= OBSERVED_PORTS)
 		return false;
 
-	const struct policy_settings *in = &sides[TC].ports[route->in].policy;
-	return config_has_boundary(in, &route->sg.group) ||
-	       !(sg_is_wildcard(&route->sg)
-			 ? rules_allow_every_source(&in->allow_send, &route->sg.group)
-			 : rules_allow(&in->allow_send, &route->sg));
+	return policy_check(sides[TC].ports[route->in].policy.compiled, POLICY_ACCEPT, &route->sg);
 }
 
 static void choose_route(struct route *route)

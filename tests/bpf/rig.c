@@ -21,6 +21,7 @@
 #include "lib/base/memory.h"
 #include "lib/wire/pim.h"
 #include "linux/os/process.h"
+#include "proto/policy/policy.h"
 
 #define SILENCE_MS 10
 #define RIG_PIM_TYPES                                                               \
@@ -191,10 +192,14 @@ static void speak_for_the_kernel(const struct port *port)
 
 bool rig_try_enable(const struct port *port, struct error *error)
 {
+	struct link_policy *policy = link_policy_compile(&port->policy, error);
 	struct link_setup setup = port->setup;
 
-	setup.policy = &port->policy;
-	return dataplane_link_enable(rig.dataplane, &port->link, &setup, error);
+	setup.policy = policy;
+
+	bool enabled = policy && dataplane_link_enable(rig.dataplane, &port->link, &setup, error);
+	memory_free(policy);
+	return enabled;
 }
 
 void rig_enable(const struct port *port)

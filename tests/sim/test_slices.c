@@ -81,7 +81,7 @@ static void run_in_steps(time_ms duration_ms)
 	} while (sim.clock.now_ms < end_ms);
 }
 
-static struct sg reliable_peer(unsigned n)
+static struct sg channel(unsigned n)
 {
 	return (struct sg){rig.sg.source, sim_ssm_group(n)};
 }
@@ -93,13 +93,13 @@ static void join_many(void)
 	for (unsigned n = 0; n < MANY;) {
 		struct pim_join_prune_builder builder;
 		uint8_t bytes[1400];
-		struct sg sg = reliable_peer(n);
+		struct sg sg = channel(n);
 
 		pim_join_prune_begin(&builder, writer_make(bytes, sizeof(bytes)), &upstream, 210);
 		while (n < MANY &&
 		       pim_join_prune_add(&builder, &sg.group,
 					  &(struct pim_source){.address = sg.source}, true))
-			sg = reliable_peer(++n);
+			sg = channel(++n);
 		sim_peer_send(rig.downstream, &builder.writer);
 	}
 }
@@ -125,7 +125,7 @@ static struct sim_port *report_many(void)
 	struct sim_port *host = sim_host_at(rig.router);
 
 	for (unsigned n = 0; n < MANY; n++)
-		sim_join(host, reliable_peer(n));
+		sim_join(host, channel(n));
 	sim_host_forget(host);
 	return rig.router->ports[rig.router->port_count - 1];
 }
@@ -145,7 +145,7 @@ static unsigned count_forwarded(void)
 	unsigned count = 0;
 
 	for (unsigned n = 0; n < MANY; n++)
-		count += sim_forwards(rig.out, reliable_peer(n));
+		count += sim_forwards(rig.out, channel(n));
 	return count;
 }
 
@@ -155,8 +155,8 @@ SimTest(slices, a_route_change)
 	sim_route_via(rig.router, rig.sg.source, rig.other_upstream, 20);
 	run_in_steps(100);
 	for (unsigned n = 0; n < MANY; n += MANY / 3 - 1) {
-		cr_assert_eq(sim_prunes_sent(rig.in, rig.upstream, reliable_peer(n)), 1);
-		cr_assert_eq(sim_joins_sent(rig.in, rig.other_upstream, reliable_peer(n)), 1);
+		cr_assert_eq(sim_prunes_sent(rig.in, rig.upstream, channel(n)), 1);
+		cr_assert_eq(sim_joins_sent(rig.in, rig.other_upstream, channel(n)), 1);
 	}
 }
 
@@ -164,7 +164,7 @@ SimTest(slices, the_cancels_of_many_asserts_are_paced_and_all_sent)
 {
 	start_joined();
 	for (unsigned n = 0; n < MANY; n++)
-		sim_peer_assert(rig.downstream, reliable_peer(n), false, 200, 0);
+		sim_peer_assert(rig.downstream, channel(n), false, 200, 0);
 	sim_run(SECONDS(1));
 	cr_assert_eq(sim_sent(rig.out, PIM_TYPE_ASSERT), MANY);
 
@@ -186,7 +186,7 @@ SimTest(slices, an_assert_that_is_beaten_while_it_waits_is_not_sent)
 
 	start_joined();
 	for (unsigned n = 0; n < MANY; n++) {
-		last = reliable_peer(n);
+		last = channel(n);
 		router_data_arrived(rig.router->router, rig.out->ifindex, &last);
 	}
 	sim_peer_assert(rig.downstream, last, false, 0, 0);
@@ -274,15 +274,15 @@ SimTest(slices, a_neighbor_fails_and_what_it_repeats_meanwhile_stays)
 	pim_neighbor_failed(sim_neighbor(rig.out, rig.downstream), "the test says so");
 	assert_little_work();
 	sim_peer_hello(rig.downstream, sim_usual_hello());
-	cr_assert(sim_forwards(rig.out, reliable_peer(0)), "the sweep should not be there yet");
+	cr_assert(sim_forwards(rig.out, channel(0)), "the sweep should not be there yet");
 	/* The world would deliver it a moment too late. */
 	pim_downstream_join(&(struct pim_joiner){sim_pim_iface(rig.out),
 						 sim_control_address(rig.downstream), NULL},
-			    (struct sg[]){reliable_peer(0)}, NULL, SECONDS(210));
+			    (struct sg[]){channel(0)}, NULL, SECONDS(210));
 	seen = look();
 	run_in_steps(100);
 	cr_assert_eq(sim_route_count(rig.router), 1);
-	cr_assert(sim_forwards(rig.out, reliable_peer(0)));
+	cr_assert(sim_forwards(rig.out, channel(0)));
 }
 
 SimTest(slices, a_reload_denies_the_joins)

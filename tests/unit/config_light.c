@@ -3,6 +3,7 @@
 
 #include "proto/bfd/settings.h"
 #include "proto/pim/settings.h"
+#include "proto/policy/policy.h"
 #include "support/values.h"
 
 Test(config_light, values_reach_their_fields)
@@ -51,11 +52,11 @@ Test(config_light, rules_allow_none_some_or_all_of_a_groups_sources)
 		snprintf(yaml, sizeof(yaml), "interfaces: [{name: a, allow: [%s]}]",
 			 cases[i].rules);
 		struct config *config = config_of(yaml);
-		const struct rule_list *rules = &config->interfaces[0].policy.allow;
-		cr_expect_eq(rules_allow_join(rules,
-					      &(struct sg){addr_unspecified(group.family), group}),
-			     cases[i].some, "%s", yaml);
-		cr_expect_eq(rules_allow_every_source(rules, &group), cases[i].every, "%s", yaml);
+		const struct link_policy *policy = config->interfaces[0].policy.compiled;
+		struct sg any = sg_wildcard(&group);
+		cr_expect_eq(!policy_check(policy, POLICY_JOIN, &any), cases[i].some, "%s", yaml);
+		cr_expect_eq(!policy_check(policy, POLICY_FORWARD, &any), cases[i].every, "%s",
+			     yaml);
 		config_free(config);
 	}
 }

@@ -1,14 +1,15 @@
 #include <stdio.h>
 
 #include "proto/config/config.h"
+#include "proto/policy/policy.h"
 #include "support/values.h"
 
 static bool is_bounded(const struct config *config, const char *text)
 {
-	struct addr group;
+	struct addr group = addr_of(text);
+	struct sg any = sg_wildcard(&group);
 
-	cr_assert(addr_parse(text, &group));
-	return config_has_boundary(&config->interfaces[0].policy, &group);
+	return policy_check(config->interfaces[0].policy.compiled, POLICY_ANNOUNCE, &any);
 }
 
 Test(config_policy, a_scope_bounds_the_smaller_ones_whatever_their_flags)

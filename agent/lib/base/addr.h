@@ -17,6 +17,8 @@ struct addr {
 	uint8_t bytes[16];
 };
 
+#define IPV6_SCOPE_LENGTH 16 /* of a prefix such as ff05::/16, which ends with the scope */
+
 struct prefix {
 	struct addr addr;
 	uint8_t length;

@@ -335,6 +335,8 @@ void section_release(const struct section *section, void *object)
 	}
 	for (size_t i = 0; i < section->part_count; i++)
 		memory_free(section_parts(section, object)[i]);
+	if (section->release)
+		section->release(object);
 }
 
 /* NOLINTEND(misc-no-recursion) */

@@ -70,6 +70,8 @@ struct section {
 	bool has_shorthand;
 	/* Optional: fills in the defaults that depend on other values, and checks them together. */
 	bool (*finish)(struct scope *scope, void *object);
+	/* Optional: frees what finish has made, if it got that far. */
+	void (*release)(void *object);
 
 	/*
 	 * Optional: other sections, the parts, whose keys stand in this same map. Each part fills a

@@ -11,8 +11,10 @@
 #include <linux/mount.h>
 #include <xdp/libxdp.h>
 
+#include "lib/base/memory.h"
 #include "linux/os/process.h"
 #include "linux/selftest/cases.h"
+#include "proto/policy/policy.h"
 
 #define PATH_SIZE 64
 
@@ -89,10 +91,13 @@ static bool enable_leg(struct plane *plane, const struct testbed *testbed, enum 
 {
 	const struct leg *leg = &testbed->legs[id];
 	struct rule rules[CASE_COUNT * FAMILY_COUNT];
-	const struct policy_settings policy = {.allow_send = cases_rules(id, rules)};
-	const struct link_setup setup = {.dataplane = leg->plan->dataplane, .policy = &policy};
+	const struct policy_settings settings = {.allow_send = cases_rules(id, rules)};
+	struct link_policy *policy = link_policy_compile(&settings, error);
+	const struct link_setup setup = {.dataplane = leg->plan->dataplane, .policy = policy};
+	bool enabled = policy && dataplane_link_enable(plane->dataplane, &leg->link, &setup, error);
 
-	if (!dataplane_link_enable(plane->dataplane, &leg->link, &setup, error))
+	memory_free(policy);
+	if (!enabled)
 		return false;
 	if (leg->plan->takes_xdp_frames)
 		dataplane_link_vouch_for_xdp(plane->dataplane, leg->link.ifindex);

@@ -65,16 +65,7 @@ bool bsr_scope_has_border_at(const struct bsr_scope *scope, const struct iface *
 		if (is_within(&scope->range, &boundaries->items[i]))
 			return true;
 	}
-	/* The lesser prefixes among these end no IPv6 zone, which is a whole scope. */
-	boundaries = &iface->config->policy.boundaries;
-	for (size_t i = 0; scope->scoped && i < boundaries->count; i++) {
-		const struct prefix *boundary = &boundaries->items[i];
-
-		if ((boundary->addr.family == FAMILY_IPV4 || boundary_scope(boundary)) &&
-		    is_within(&scope->range, boundary))
-			return true;
-	}
-	return false;
+	return scope->scoped && policy_bounds_range(iface_policy(iface), &scope->range);
 }
 
 bool bsr_scope_ends_at(const struct bsr_scope *scope, const struct iface *iface)

@@ -63,10 +63,15 @@ bool finish_iface(struct scope *scope, void *object)
 	return finish_role(scope, iface) && finish_policy(scope, &iface->policy);
 }
 
+void release_iface(void *object)
+{
+	memory_free(((struct iface_config *)object)->policy.compiled);
+}
+
 const struct section iface_section = {
 	.title = "an entry of interfaces",
 	SETTINGS(iface_config, iface_rows),
-	IFACE_PARTS,
+	IFACE_HOOKS,
 	.defaults_key = "interface-defaults",
 	.has_shorthand = true,
 	.finish = finish_iface,

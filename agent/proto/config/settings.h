@@ -10,14 +10,15 @@ extern const struct section metrics_section;
 extern const struct setting iface_rows[IFACE_ROW_COUNT];
 const struct section *iface_part(size_t index);
 bool finish_iface(struct scope *scope, void *object);
+void release_iface(void *object);
 
-#define IFACE_PARTS                                       \
-	.part = iface_part, .part_count = PROTOCOL_COUNT, \
+#define IFACE_HOOKS                                                                 \
+	.release = release_iface, .part = iface_part, .part_count = PROTOCOL_COUNT, \
 	.parts_offset = offsetof(struct iface_config, parts)
 /* The body of a section that has every key of an interface but its name. */
 #define NAMELESS_IFACE_SETTINGS                                          \
 	.size = sizeof(struct iface_config), .settings = iface_rows + 1, \
-	.setting_count = IFACE_ROW_COUNT - 1, IFACE_PARTS
+	.setting_count = IFACE_ROW_COUNT - 1, IFACE_HOOKS
 
 /*
  * roles.c: `host-only: true` and `proxy: true` rule other settings out. What interface-defaults

@@ -90,7 +90,7 @@ struct link_setup link_setup_of(const struct iface_config *config)
 		.dataplane = config->dataplane,
 		.packet_trains = config->packet_trains,
 		.host_only = config->host_only,
-		.policy = &config->policy,
+		.policy = config->policy.compiled,
 	};
 
 	FOREACH_PROTOCOL(id) {
@@ -98,6 +98,19 @@ struct link_setup link_setup_of(const struct iface_config *config)
 			protocols[id]->set_up_link(config, &setup);
 	}
 	return setup;
+}
+
+const struct link_policy *iface_policy(const struct iface *iface)
+{
+	if (!iface->config)
+		return NULL;
+	return iface->own_policy ? iface->own_policy : iface->config->policy.compiled;
+}
+
+enum policy_refusal iface_refuses(const struct iface *iface, enum policy_act act,
+				  const struct sg *sg)
+{
+	return policy_check(iface ? iface_policy(iface) : NULL, act, sg);
 }
 
 bool iface_is_active(const struct iface *iface)

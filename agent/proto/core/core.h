@@ -10,6 +10,7 @@
 #include "proto/core/counters.h"
 #include "proto/core/platform.h"
 #include "proto/core/quota.h"
+#include "proto/policy/policy.h"
 
 struct config;
 struct iface_config;
@@ -24,6 +25,8 @@ struct iface {
 	struct core *core;
 	struct link link;                  /* owns its addresses */
 	const struct iface_config *config; /* NULL unless the configuration names it */
+	struct link_policy *own_policy;    /* set at run time, in place of the configuration's */
+	uint32_t policy_generation;        /* the core's, when its policy last changed */
 	bool enabled;                      /* the data plane is attached */
 	bool draining;                     /* its protocols shed their state before they stop */
 	bool gone; /* the link is no more, and this goes once it is drained */
@@ -58,9 +61,10 @@ struct core {
 	const struct config *config;
 	void *protocols[PROTOCOL_COUNT]; /* what each one's `create` returned */
 	struct random random;
-	struct addr router_id;    /* IPv4; unspecified if the platform has no such address */
-	struct iface_tree ifaces; /* by ifindex */
-	bool relearning;          /* what an earlier agent knew */
+	struct addr router_id;      /* IPv4; unspecified if the platform has no such address */
+	struct iface_tree ifaces;   /* by ifindex */
+	uint32_t policy_generation; /* counts the changes of any link's policy */
+	bool relearning;            /* what an earlier agent knew */
 	enum core_ending ending;
 	struct timer mend_timer; /* the router's: it derives again what may have been left out */
 	uint64_t counters[COUNTER_COUNT];
@@ -83,6 +87,11 @@ const struct iface_config *iface_settings_in(const struct iface *iface,
 					     const struct config *config);
 /* What the platform needs of those settings, as the protocols add it up. */
 struct link_setup link_setup_of(const struct iface_config *config);
+/* The one in force, or NULL. */
+const struct link_policy *iface_policy(const struct iface *iface);
+/* policy_check with that. A link that is NULL, or not routed, refuses nothing. */
+enum policy_refusal iface_refuses(const struct iface *iface, enum policy_act act,
+				  const struct sg *sg);
 bool iface_is_active(const struct iface *iface);
 /* Whether it is the link to an overlay peer. */
 bool iface_is_peer(const struct iface *iface);

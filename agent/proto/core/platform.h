@@ -13,7 +13,7 @@
 
 #define UNICAST_MAX_NEXT_HOPS 16
 
-struct policy_settings;
+struct link_policy;
 
 /* How a link is to be routed. */
 struct link_setup {
@@ -24,7 +24,7 @@ struct link_setup {
 	uint16_t pim_types;       /* a bit for each type of link-local PIM message that is taken */
 	uint32_t pim_rate_limit;  /* packets a second */
 	uint32_t pim_burst_limit; /* packets */
-	const struct policy_settings *policy; /* valid during the call */
+	const struct link_policy *policy; /* or NULL; valid during the call */
 };
 
 struct next_hop {

@@ -201,10 +201,13 @@ static bool breaks_ssm(struct member_iface *member_iface, const struct addr *hos
 static void hear_record(struct member_iface *member_iface, const struct addr *host,
 			enum gmp_version version, struct gmp_record record)
 {
+	struct sg wildcard = sg_wildcard(&record.group);
+
 	if (!addr_is_routable_group(&record.group) ||
 	    breaks_ssm(member_iface, host, version, &record))
 		return;
-	if (config_has_boundary(&member_iface->iface->config->policy, &record.group)) {
+	if (iface_refuses(member_iface->iface, POLICY_JOIN, &wildcard) ==
+	    POLICY_REFUSED_BY_BOUNDARY) {
 		iface_count(member_iface->iface, COUNTER_BOUNDARY_REPORT);
 		return;
 	}

@@ -77,7 +77,7 @@ static int compare_items(const void *a, const void *b)
 static bool stops_at_boundary(const struct pfm_output *output, const struct pfm_announcement *item)
 {
 	struct iface *iface = output->pim_iface->iface;
-	bool stops = config_has_boundary(&iface->config->policy, &item->sg.group);
+	bool stops = iface_refuses(iface, POLICY_ANNOUNCE, &item->sg);
 
 	if (stops)
 		iface_count(iface, COUNTER_BOUNDARY_SOURCE);

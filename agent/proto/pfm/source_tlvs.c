@@ -73,7 +73,7 @@ static bool process(const struct pfm_accepted *accepted, const struct pfm_tlv *t
 		if (!is_routable(&announcement, accepted->in->family) ||
 		    (config_is_ssm(config, &announcement.sg.group) && !iface_is_peer(iface)))
 			iface_count(iface, COUNTER_SOURCE_IGNORED);
-		else if (config_has_boundary(&iface->config->policy, &announcement.sg.group))
+		else if (iface_refuses(iface, POLICY_ANNOUNCE, &announcement.sg))
 			iface_count(iface, COUNTER_BOUNDARY_SOURCE);
 		else if (!rules_allow(&pfm_settings(config)->accept, &announcement.sg))
 			iface_count(iface, COUNTER_SOURCE_FILTERED);
@@ -105,8 +105,8 @@ static bool is_bounded(const struct iface *iface, const struct pfm_tlv *tlv)
 {
 	struct pfm_source_walk walk;
 
-	return iface->config->policy.boundaries.count && decode(tlv, &walk) == WIRE_OK &&
-	       config_has_boundary(&iface->config->policy, &walk.common.sg.group);
+	return iface_policy(iface) && decode(tlv, &walk) == WIRE_OK &&
+	       iface_refuses(iface, POLICY_ANNOUNCE, &walk.common.sg);
 }
 
 static bool can_copy_all(const struct pfm_output *output, const struct pfm_accepted *accepted,

@@ -17,6 +17,7 @@ static bool matches_any(const struct name_list *patterns, const char *name)
 	return false;
 }
 
+/* Nobody joins a static route, so `allow` does not apply to it. */
 static size_t add_static_outputs(const struct pim_summary *summary, uint32_t *out, size_t count)
 {
 	const struct pim_route *route = summary->route;
@@ -27,7 +28,8 @@ static size_t add_static_outputs(const struct pim_summary *summary, uint32_t *ou
 		uint32_t ifindex = iface->link.ifindex;
 
 		if (iface_is_active(iface) && ifindex != summary->path.ifindex &&
-		    !config_has_boundary(&iface->config->policy, &route->sg.group) &&
+		    iface_refuses(iface, POLICY_FORWARD, &route->sg) !=
+			    POLICY_REFUSED_BY_BOUNDARY &&
 		    matches_any(&route->static_route->out, iface->link.name) &&
 		    !bsearch(&ifindex, out, dynamic_count, sizeof(*out), ifindex_compare))
 			out[count++] = ifindex;
@@ -48,13 +50,6 @@ bool pim_uses_shared_tree(const struct pim_summary *summary)
 		return false;
 	return !pim_data_sets_spt_bit(summary) ||
 	       (summary->rpt_wanted && shared_in != summary->path.ifindex);
-}
-
-/* A (*,G) entry cannot tell sources apart, so such an interface waits for each source's own. */
-static bool filters_sources(const struct pim_route *route, const struct pim_view *view)
-{
-	return sg_is_wildcard(&route->sg) &&
-	       !rules_allow_every_source(&view->iface->config->policy.allow, &route->sg.group);
 }
 
 /* Whether the next datagram on the input would change the route's state. */
@@ -94,18 +89,22 @@ static bool leads_back(const struct iface *out, uint32_t in)
 	return out->link.ifindex == in || (input && iface_is_peer(input));
 }
 
-static bool is_screened(const struct pim_route *route, uint32_t ifindex)
+static bool is_screened(const struct pim_route *route, uint32_t in)
 {
-	const struct iface *in = core_iface(route->pim->core, ifindex);
-	const struct sg *sg = &route->sg;
+	return iface_refuses(core_iface(route->pim->core, in), POLICY_ACCEPT, &route->sg);
+}
 
-	if (!in || !in->config)
-		return false;
-	if (config_has_boundary(&in->config->policy, &sg->group))
-		return true;
-	return sg_is_wildcard(sg)
-		       ? !rules_allow_every_source(&in->config->policy.allow_send, &sg->group)
-		       : !rules_allow(&in->config->policy.allow_send, sg);
+/*
+ * A (*,G) entry cannot tell sources apart. So a link that may have only some of them is no output
+ * of it: the entry reports each source instead, which then gets an entry of its own.
+ */
+static bool takes_output(const struct pim_route *route, const struct iface *out,
+			 struct forwarding *forwarding)
+{
+	enum policy_refusal refusal = iface_refuses(out, POLICY_FORWARD, &route->sg);
+
+	forwarding->report |= refusal == POLICY_REFUSED_BY_ALLOW && sg_is_wildcard(&route->sg);
+	return !refusal;
 }
 
 struct forwarding pim_route_derive(const struct pim_summary *summary)
@@ -125,13 +124,9 @@ struct forwarding pim_route_derive(const struct pim_summary *summary)
 
 	forwarding.screened = is_screened(route, forwarding.in);
 	while (flows && pim_walk_next(&walk, &view)) {
-		if (leads_back(view.iface, forwarding.in) ||
-		    config_has_boundary(&view.iface->config->policy, &route->sg.group) ||
-		    !(shared ? pim_in_rpt_olist : pim_in_inherited_olist)(summary, &view))
-			continue;
-		if (filters_sources(route, &view))
-			forwarding.report = true;
-		else
+		if (!leads_back(view.iface, forwarding.in) &&
+		    (shared ? pim_in_rpt_olist : pim_in_inherited_olist)(summary, &view) &&
+		    takes_output(route, view.iface, &forwarding))
 			out[forwarding.out_count++] = view.iface->link.ifindex;
 	}
 	if (pim_forwards_up(summary)) {

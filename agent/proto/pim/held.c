@@ -313,10 +313,8 @@ static bool is_ruled_out(struct pim_route *route, uint32_t ifindex)
 	const struct iface *iface = core_iface(route->pim->core, ifindex);
 	const struct pim_branch *branch = pim_branch_find(route, ifindex);
 
-	return (branch && branch->assert.state == PIM_ASSERT_LOSER) ||
-	       (iface &&
-		(!iface->config || config_has_boundary(&iface->config->policy, &route->sg.group) ||
-		 !rules_allow_join(&iface->config->policy.allow, &route->sg)));
+	return (branch && branch->assert.state == PIM_ASSERT_LOSER) || (iface && !iface->config) ||
+	       iface_refuses(iface, POLICY_JOIN, &route->sg);
 }
 
 void pim_held_learn(struct pim_route *route, const struct forwarding *derived)

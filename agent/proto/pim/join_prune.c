@@ -80,12 +80,13 @@ static void take_join(const struct pim_joiner *joiner, const struct pim_entry *e
 {
 	struct sg sg = sg_of_entry(entry);
 	bool wildcard = entry->source.wildcard;
+	enum policy_refusal refusal = iface_refuses(joiner->pim_iface->iface, POLICY_JOIN, &sg);
 
-	if (config_has_boundary(&joiner->pim_iface->iface->config->policy, &sg.group)) {
+	if (refusal == POLICY_REFUSED_BY_BOUNDARY) {
 		refuse_entry(joiner, &sg, COUNTER_BOUNDARY_JOIN, "it is within the boundaries");
 		return;
 	}
-	if (!rules_allow_join(&joiner->pim_iface->iface->config->policy.allow, &sg)) {
+	if (refusal) {
 		refuse_entry(joiner, &sg, COUNTER_JOIN_DENIED, "allow does not list it");
 		return;
 	}
@@ -106,7 +107,7 @@ static void take_rpt_prune(const struct pim_joiner *joiner, const struct sg *sg,
 	if (!joiner->reliable_peer &&
 	    pim_rp_lookup(joiner->pim_iface->pim, &sg->group).origin == PIM_RP_NONE)
 		iface_count(iface, COUNTER_PIM_ENTRY_IGNORED);
-	else if (rules_allow(&iface->config->policy.allow, sg))
+	else if (!iface_refuses(iface, POLICY_FORWARD, sg))
 		pim_downstream_prune_rpt(joiner, sg, holdtime_ms);
 }
 

@@ -112,8 +112,7 @@ static bool joins_shared(const struct pim_summary *summary, const struct pim_vie
 {
 	const struct pim_join *join;
 
-	if (!view->shared_branch ||
-	    !rules_allow(&view->iface->config->policy.allow, &summary->route->sg))
+	if (!view->shared_branch || iface_refuses(view->iface, POLICY_FORWARD, &summary->route->sg))
 		return false;
 	SLIST_FOREACH(join, &view->shared_branch->joins, link) {
 		if (!join->awaits_rp && !is_pruned(join, view->branch))
@@ -229,12 +228,19 @@ static uint32_t own_source_ifindex(const struct pim_route *route)
 	return ifindex;
 }
 
+uint32_t pim_path_link(const struct pim_route *route)
+{
+	if (!route->rpf)
+		return 0;
+	return route->rpf->path.local && !sg_is_wildcard(&route->sg) ? own_source_ifindex(route)
+								     : route->rpf->path.ifindex;
+}
+
 static bool crosses_boundary(const struct pim_route *route, const struct pim_path *path)
 {
 	const struct iface *iface = core_iface(route->pim->core, path->ifindex);
 
-	return iface && iface->config &&
-	       config_has_boundary(&iface->config->policy, &route->sg.group);
+	return iface_refuses(iface, POLICY_ACCEPT, &route->sg) == POLICY_REFUSED_BY_BOUNDARY;
 }
 
 /* A static route names its own input, and no router to join. */

@@ -22,6 +22,8 @@ struct pim_summary {
 	bool discovered; /* an extension knows the source to be active */
 };
 
+/* The link toward the source or the RP, even if a boundary there ends the path; or 0. */
+uint32_t pim_path_link(const struct pim_route *route);
 struct pim_summary pim_summarize(struct pim_route *route);
 
 /* inherited_olist(S,G), or immediate_olist(*,G). */

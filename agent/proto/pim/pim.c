@@ -6,6 +6,7 @@
 #include "proto/pim/flow.h"
 #include "proto/pim/held.h"
 #include "proto/pim/outbox.h"
+#include "proto/pim/policy_change.h"
 #include "proto/pim/receive.h"
 #include "proto/pim/reconfigure.h"
 #include "proto/pim/settings.h"
@@ -207,6 +208,7 @@ const struct protocol pim_protocol = {
 	.mend = mend,
 	.on_link = &on_link,
 	.links_changed = links_changed,
+	.policy_changed = pim_policy_changed,
 	.unicast_changed = unicast_changed,
 	.members_changed = members_changed,
 	.check_reload = pim_check_reload,

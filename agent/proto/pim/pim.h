@@ -32,6 +32,7 @@ struct pim_route_table {
 enum pim_settle_scope {
 	PIM_SETTLE_NONE,
 	PIM_SETTLE_SESSIONS,
+	PIM_SETTLE_POLICIES,
 	PIM_SETTLE_ALL,
 };
 

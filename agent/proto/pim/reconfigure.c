@@ -1,10 +1,8 @@
 #include "proto/pim/reconfigure.h"
 
 #include "proto/config/config.h"
-#include "proto/pim/downstream.h"
-#include "proto/pim/extension.h"
+#include "proto/pim/rp.h"
 #include "proto/pim/settle.h"
-#include "proto/pim/sweep.h"
 
 /* A route that is made here and then not needed goes again when it settles. */
 bool pim_check_reload(void *self, const struct config *next, struct error *error)
@@ -35,33 +33,11 @@ void pim_reconfiguring(void *self, const struct config *next)
 			&next->static_routes[i];
 }
 
-static void drop_denied_joins(const struct pim_sweep *sweep, struct pim_branch *branch)
-{
-	const struct iface_config *config = branch->pim_iface->iface->config;
-	const struct sg *sg = &branch->route->sg;
-
-	(void)sweep;
-	if (rules_allow_join(&config->policy.allow, sg) &&
-	    !config_has_boundary(&config->policy, &sg->group))
-		return;
-	pim_downstream_clear(branch);
-	pim_settle_later(branch->route);
-}
-
 void pim_reconfigured(void *self, const struct config *old)
 {
 	struct pim *pim = self;
-	struct iface *iface;
 
 	(void)old;
-	RB_FOREACH(iface, iface_tree, &pim->core->ifaces) {
-		FOREACH_FAMILY(family) {
-			if (pim_iface_on(iface, family) && (iface->config->policy.allow.count ||
-							    iface->config->policy.boundaries.count))
-				pim_sweep_start(pim_iface_on(iface, family), drop_denied_joins,
-						NULL);
-		}
-	}
 	/* All else is derived: a route whose inputs are the same settles to what it was. */
 	pim_rpf_changed(pim, NULL);
 	pim_rps_changed(pim);

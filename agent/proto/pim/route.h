@@ -98,7 +98,8 @@ struct pim_route {
 	struct addr rp;  /* RP(G); unspecified if it has none */
 	uint32_t uplink; /* the group's proxy interface, or 0 */
 	uint32_t rp_generation;
-	struct pim_rpf *rpf; /* toward the source, or for (*,G) the RP; NULL without one */
+	uint32_t policy_generation; /* the core's, when it last settled */
+	struct pim_rpf *rpf;        /* toward the source, or for (*,G) the RP; NULL without one */
 	const struct static_route_config *static_route;
 	struct pim_branch_tree branches; /* by ifindex */
 	struct pim_upstream upstream;

@@ -5,6 +5,7 @@
 #include "proto/pim/entry.h"
 #include "proto/pim/extension.h"
 #include "proto/pim/held.h"
+#include "proto/pim/policy_change.h"
 #include "proto/pim/rpt.h"
 #include "proto/pim/upstream.h"
 
@@ -56,6 +57,11 @@ void pim_settle_all(struct pim *pim)
 void pim_settle_sessions(struct pim *pim)
 {
 	ask_for_sweep(pim, PIM_SETTLE_SESSIONS);
+}
+
+void pim_settle_policies(struct pim *pim)
+{
+	ask_for_sweep(pim, PIM_SETTLE_POLICIES);
 }
 
 void pim_settle_retry(struct pim *pim)
@@ -147,6 +153,7 @@ void pim_settle_now(struct pim_route *route)
 	bool had_shared_tree = pim_has_shared_tree(route);
 	struct pim_summary summary;
 
+	route->policy_generation = route->pim->core->policy_generation;
 	pim_route_follow_rp(route);
 	pim_held_restore(route);
 	note_supplier(route);
@@ -175,6 +182,12 @@ void pim_settle_now(struct pim_route *route)
 		pim_route_free(route);
 }
 
+static bool is_in_scope(struct pim_route *route, enum pim_settle_scope scope)
+{
+	return scope == PIM_SETTLE_ALL || pim_upstream_session_has_changed(route) ||
+	       (scope == PIM_SETTLE_POLICIES && pim_route_policy_has_changed(route));
+}
+
 /* Takes one route. False if none was left. */
 static bool settle_step(struct pim *pim)
 {
@@ -194,7 +207,7 @@ static bool settle_step(struct pim *pim)
 	if (!route)
 		return false;
 	settler->sweep_next = RB_NEXT(pim_route_tree, NULL, route);
-	if (settler->sweep_scope == PIM_SETTLE_ALL || pim_upstream_session_has_changed(route))
+	if (is_in_scope(route, settler->sweep_scope))
 		pim_settle_now(route);
 	return true;
 }

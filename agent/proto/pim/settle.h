@@ -13,6 +13,8 @@ void pim_settle_all(struct pim *pim);
 /* Likewise those whose upstream router's PORT connection has another session than they were sent
  * in. */
 void pim_settle_sessions(struct pim *pim);
+/* Likewise those that use a link whose policy has changed. */
+void pim_settle_policies(struct pim *pim);
 /* Settles all in a while, after the platform or the allocator has refused something. */
 void pim_settle_retry(struct pim *pim);
 /* For a caller that cannot wait. It may free the route. */

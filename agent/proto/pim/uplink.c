@@ -37,7 +37,7 @@ static bool may_go_up(const struct pim_route *route)
 		route->uplink ? core_iface(route->pim->core, route->uplink) : NULL;
 
 	return out && out->config && !sg_is_wildcard(&route->sg) && !route->static_route &&
-	       rules_allow(&out->config->policy.allow, &route->sg);
+	       !iface_refuses(out, POLICY_FORWARD, &route->sg);
 }
 
 /* A group has one RP, so one gateway does this. Any other sends up its own sources itself. */

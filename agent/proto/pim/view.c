@@ -48,8 +48,7 @@ bool pim_walk_next(struct pim_walk *walk, struct pim_view *view)
 	view->shared_branch = take_branch(&walk->shared_branch, ifindex, view);
 	if (member_iface && member_iface->link.ifindex == ifindex) {
 		view->iface = member_iface;
-		if (rules_allow_join(&member_iface->config->policy.allow, sg) &&
-		    !config_has_boundary(&member_iface->config->policy, &sg->group))
+		if (!iface_refuses(member_iface, POLICY_JOIN, sg))
 			view->interest = member_interest(walk->group, &sg->source);
 		walk->group = member_group_next(walk->group);
 	}

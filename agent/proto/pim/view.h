@@ -7,7 +7,7 @@ struct pim_view {
 	struct iface *iface;
 	struct pim_branch *branch;        /* or NULL */
 	struct pim_branch *shared_branch; /* of the (*,G) that an (S,G) inherits from, or NULL */
-	enum member_interest interest;    /* as far as the interface's allow list lets it */
+	enum member_interest interest;    /* as far as the interface's policy lets it */
 };
 
 /* Visits the interfaces that have any of these, by ascending ifindex. */

@@ -1,6 +1,7 @@
 /* An interface's boundaries, allow-send and ttl-override. */
 #include "proto/policy/settings.h"
 #include "lib/config/rows.h"
+#include "proto/policy/policy.h"
 
 static const struct setting ttl_override_settings[] = {
 	{"group", FIELD(ttl_override_config, group, struct prefix), .type = &type_group_range,
@@ -21,31 +22,18 @@ static bool check_count(struct scope *scope, const void *field, size_t count, si
 			  most);
 }
 
-bool finish_policy(struct scope *scope, const struct policy_settings *policy)
+bool finish_policy(struct scope *scope, struct policy_settings *policy)
 {
-	return check_count(scope, &policy->allow_send, policy->allow_send.count, ALLOW_SEND_MAX) &&
-	       check_count(scope, &policy->boundaries, policy->boundaries.count, BOUNDARIES_MAX) &&
-	       check_count(scope, &policy->ttl_overrides, policy->ttl_override_count,
-			   TTL_OVERRIDES_MAX);
-}
+	struct error error;
 
-uint8_t boundary_scope(const struct prefix *boundary)
-{
-	uint8_t flags_and_scope = boundary->addr.bytes[1];
-	bool is_scope = boundary->addr.family == FAMILY_IPV6 &&
-			boundary->length == IPV6_SCOPE_LENGTH && flags_and_scope <= 0x0f;
-
-	return is_scope ? flags_and_scope : 0;
-}
-
-bool config_has_boundary(const struct policy_settings *policy, const struct addr *group)
-{
-	for (size_t i = 0; i < policy->boundaries.count; i++) {
-		const struct prefix *boundary = &policy->boundaries.items[i];
-		uint8_t scope = group->family == FAMILY_IPV6 ? boundary_scope(boundary) : 0;
-
-		if (scope ? (group->bytes[1] & 0x0f) <= scope : prefix_contains(boundary, group))
-			return true;
-	}
-	return false;
+	if (!check_count(scope, &policy->allow_send, policy->allow_send.count, ALLOW_SEND_MAX) ||
+	    !check_count(scope, &policy->boundaries, policy->boundaries.count, BOUNDARIES_MAX) ||
+	    !check_count(scope, &policy->ttl_overrides, policy->ttl_override_count,
+			 TTL_OVERRIDES_MAX))
+		return false;
+	if (!policy->allow.count && !policy->allow_send.count && !policy->boundaries.count &&
+	    !policy->ttl_override_count)
+		return true;
+	policy->compiled = link_policy_compile(policy, &error);
+	return policy->compiled || scope_fail(scope, &policy->allow, "%s", error.text);
 }

@@ -3,6 +3,7 @@
 
 #include "lib/config/values.h"
 
+struct link_policy;
 struct scope;
 struct section;
 
@@ -37,6 +38,8 @@ struct policy_settings {
 	struct prefix_list boundaries; /* groups that cross in neither direction */
 	struct ttl_override_config *ttl_overrides;
 	size_t ttl_override_count;
+
+	struct link_policy *compiled; /* by finish_policy; NULL if all lists are empty */
 };
 
 extern const struct section rule_section;
@@ -46,15 +49,10 @@ extern const struct section ttl_override_section;
 #define RULES(owner, field) \
 	FIELD(owner, field, struct rule_list), .section = &rule_section, .is_list = true
 
-bool finish_policy(struct scope *scope, const struct policy_settings *policy);
+bool finish_policy(struct scope *scope, struct policy_settings *policy);
 
-/* The first rule that matches decides; if none does, the opposite of the last. No rules allow. */
+/*
+ * For a protocol's own filter, such as pfm.accept, which holds on every link. The first rule that
+ * matches decides; if none does, the opposite of the last. No rules allow.
+ */
 bool rules_allow(const struct rule_list *rules, const struct sg *sg);
-/* The same, but (*,G) is allowed if any of its sources may be. */
-bool rules_allow_join(const struct rule_list *rules, const struct sg *sg);
-bool rules_allow_every_source(const struct rule_list *rules, const struct addr *group);
-
-#define IPV6_SCOPE_LENGTH 16
-/* The IPv6 scope that a boundary such as ff05::/16 ends, with all smaller ones; or 0. */
-uint8_t boundary_scope(const struct prefix *boundary);
-bool config_has_boundary(const struct policy_settings *policy, const struct addr *group);

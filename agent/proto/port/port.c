@@ -90,27 +90,38 @@ static void destroy(void *self)
 	memory_free(port);
 }
 
-static bool takes_the_same_joins(const struct iface *iface, const struct config *old)
+/* A Join that was refused is never repeated on its stream, so other filters need a new one. */
+static void ask_for_joins_again(struct port_peer *peer)
 {
-	static const char *const filters[] = {"allow", "boundaries", "join-attributes"};
-	const struct iface_config *before = iface_settings_in(iface, old);
-
-	for (size_t i = 0; before && i < ARRAY_SIZE(filters); i++) {
-		if (!section_key_equal(&iface_section, filters[i], before, iface->config))
-			return false;
-	}
-	return section_key_equal(&config_section, "ssm-ranges", old, iface->core->config);
+	if (peer->reliable_peer.up)
+		port_connection_fail(peer->connection, true,
+				     "what may be joined has changed, so Joins are repeated");
 }
 
-/* A Join that was refused is never repeated on its stream, so other filters need a new one. */
+static void policy_changed(void *self, struct iface *iface, const struct link_policy *old)
+{
+	if (link_policy_same_joins(old, iface_policy(iface)))
+		return;
+	for (struct port_peer *peer = port_peer_from(self, iface->link.ifindex, &(struct addr){0});
+	     peer && peer->pim_iface->iface == iface; peer = port_peer_next(peer))
+		ask_for_joins_again(peer);
+}
+
+static bool takes_the_same_joins(const struct iface *iface, const struct config *old)
+{
+	const struct iface_config *before = iface_settings_in(iface, old);
+
+	return (!before ||
+		section_key_equal(&iface_section, "join-attributes", before, iface->config)) &&
+	       section_key_equal(&config_section, "ssm-ranges", old, iface->core->config);
+}
+
 static void reconfigured(void *self, const struct config *old)
 {
 	for (struct port_peer *peer = port_peer_from(self, 0, &(struct addr){0}); peer;
 	     peer = port_peer_next(peer)) {
-		if (peer->reliable_peer.up && !takes_the_same_joins(peer->pim_iface->iface, old))
-			port_connection_fail(
-				peer->connection, true,
-				"what may be joined has changed, so Joins are repeated");
+		if (!takes_the_same_joins(peer->pim_iface->iface, old))
+			ask_for_joins_again(peer);
 	}
 }
 
@@ -119,6 +130,7 @@ const struct protocol port_protocol = {
 	.iface_settings = &port_iface_part,
 	.create = create,
 	.free = destroy,
+	.policy_changed = policy_changed,
 	.reconfigured = reconfigured,
 };
 

@@ -21,7 +21,7 @@ static bool carries(const struct proxy_iface *uplink, const struct addr *group)
 
 	return uplink->family == group->family &&
 	       rules_allow(&proxy_iface_settings(uplink->config)->groups, &any) &&
-	       !config_has_boundary(&uplink->config->policy, group);
+	       iface_refuses(uplink->iface, POLICY_ACCEPT, &any) != POLICY_REFUSED_BY_BOUNDARY;
 }
 
 /* By their entries' places in the configuration, and under one glob by ifindex. */
@@ -226,6 +226,14 @@ static void reconfigured(void *self, const struct config *old)
 		changed(uplink);
 }
 
+/* Its boundaries say which groups an uplink carries. */
+static void policy_changed(void *self, struct iface *iface, const struct link_policy *old)
+{
+	(void)old;
+	if (iface->config->proxy)
+		pim_rps_changed(((struct proxy *)self)->pim);
+}
+
 static bool receive(void *self, struct iface *iface, const struct ip_header *header,
 		    struct reader payload)
 {
@@ -243,6 +251,7 @@ const struct protocol proxy_protocol = {
 	.create = create,
 	.free = destroy,
 	.on_link = &on_link,
+	.policy_changed = policy_changed,
 	.reconfigured = reconfigured,
 	.receive = receive,
 };

@@ -98,6 +98,7 @@ static bool enable(struct router *router, struct iface *iface, struct error *err
 	}
 
 	struct link_setup setup = link_setup_of(iface->config);
+	setup.policy = iface_policy(iface);
 	if (!core->platform->link_enable(core->platform, &iface->link, &setup, error)) {
 		retry_later(router);
 		return false;
@@ -302,6 +303,7 @@ static void free_iface(struct router *router, struct iface *iface)
 	disable(router, iface);
 	RB_REMOVE(iface_tree, &router->core.ifaces, iface);
 	memory_free((void *)iface->link.addresses);
+	memory_free(iface->own_policy);
 	memory_free(iface->problem);
 	memory_free(iface);
 }
@@ -373,9 +375,44 @@ void router_link_remove(struct router *router, uint32_t ifindex)
 		remove_iface(router, iface);
 }
 
+static void announce_policy(struct router *router, struct iface *iface,
+			    const struct link_policy *old)
+{
+	iface->policy_generation = ++router->core.policy_generation;
+	PROTOCOLS_NOTIFY(&router->core, policy_changed, iface, old);
+}
+
+bool router_link_set_policy(struct router *router, uint32_t ifindex,
+			    const struct policy_settings *settings, struct error *error)
+{
+	struct iface *iface = core_iface(&router->core, ifindex);
+	struct error refusal;
+
+	if (!iface || iface->gone)
+		return error_set(error, "there is no interface with the index %u", ifindex);
+
+	struct link_policy *policy = settings ? link_policy_compile(settings, error) : NULL;
+	if (settings && !policy)
+		return false;
+
+	const struct link_policy *old = iface_policy(iface);
+	struct link_policy *replaced = iface->own_policy;
+	iface->own_policy = policy;
+	if (!link_policy_equal(old, iface_policy(iface))) {
+		/* A link whose new rules the data plane refuses stops being routed until it takes
+		 * them. */
+		if (iface->enabled && !enable(router, iface, &refusal))
+			reconcile(router, iface);
+		announce_policy(router, iface, old);
+	}
+	memory_free(replaced);
+	return true;
+}
+
 static void reconfigure_iface(struct router *router, struct iface *iface, bool renamed)
 {
 	const struct iface_config *config = iface_settings_in(iface, router->core.config);
+	const struct link_policy *old_policy = iface_policy(iface);
 
 	if (!config)
 		return;
@@ -383,6 +420,8 @@ static void reconfigure_iface(struct router *router, struct iface *iface, bool r
 		reconcile(router, iface);
 	else
 		iface->config = config;
+	if (!link_policy_equal(old_policy, iface_policy(iface)))
+		announce_policy(router, iface, old_policy);
 }
 
 void router_links_reconfigure(struct router *router)

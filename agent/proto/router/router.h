@@ -7,6 +7,7 @@
 
 #include "proto/core/core.h"
 
+struct policy_settings;
 struct router;
 
 /* The platform, the clock and the configuration outlive the router. NULL if memory is short. */
@@ -33,6 +34,14 @@ bool router_reconfigure(struct router *router, const struct config *config, stru
 bool router_link_update(struct router *router, const struct link *link);
 void router_link_remove(struct router *router, uint32_t ifindex);
 
+/*
+ * Gives a link a policy in place of the configuration's, or with NULL takes that back. The policy
+ * outlasts reloads and goes with the link, and only the routes that use the link are settled again.
+ * The settings are not kept. False, with nothing changed, if there is no such link, a list is too
+ * long or memory is short.
+ */
+bool router_link_set_policy(struct router *router, uint32_t ifindex,
+			    const struct policy_settings *settings, struct error *error);
 /* The unicast route to addresses within prefix may have changed; with NULL, to any address. */
 void router_unicast_changed(struct router *router, const struct prefix *prefix);
 

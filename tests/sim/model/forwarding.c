@@ -177,9 +177,7 @@ static bool is_refused(const struct sim_port *in, const struct sg *sg)
 		entry = find_entry(in->router, &wildcard);
 	if (entry && entry->forwarding.in == in->ifindex && !entry->forwarding.screened)
 		return false;
-	return iface && iface->config &&
-	       (config_has_boundary(&iface->config->policy, &sg->group) ||
-		!rules_allow(&iface->config->policy.allow_send, sg));
+	return iface_refuses(iface, POLICY_ACCEPT, sg);
 }
 
 static void route_datagram(struct sim_port *in, const struct sg *sg, struct copies *copies)
