@@ -94,12 +94,8 @@ static bool is_screened(const struct pim_route *route, uint32_t in)
 	return iface_refuses(core_iface(route->pim->core, in), POLICY_ACCEPT, &route->sg);
 }
 
-/*
- * A (*,G) entry cannot tell sources apart. So a link that may have only some of them is no output
- * of it: the entry reports each source instead, which then gets an entry of its own.
- */
-static bool takes_output(const struct pim_route *route, const struct iface *out,
-			 struct forwarding *forwarding)
+bool pim_entry_takes_output(const struct pim_route *route, const struct iface *out,
+			    struct forwarding *forwarding)
 {
 	enum policy_refusal refusal = iface_refuses(out, POLICY_FORWARD, &route->sg);
 
@@ -126,7 +122,7 @@ struct forwarding pim_route_derive(const struct pim_summary *summary)
 	while (flows && pim_walk_next(&walk, &view)) {
 		if (!leads_back(view.iface, forwarding.in) &&
 		    (shared ? pim_in_rpt_olist : pim_in_inherited_olist)(summary, &view) &&
-		    takes_output(route, view.iface, &forwarding))
+		    pim_entry_takes_output(route, view.iface, &forwarding))
 			out[forwarding.out_count++] = view.iface->link.ifindex;
 	}
 	if (pim_forwards_up(summary)) {

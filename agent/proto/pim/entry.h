@@ -9,3 +9,10 @@ struct forwarding pim_route_forwarding(const struct pim_summary *summary);
 bool pim_uses_shared_tree(const struct pim_summary *summary);
 /* The same without what is held from before a restart. */
 struct forwarding pim_route_derive(const struct pim_summary *summary);
+/*
+ * Whether the policy of `out`, which may be NULL, lets it be an output of the route's entry. A link
+ * that may have only some of a group's sources is no output of the (*,G) entry. That entry is then
+ * made to report each source, which gets an entry of its own.
+ */
+bool pim_entry_takes_output(const struct pim_route *route, const struct iface *out,
+			    struct forwarding *forwarding);

@@ -353,7 +353,9 @@ void pim_held_merge(const struct pim_summary *summary, struct forwarding *forwar
 		forwarding->in = held->in;
 	for (size_t i = 0; i < held->out_count; i++) {
 		if (count < route->pim->core->config->limits.interfaces &&
-		    !has_output(forwarding, held->out[i]) && !is_ruled_out(route, held->out[i]))
+		    !has_output(forwarding, held->out[i]) && !is_ruled_out(route, held->out[i]) &&
+		    pim_entry_takes_output(route, core_iface(route->pim->core, held->out[i]),
+					   forwarding))
 			out[count++] = held->out[i];
 	}
 	qsort(out, count, sizeof(*out), ifindex_compare);

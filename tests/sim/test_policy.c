@@ -1,0 +1,232 @@
+/* A link's policy: set at run time, across a restart, and against Registers. */
+#include <stdio.h>
+#include <string.h>
+
+#include "proto/config/config.h"
+#include "sim/sim.h"
+
+#define STEP_MS 50
+#define FIRST_IS_RP "rp: [172.16.0.1, '2001:db8:ffff::1']\n"
+#define BOUNDED "boundaries: [224.0.0.0/4, 'ff00::/8']"
+
+static void set_policy(const struct sim_port *port, const char *keys)
+{
+	struct config *config = NULL;
+	struct error error;
+	char yaml[256];
+
+	if (keys) {
+		snprintf(yaml, sizeof(yaml), "interfaces: [{name: any, %s}]", keys);
+		config = config_of(yaml);
+	}
+	cr_assert(router_link_set_policy(port->router->router, port->ifindex,
+					 config ? &config->interfaces[0].policy : NULL, &error),
+		  "%s", error.text);
+	config_free(config);
+	sim_run(10);
+}
+
+/* One router with a source on each of eth0 and eth2, and their receivers on eth1 and eth3. */
+static struct {
+	struct sim_router *router;
+	struct sim_port *sources[2], *receivers[2];
+	struct sg streams[2];
+	unsigned installs[2];
+	struct platform plain;
+} pairs;
+
+static bool count_install(struct platform *platform, const struct sg *sg,
+			  const struct forwarding *forwarding)
+{
+	pairs.installs[sg_compare(sg, &pairs.streams[0]) != 0]++;
+	return pairs.plain.route_set(platform, sg, forwarding);
+}
+
+static void build_pairs(const char *yaml)
+{
+	pairs.router = sim_router(yaml);
+	for (unsigned i = 0; i < 2; i++) {
+		pairs.sources[i] = sim_host_at(pairs.router);
+		pairs.receivers[i] = sim_host_at(pairs.router);
+		pairs.streams[i] = sim_channel(pairs.sources[i], i + 1);
+	}
+	sim_run(SECONDS(1));
+	for (unsigned i = 0; i < 2; i++) {
+		sim_join(pairs.receivers[i], pairs.streams[i]);
+		sim_stream(pairs.sources[i], pairs.streams[i], 100, SECONDS(1));
+	}
+	pairs.plain = pairs.router->platform;
+	pairs.router->platform.route_set = count_install;
+}
+
+static unsigned copies_of(unsigned pair)
+{
+	return sim_copies(pairs.sources[pair], pairs.streams[pair], pairs.receivers[pair]);
+}
+
+SimTest(policy, one_set_at_run_time_touches_only_the_routes_of_its_link)
+{
+	static const struct {
+		unsigned port;
+		const char *keys;
+	} cases[] = {
+		{0, "allow-send: [{action: deny}]"},
+		{0, BOUNDED},
+		{1, "allow: [{action: deny}]"},
+		{1, BOUNDED},
+	};
+
+	build_pairs("");
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		set_policy(pairs.router->ports[cases[i].port], cases[i].keys);
+		cr_assert_eq(copies_of(0), 0, "%s", cases[i].keys);
+		set_policy(pairs.router->ports[cases[i].port], NULL);
+		cr_assert_eq(copies_of(0), 1, "%s", cases[i].keys);
+		cr_assert_eq(copies_of(1), 1);
+	}
+	cr_assert_geq(pairs.installs[0], 2 * ARRAY_SIZE(cases));
+	cr_assert_eq(pairs.installs[1], 0);
+}
+
+SimTest(policy, the_same_one_again_touches_nothing)
+{
+	build_pairs("");
+	set_policy(pairs.router->ports[1], "allow: [{action: deny}]");
+	pairs.installs[0] = 0;
+	set_policy(pairs.router->ports[1], "allow: [{action: deny}]");
+	cr_assert_eq(pairs.installs[0], 0);
+}
+
+SimTest(policy, one_set_at_run_time_replaces_the_files_and_outlasts_a_reload)
+{
+	struct config *next = config_of("interfaces: [{name: eth1, " BOUNDED "}, 'eth*']");
+	struct error error;
+
+	build_pairs("interfaces: [{name: eth1, allow: [{action: deny}]}, 'eth*']");
+	cr_assert_eq(copies_of(0), 0);
+	set_policy(pairs.router->ports[1], "allow: []");
+	cr_assert_eq(copies_of(0), 1);
+
+	cr_assert(router_reconfigure(pairs.router->router, next, &error), "%s", error.text);
+	config_free(pairs.router->config);
+	pairs.router->config = next;
+	sim_run(100);
+	cr_assert_eq(copies_of(0), 1);
+	set_policy(pairs.router->ports[1], NULL);
+	cr_assert_eq(copies_of(0), 0);
+}
+
+SimTest(policy, a_bad_one_is_refused_and_changes_nothing)
+{
+	struct prefix many[BOUNDARIES_MAX + 1] = {0};
+	struct policy_settings too_long = {.boundaries = {many, ARRAY_SIZE(many)}};
+	struct error error;
+
+	build_pairs("");
+	cr_assert_not(router_link_set_policy(pairs.router->router, pairs.router->ports[1]->ifindex,
+					     &too_long, &error));
+	cr_assert(strstr(error.text, "at most 24 boundaries"), "%s", error.text);
+	cr_assert_not(router_link_set_policy(pairs.router->router, 999, NULL, &error));
+	cr_assert(strstr(error.text, "no interface"), "%s", error.text);
+	cr_assert_eq(copies_of(0), 1);
+}
+
+SimTest(policy, a_static_route_follows_one_set_at_run_time)
+{
+	struct sg sg = {addr_of(sim.family == FAMILY_IPV4 ? "198.51.100.7" : "3fff::7"),
+			sim_ssm_group(1)};
+	char yaml[256];
+
+	snprintf(yaml, sizeof(yaml),
+		 "static-routes: [{source: '%s', group: '%s', in: eth0, out: ['eth*']}]",
+		 ADDR_TEXT(&sg.source), ADDR_TEXT(&sg.group));
+
+	struct sim_router *router = sim_router(yaml);
+	struct sim_port *from = sim_host_at(router), *to = sim_host_at(router);
+	sim_run(SECONDS(1));
+	for (size_t port = 0; port < 2; port++) {
+		set_policy(router->ports[port], BOUNDED);
+		cr_assert_eq(sim_copies(from, sg, to), 0);
+		set_policy(router->ports[port], NULL);
+		cr_assert_eq(sim_copies(from, sg, to), 1);
+	}
+}
+
+/* Two sources of one group, three routers in a line, and a receiver. */
+static void restart_with_tighter_allow(const char *yaml, bool any_source, size_t restarted)
+{
+	struct sim_router *routers[3];
+	struct sim_port *outputs[3];
+
+	for (size_t i = 0; i < ARRAY_SIZE(routers); i++) {
+		routers[i] = sim_router(yaml);
+		if (i)
+			outputs[i - 1] =
+				sim_port_on(routers[i - 1], sim_link(routers[i - 1], routers[i]));
+	}
+
+	struct sim_port *kept = sim_host_at(routers[0]), *denied = sim_host_at(routers[0]);
+	struct sim_port *receiver = sim_host_at(routers[2]);
+	struct addr group = any_source ? sim_asm_group(1) : sim_ssm_group(1);
+	struct sg kept_sg = {sim_address(kept), group}, denied_sg = {sim_address(denied), group};
+	outputs[2] = sim_port_on(routers[2], receiver->lan);
+	sim_run(SECONDS(1));
+	sim_join(receiver, any_source ? sg_wildcard(&group) : kept_sg);
+	if (!any_source)
+		sim_join(receiver, denied_sg);
+	for (int second = 0; second < 30; second++) {
+		sim_send(kept, kept_sg);
+		sim_stream(denied, denied_sg, SECONDS(1), SECONDS(1));
+	}
+	cr_assert_eq(receiver->datagrams, 1);
+
+	char tighter[512];
+	snprintf(tighter, sizeof(tighter),
+		 "%sinterfaces: [{name: %s, allow: [{source: '%s'}]}, 'eth*']", yaml,
+		 sim_iface(outputs[restarted])->link.name, ADDR_TEXT(&kept_sg.source));
+
+	struct config *old = routers[restarted]->config;
+	routers[restarted]->config = config_of(tighter);
+	sim_restart(routers[restarted]);
+	config_free(old);
+	sim_run(1);
+
+	unsigned lost = 0;
+	for (time_ms done_ms = 0; done_ms < SECONDS(60); done_ms += STEP_MS) {
+		cr_assert_eq(sim_copies(denied, denied_sg, receiver), 0, "router %zu, %ld ms",
+			     restarted, done_ms);
+		lost += sim_copies(kept, kept_sg, receiver) != 1;
+		sim_run(STEP_MS);
+	}
+	/* A source that rode on the (*,G) entry gets its own when its next datagram is reported. */
+	cr_assert_leq(lost, strstr(yaml, "never") ? 1 : 0, "router %zu lost %u", restarted, lost);
+}
+
+static void restart_each_with_tighter_allow(const char *yaml, bool any_source)
+{
+	for (size_t restarted = 0; restarted < 3; restarted++) {
+		restart_with_tighter_allow(yaml, any_source, restarted);
+		sim_end();
+		sim_begin(sim.family, restarted);
+	}
+}
+
+SimTest(policy, a_restart_denies_a_channel_at_once)
+{
+	restart_each_with_tighter_allow("", false);
+}
+
+SimTest(policy, a_restart_denies_a_discovered_source_at_once)
+{
+	restart_each_with_tighter_allow("", true);
+}
+
+SimTest(policy, a_restart_denies_a_source_of_a_group_with_an_rp_at_once)
+{
+	restart_each_with_tighter_allow(FIRST_IS_RP, true);
+}
+
+SimTest(policy, a_restart_denies_a_source_on_the_shared_tree_at_once)
+{
+	restart_each_with_tighter_allow(FIRST_IS_RP "spt-switch: never\n", true);
+}
