@@ -107,7 +107,7 @@ static void add_path(struct record *record, const struct subject *subject,
 	if (subject->overlay)
 		linux_overlay_peer_note(subject->overlay, iface->link.ifindex, &peer_note);
 
-	const char *note = iface_is_peer(iface) ? peer_note.text : status.reason;
+	const char *note = iface->link.traits.full_mesh ? peer_note.text : status.reason;
 	const char *problem = iface->problem ? iface->problem : status.problem;
 	record_text(record, "problem", problem);
 	record_text(record, "note", problem && *problem ? problem : note);

@@ -32,7 +32,7 @@ static void add_route(struct answer *answer, const struct why_facts *facts)
 	const struct addr *gateway = &facts->kernel_route.hops[0].gateway;
 	const char *role = facts->on_shared_tree ? "the RP" : "the source";
 
-	if (facts->summary.route->static_route)
+	if (facts->path.kind == PIM_PATH_STATIC)
 		add_step(answer, "route", "static, from %s",
 			 facts->summary.route->static_route->in);
 	else if (facts->path.local && !facts->in)
@@ -41,7 +41,7 @@ static void add_route(struct answer *answer, const struct why_facts *facts)
 		add_step(answer, "route", "not known: the look-up failed");
 	else if (!facts->in)
 		add_step(answer, "route", "none to %s out of a routed interface", role);
-	else if (facts->path.uplink)
+	else if (facts->path.kind == PIM_PATH_UPLINK)
 		add_step(answer, "route", "over the proxy uplink %s", facts->in->link.name);
 	else if (facts->path.connected)
 		add_step(answer, "route", "%s is attached to %s", role, facts->in->link.name);
@@ -61,8 +61,7 @@ static void add_neighbor(struct answer *answer, const struct why_facts *facts)
 			 facts->upstream.by_assert ? " (the Assert winner)" : "",
 			 tree->upstream.joined ? "joined" : "not joined",
 			 facts->port_down ? ", PORT is down" : "");
-	else if (facts->path.connected || facts->path.uplink || facts->path.local ||
-		 tree->static_route)
+	else if (facts->path.kind != PIM_PATH_RPF)
 		add_step(answer, "neighbor", "none needed");
 	else
 		add_step(answer, "neighbor", "none");

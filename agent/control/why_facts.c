@@ -138,7 +138,7 @@ struct why_names why_links_having(const struct why_facts *facts, enum counter co
 /* Without a route of its own, the flow is judged by the one that it would get. */
 static struct pim_route *imagine_route(struct why_facts *facts, struct pim *pim)
 {
-	facts->imagined_rpf.path = pim_rpf_resolve(pim, &facts->sg.source);
+	facts->imagined_rpf.hop = pim_rpf_resolve(pim, &facts->sg.source);
 	facts->imagined = (struct pim_route){
 		.pim = pim, .sg = facts->sg, .rp = facts->rp.rp, .rpf = &facts->imagined_rpf};
 	PIM_NOTIFY(pim, offer_uplink, &facts->sg.group, &facts->imagined.uplink);
@@ -152,7 +152,7 @@ static void gather_upstream(struct why_facts *facts, struct pim *pim)
 
 	facts->on_shared_tree = pim_uses_shared_tree(summary) ||
 				(summary->shared && !summary->spt && !summary->join_desired &&
-				 !summary->path.uplink && !facts->is_rp);
+				 summary->path.kind != PIM_PATH_UPLINK && !facts->is_rp);
 
 	struct pim_summary tree = facts->on_shared_tree ? pim_summarize(summary->shared) : *summary;
 	facts->root = facts->on_shared_tree ? facts->rp.rp : facts->sg.source;
@@ -161,9 +161,7 @@ static void gather_upstream(struct why_facts *facts, struct pim *pim)
 	facts->in = core_iface(facts->core, facts->path.ifindex);
 	platform->unicast_lookup(platform, &facts->root, 0, &facts->kernel_route);
 
-	const struct iface *way = facts->in || tree.route->static_route
-					  ? facts->in
-					  : core_iface(facts->core, pim_path_link(tree.route));
+	const struct iface *way = core_iface(facts->core, pim_path_link(&facts->path));
 	enum policy_refusal refusal = iface_refuses(way, POLICY_ACCEPT, &facts->sg);
 	facts->boundary = refusal == POLICY_REFUSED_BY_BOUNDARY ? way : NULL;
 	facts->send_denied = facts->in && refusal == POLICY_REFUSED_BY_ALLOW_SEND;

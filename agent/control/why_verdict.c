@@ -283,7 +283,7 @@ static bool check_outputs(const struct why_facts *facts, struct why_verdict *ver
 {
 	if (facts->served.count || (facts->route && facts->out.count))
 		return false;
-	if (facts->summary.route->static_route)
+	if (facts->path.kind == PIM_PATH_STATIC)
 		return conclude(verdict, "output_unusable",
 				"No output of its static route is up and under `interfaces`; bring "
 				"one up or change the route.");
@@ -326,7 +326,7 @@ static bool check_wrong_interface(const struct why_facts *facts, struct why_verd
 			"It arrives on %s%s but is accepted only on %s; %s.",
 			where.count > 1 ? "one of " : "",
 			where.count ? where.text : "other interfaces", INPUT,
-			facts->summary.route->static_route
+			facts->path.kind == PIM_PATH_STATIC
 				? "change the static route's `in`"
 				: "point the unicast route to where it comes from");
 }
@@ -342,8 +342,8 @@ static bool check_input_problem(const struct why_facts *facts, struct why_verdic
 
 static bool check_source_known(const struct why_facts *facts, struct why_verdict *verdict)
 {
-	if (facts->summary.join_desired || facts->on_shared_tree || facts->path.connected ||
-	    facts->path.uplink || facts->summary.route->static_route)
+	if (facts->summary.join_desired || facts->on_shared_tree ||
+	    facts->path.kind != PIM_PATH_RPF)
 		return false;
 	if (facts->is_rp)
 		return conclude(verdict, "not_registered",
@@ -363,7 +363,7 @@ static bool check_source_known(const struct why_facts *facts, struct why_verdict
 
 static bool check_shared_entry(const struct why_facts *facts, struct why_verdict *verdict)
 {
-	if (facts->route || !(facts->on_shared_tree || facts->path.uplink) ||
+	if (facts->route || !(facts->on_shared_tree || facts->path.kind == PIM_PATH_UPLINK) ||
 	    !why_forwarded(&facts->sample->shared))
 		return false;
 	verdict->outcome = WHY_UNSURE;
@@ -377,7 +377,7 @@ static bool check_upstream(const struct why_facts *facts, struct why_verdict *ve
 {
 	bool attached = facts->path.connected && !facts->on_shared_tree;
 
-	if (attached || facts->path.uplink || facts->summary.route->static_route)
+	if (attached || facts->path.kind == PIM_PATH_UPLINK || facts->path.kind == PIM_PATH_STATIC)
 		return false;
 	if (!facts->upstream.incarnation && facts->in->config->pim_mode == PIM_MODE_LIGHT &&
 	    pim_iface_on(facts->in, facts->root.family))

@@ -226,6 +226,7 @@ static void start_node(unsigned number)
 	link.address_count = ARRAY_SIZE(own);
 	for (unsigned peer = 0; peer < node_count; peer++) {
 		link.ifindex = FIRST_PEER + peer;
+		link.traits = LINK_TRAITS_OVERLAY;
 		link.remote = underlay_address(peer);
 		snprintf(link.name, sizeof(link.name), "peer%u", peer);
 		if (peer != number)

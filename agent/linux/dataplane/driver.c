@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "lib/base/log.h"
+#include "linux/dataplane/device.h"
 #include "linux/dataplane/state.h"
 #include "linux/os/ethtool.h"
 #include "linux/os/offloads.h"
@@ -118,7 +119,7 @@ void driver_configure(struct routed_link *routed, enum trains_mode trains)
 	struct driver_watch *watch = &routed->driver;
 	bool turn_on = trains == TRAINS_ON && watch->trains != TRAINS_ON;
 
-	if (routed->ifindex & PEER_IFINDEX_BIT)
+	if (!ifindex_is_device(routed->ifindex))
 		return;
 	if (routed->hardware && !watch->traits)
 		identify(routed);
@@ -137,7 +138,7 @@ void driver_configure(struct routed_link *routed, enum trains_mode trains)
 
 void driver_check(struct routed_link *routed)
 {
-	if (routed->ifindex & PEER_IFINDEX_BIT)
+	if (!ifindex_is_device(routed->ifindex))
 		return;
 	read_offloads(routed);
 	if (read_channels(routed))

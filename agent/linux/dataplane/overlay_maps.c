@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "linux/dataplane/device.h"
 #include "linux/dataplane/state.h"
 
 bool dataplane_overlay_attach(struct dataplane *dataplane, uint32_t device, struct error *error)
@@ -86,7 +87,7 @@ void dataplane_adopt_peers(struct dataplane *dataplane,
 			.direct_mtu = number_in(&map, "direct_mtu"),
 		};
 
-		if (peer.ifindex & PEER_IFINDEX_BIT && addr_is_routable_source(&peer.remote))
+		if (!ifindex_is_device(peer.ifindex) && addr_is_routable_source(&peer.remote))
 			adopt(context, &peer);
 	}
 	pinned_map_close(&map);

@@ -6,6 +6,7 @@
 
 #include "lib/base/log.h"
 #include "linux/dataplane/clsact.h"
+#include "linux/dataplane/device.h"
 #include "linux/dataplane/state.h"
 #include "linux/dataplane/tcx.h"
 #include "linux/os/process.h"
@@ -72,7 +73,7 @@ static void describe_problem(struct routed_link *routed)
 	hook->problem[0] = '\0';
 	if (!contest->ahead_id)
 		return;
-	if (routed->ifindex & PEER_IFINDEX_BIT)
+	if (!ifindex_is_device(routed->ifindex))
 		outlook = "ours cannot be moved on the overlay's device, so detach the other";
 	else if (contest->failure)
 		outlook = "ours cannot be moved ahead: ";
@@ -167,7 +168,7 @@ static void check_link(struct routed_link *routed)
 	struct dataplane *dataplane = routed->dataplane;
 	struct precedence_task *moves = &dataplane->precedence.moves;
 
-	if (routed->ifindex & PEER_IFINDEX_BIT)
+	if (!ifindex_is_device(routed->ifindex))
 		check_peer(routed);
 	FOREACH_SIDE(side) {
 		if (!check_side(routed, side) && !dataplane_link_must_wait(dataplane, 0))

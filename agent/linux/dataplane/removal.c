@@ -9,6 +9,7 @@
 
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
+#include "linux/dataplane/device.h"
 #include "linux/dataplane/leftovers.h"
 #include "linux/dataplane/state.h"
 #include "linux/dataplane/xdp_link.h"
@@ -71,7 +72,7 @@ static void unhook_xdp(struct removal *removal, uint32_t ifindex)
 
 static void unhook(struct removal *removal, uint32_t ifindex)
 {
-	if (ifindex & PEER_IFINDEX_BIT)
+	if (!ifindex_is_device(ifindex))
 		return;
 	unhook_tc(removal, ifindex);
 	unhook_xdp(removal, ifindex);

@@ -7,6 +7,7 @@
 
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
+#include "linux/dataplane/device.h"
 #include "linux/dataplane/policy.h"
 #include "linux/dataplane/state.h"
 
@@ -96,8 +97,7 @@ static void write_settings(struct interface *entry, const struct link *link,
 {
 	uint64_t interval_ns = NS_PER_SECOND / MAX(setup->pim_rate_limit, 1);
 
-	/* The tunnel carries any length, in fragments if need be. */
-	entry->mtu = link->ifindex & PEER_IFINDEX_BIT ? UINT32_MAX : link->mtu;
+	entry->mtu = link->traits.any_size ? UINT32_MAX : link->mtu;
 	memcpy(entry->mac, link->mac, sizeof(entry->mac));
 	entry->host_only = setup->host_only;
 	entry->allowed_pim_types = setup->pim_types;
@@ -182,7 +182,7 @@ bool dataplane_link_must_wait(struct dataplane *dataplane, uint32_t ifindex)
 	const struct routed_links *links = &dataplane->links;
 
 	return links->attaches >= (links->looping ? 1 : ATTACHES_AT_START) &&
-	       !(ifindex & PEER_IFINDEX_BIT) &&
+	       ifindex_is_device(ifindex) &&
 	       !predecessor_has_link(&dataplane->predecessor, ifindex);
 }
 
@@ -192,7 +192,7 @@ bool routed_link_attach_tc(struct routed_link *routed, struct error *error)
 	struct link link = {.ifindex = routed->ifindex, .ethernet = routed->ethernet};
 
 	memcpy(link.name, routed->name, sizeof(link.name));
-	dataplane->links.attaches += !(routed->ifindex & PEER_IFINDEX_BIT);
+	dataplane->links.attaches += ifindex_is_device(routed->ifindex);
 	timer_lower(dataplane->clock, &dataplane->links.pause_timer, 1);
 	return tc_hook_attach(&dataplane->programs, &dataplane->pins, &link, &routed->tc, error);
 }
@@ -359,7 +359,7 @@ void dataplane_link_disable(struct dataplane *dataplane, uint32_t ifindex)
 	remove_entry(routed);
 	if (routed->xdp.attached && routed->hardware)
 		timer_start(dataplane->clock, &routed->linger_timer, XDP_LINGER_MS);
-	if (ifindex & PEER_IFINDEX_BIT)
+	if (!ifindex_is_device(ifindex))
 		destroy_link(routed);
 	else
 		dismiss_link(routed);

@@ -7,6 +7,7 @@
 
 #include "lib/base/log.h"
 #include "linux/dataplane/clsact.h"
+#include "linux/dataplane/device.h"
 #include "linux/dataplane/tcx.h"
 
 bool tc_hook_has_tcx(const struct programs *programs)
@@ -121,7 +122,7 @@ static bool lacks_egress(const struct link *link, struct tc_hook *hook)
 bool tc_hook_attach(const struct programs *programs, const struct pins *pins,
 		    const struct link *link, struct tc_hook *hook, struct error *error)
 {
-	if (link->ifindex & PEER_IFINDEX_BIT) /* the overlay's device has the program */
+	if (!ifindex_is_device(link->ifindex)) /* the overlay's device has the program */
 		return true;
 	FOREACH_SIDE(side) {
 		struct tc_place place = {link->ifindex, side};
@@ -181,7 +182,7 @@ static bool side_is_lost(uint32_t ifindex, enum hook_pin side, const struct tc_s
 
 bool tc_hook_is_lost(uint32_t ifindex, const struct tc_hook *hook)
 {
-	if (ifindex & PEER_IFINDEX_BIT)
+	if (!ifindex_is_device(ifindex))
 		return false;
 	FOREACH_SIDE(side) {
 		if (side_is_lost(ifindex, side, &hook->sides[side]))
@@ -192,7 +193,7 @@ bool tc_hook_is_lost(uint32_t ifindex, const struct tc_hook *hook)
 
 int tc_hook_remove_stale(const struct pins *pins, uint32_t ifindex)
 {
-	if (ifindex & PEER_IFINDEX_BIT)
+	if (!ifindex_is_device(ifindex))
 		return 0;
 	FOREACH_SIDE(side) {
 		struct tc_place place = {ifindex, side};

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "lib/base/log.h"
+#include "linux/dataplane/device.h"
 #include "linux/dataplane/state.h"
 #include "linux/dataplane/xdp_link.h"
 #include "linux/os/device.h"
@@ -33,7 +34,7 @@ static bool is_fit_output(const struct routed_link *routed, char reason[HOOK_REA
 	reason[0] = '\0';
 	if (routed->mode == DATAPLANE_TC)
 		snprintf(reason, size, "dataplane is set to tc");
-	else if (!routed->ethernet || routed->ifindex & PEER_IFINDEX_BIT)
+	else if (!routed->ethernet || !ifindex_is_device(routed->ifindex))
 		snprintf(reason, size, "it is no Ethernet device");
 	else if (routed->driver.cpus)
 		snprintf(reason, size,
@@ -220,7 +221,7 @@ void xdp_choice_detach(struct routed_link *routed)
 /* What follows from the settings and the kind of link. NULL if they leave XDP open. */
 static const char *rule_against(const struct routed_link *routed)
 {
-	if (routed->ifindex & PEER_IFINDEX_BIT)
+	if (!ifindex_is_device(routed->ifindex))
 		return "the overlay runs on TC";
 	if (routed->mode == DATAPLANE_TC)
 		return "dataplane is set to tc";

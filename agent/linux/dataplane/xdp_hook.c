@@ -19,6 +19,7 @@
 #include <unistd.h>
 #include <xdp/libxdp.h>
 
+#include "linux/dataplane/device.h"
 #include "linux/dataplane/dispatcher.h"
 #include "linux/dataplane/leftovers.h"
 #include "linux/dataplane/litter.h"
@@ -171,13 +172,13 @@ static bool remove_ours(const struct pins *pins, uint32_t ifindex, uint32_t kept
 
 bool xdp_hook_remove_stale(const struct pins *pins, uint32_t ifindex, char reason[HOOK_REASON_SIZE])
 {
-	return ifindex & PEER_IFINDEX_BIT || remove_ours(pins, ifindex, 0, reason);
+	return !ifindex_is_device(ifindex) || remove_ours(pins, ifindex, 0, reason);
 }
 
 bool xdp_hook_detach(const struct programs *programs, const struct pins *pins, uint32_t ifindex,
 		     char reason[HOOK_REASON_SIZE])
 {
-	if (ifindex & PEER_IFINDEX_BIT)
+	if (!ifindex_is_device(ifindex))
 		return true;
 
 	uint32_t id;

@@ -165,7 +165,7 @@ static bool is_own_address(const struct linux_overlay *overlay, const struct add
 	struct iface *iface;
 
 	RB_FOREACH(iface, iface_tree, &router_core(overlay->router)->ifaces) {
-		if (iface_is_peer(iface))
+		if (iface->link.traits.full_mesh)
 			break; /* they come last */
 		for (size_t i = 0; i < iface->link.address_count; i++) {
 			if (addr_equal(&iface->link.addresses[i].addr, address))

@@ -56,6 +56,7 @@ struct link peer_link_make(uint32_t ifindex, const struct addr *local, const str
 		.mtu = MAX(mtu, IPV6_MINIMUM_MTU),
 		.up = !addr_is_unspecified(local),
 		.point_to_point = true,
+		.traits = LINK_TRAITS_OVERLAY,
 		.remote = *remote,
 		.addresses = addresses,
 		.address_count = addr_is_unspecified(local) ? 0 : PEER_LINK_ADDRESSES,

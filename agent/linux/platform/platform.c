@@ -6,10 +6,10 @@
 
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
+#include "linux/dataplane/device.h"
 #include "linux/dataplane/inspect.h"
 #include "linux/os/transmit.h"
 #include "linux/overlay/vxlan.h"
-#include "xpimd/maps.h"
 
 static struct linux_platform *self_of(struct platform *platform)
 {
@@ -33,7 +33,7 @@ static bool link_enable(struct platform *platform, const struct link *link,
 
 	if (!dataplane_link_enable(self->dataplane, link, setup, error))
 		return false;
-	if (link->ifindex & PEER_IFINDEX_BIT)
+	if (!ifindex_is_device(link->ifindex))
 		return true;
 
 	unsigned protocols =
@@ -54,7 +54,7 @@ static bool send_through(int fd, struct platform *platform, uint32_t ifindex,
 {
 	const struct link *link = links_find(self_of(platform)->links, ifindex);
 
-	if (ifindex & PEER_IFINDEX_BIT)
+	if (!ifindex_is_device(ifindex))
 		return linux_overlay_send(self_of(platform)->overlay, ifindex, group, packet,
 					  fd == self_of(platform)->transmit_fd);
 	if (!link)
@@ -90,7 +90,7 @@ static void unicast_lookup(struct platform *platform, const struct addr *to, uin
 {
 	if (self_of(platform)->fib)
 		fib_watch(self_of(platform)->fib, to);
-	if (ifindex & PEER_IFINDEX_BIT)
+	if (!ifindex_is_device(ifindex))
 		*out = (struct unicast_route){0};
 	else
 		fib_lookup(&self_of(platform)->netlink, to, ifindex, out);

@@ -107,7 +107,7 @@ static bool runs_on(const struct iface *iface, enum family family)
 	struct addr source = source_on(&iface->link, family);
 
 	return config->enabled && iface->link.ethernet && !iface->config->proxy &&
-	       !iface->config->host_only && !iface_is_peer(iface) &&
+	       !iface->config->host_only && !iface->link.traits.routers_only &&
 	       (family == FAMILY_IPV4 || !addr_is_unspecified(&source));
 }
 

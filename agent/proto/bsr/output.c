@@ -32,14 +32,15 @@ static size_t send_message(struct pim_iface *out, const struct pim_bootstrap *me
 	return count;
 }
 
-void bsr_flood(struct bsr_zone *zone, const struct pim_bootstrap *message, bool from_peer)
+void bsr_flood(struct bsr_zone *zone, const struct pim_bootstrap *message, bool split_horizon)
 {
 	struct iface *iface;
 
 	RB_FOREACH(iface, iface_tree, &zone->bsr->core->ifaces) {
 		struct pim_iface *out = pim_iface_on(iface, message->bsr.family);
 
-		if (out && out->neighbor_count && !(from_peer && iface_is_peer(iface)) &&
+		if (out && out->neighbor_count &&
+		    !(split_horizon && iface->link.traits.split_horizon) &&
 		    !bsr_scope_ends_at(&zone->scope, iface))
 			send_message(out, message, NULL);
 	}

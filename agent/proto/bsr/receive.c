@@ -23,7 +23,7 @@ static bool refuse(const struct received *received, enum counter counter)
 static bool passes_rpf(const struct received *received)
 {
 	const struct addr *origin = &received->message.bsr;
-	struct pim_path path = pim_rpf_resolve(received->bsr->pim, origin);
+	struct pim_hop path = pim_rpf_resolve(received->bsr->pim, origin);
 
 	if (path.incarnation == received->sender->incarnation)
 		return true;
@@ -72,7 +72,8 @@ static void process(const struct received *received, struct bsr_zone *zone)
 	if (core_has_address(received->bsr->core, &message->bsr))
 		bsr_rp_set_store(zone, message);
 	else if (bsr_election_receive(zone, message) && !received->greeting)
-		bsr_flood(zone, message, iface_is_peer(received->sender->pim_iface->iface));
+		bsr_flood(zone, message,
+			  received->sender->pim_iface->iface->link.traits.split_horizon);
 }
 
 static enum wire_error receive_bootstrap(struct bsr *bsr, const struct pim_neighbor *sender,

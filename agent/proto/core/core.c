@@ -118,11 +118,6 @@ bool iface_is_active(const struct iface *iface)
 	return iface->enabled && iface->link.up;
 }
 
-bool iface_is_peer(const struct iface *iface)
-{
-	return !addr_is_unspecified(&iface->link.remote);
-}
-
 bool iface_has_address(const struct iface *iface, const struct addr *address)
 {
 	for (size_t i = 0; i < iface->link.address_count; i++) {

@@ -93,8 +93,6 @@ const struct link_policy *iface_policy(const struct iface *iface);
 enum policy_refusal iface_refuses(const struct iface *iface, enum policy_act act,
 				  const struct sg *sg);
 bool iface_is_active(const struct iface *iface);
-/* Whether it is the link to an overlay peer. */
-bool iface_is_peer(const struct iface *iface);
 bool iface_has_address(const struct iface *iface, const struct addr *address);
 /* The largest message that fits in one packet. */
 size_t iface_payload_room(const struct iface *iface, enum family family, bool router_alert);

@@ -5,6 +5,24 @@
 
 #define LINK_NAME_SIZE 48 /* a peer's link is named by its address */
 
+/* How a link differs from an ordinary one, which has none of these. */
+struct link_traits {
+	/* What came in on such a link leaves on no other of its kind: data, PFM and Bootstraps. */
+	bool split_horizon;
+	/*
+	 * It is one of the links to every other node of a mesh, and `remote` is its far end. No
+	 * unicast route leads over it: the way to a source is the node that announces the source.
+	 */
+	bool full_mesh;
+	bool routers_only; /* it has no hosts, and so no use for a DR */
+	bool any_size;     /* it carries a datagram beyond its MTU, in fragments outside */
+};
+
+/* The one kind of link that has traits so far. */
+#define LINK_TRAITS_OVERLAY    \
+	((struct link_traits){ \
+		.split_horizon = true, .full_mesh = true, .routers_only = true, .any_size = true})
+
 struct link {
 	uint32_t ifindex;
 	char name[LINK_NAME_SIZE];
@@ -18,8 +36,8 @@ struct link {
 	bool ethernet;
 	uint8_t mac[6];
 	const char *unsupported; /* why its kind or its VRF keeps it from being routed, or NULL */
-	/* The far end, if this is no device but the link to an overlay peer. Else unspecified. */
-	struct addr remote;
+	struct link_traits traits;
+	struct addr remote; /* the far end of a link of a full mesh; else unspecified */
 
 	/*
 	 * The usable addresses (none tentative) with their prefix lengths, primaries first. A link

@@ -1,11 +1,12 @@
 #include "proto/overlay/discovery.h"
 
 #include "lib/base/memory.h"
-#include "proto/pfm/pfm.h"
+#include "proto/overlay/settings.h"
 
-struct pfm_way {
-	RB_ENTRY(pfm_way) node;
-	RB_ENTRY(pfm_way) link_node;
+/* A peer that has announced a source. */
+struct overlay_way {
+	RB_ENTRY(overlay_way) node;
+	RB_ENTRY(overlay_way) link_node;
 	struct addr source;
 	bool relayed; /* the peer is not the originator */
 	uint32_t ifindex;
@@ -13,74 +14,75 @@ struct pfm_way {
 	time_ms created_ms;
 };
 
-struct pfm_claim {
-	RB_ENTRY(pfm_claim) node;
-	SLIST_ENTRY(pfm_claim) link;
+/* An address that a peer has itself. */
+struct overlay_claim {
+	RB_ENTRY(overlay_claim) node;
+	SLIST_ENTRY(overlay_claim) link;
 	struct addr address;
 	uint64_t incarnation; /* orders the peers that claim one address */
 	struct pim_neighbor *peer;
 };
 
-static int way_compare(const struct pfm_way *a, const struct pfm_way *b)
+static int way_compare(const struct overlay_way *a, const struct overlay_way *b)
 {
 	int order = addr_compare(&a->source, &b->source);
 
 	return order ? order : COMPARE(a->ifindex, b->ifindex);
 }
 
-static int link_way_compare(const struct pfm_way *a, const struct pfm_way *b)
+static int link_way_compare(const struct overlay_way *a, const struct overlay_way *b)
 {
 	int order = COMPARE(a->ifindex, b->ifindex);
 
 	return order ? order : addr_compare(&a->source, &b->source);
 }
 
-static int claim_compare(const struct pfm_claim *a, const struct pfm_claim *b)
+static int claim_compare(const struct overlay_claim *a, const struct overlay_claim *b)
 {
 	int order = addr_compare(&a->address, &b->address);
 
 	return order ? order : COMPARE(a->incarnation, b->incarnation);
 }
 
-RB_GENERATE_LOCAL(pfm_way_tree, pfm_way, node, way_compare)
-RB_GENERATE_LOCAL(pfm_link_way_tree, pfm_way, link_node, link_way_compare)
-RB_GENERATE_LOCAL(pfm_claim_tree, pfm_claim, node, claim_compare)
+RB_GENERATE_LOCAL(overlay_way_tree, overlay_way, node, way_compare)
+RB_GENERATE_LOCAL(overlay_link_way_tree, overlay_way, link_node, link_way_compare)
+RB_GENERATE_LOCAL(overlay_claim_tree, overlay_claim, node, claim_compare)
+
+static struct overlay *overlay_of(struct pfm_mesh *mesh)
+{
+	return CONTAINER_OF(mesh, struct overlay, mesh);
+}
 
 /* The router at the far end of a peer's link. NULL for any other link, or if it is not up. */
 static struct pim_neighbor *peer_on(const struct iface *iface, enum family family)
 {
-	if (!iface || !iface_is_peer(iface) || !pim_iface_on(iface, family))
+	if (!iface || !overlay_has_link(iface) || !pim_iface_on(iface, family))
 		return NULL;
 	return pim_neighbor_sole(pim_iface_on(iface, family));
 }
 
-bool pfm_mesh_owns(struct pim_iface *pim_iface, const struct addr *address)
+struct pim_neighbor *overlay_find_owner(struct overlay *overlay, const struct addr *address)
 {
-	return iface_is_peer(pim_iface->iface) &&
-	       (addr_equal(&pim_iface->iface->link.remote, address) ||
-		pim_neighbor_for_hop(pim_iface, address));
-}
-
-struct pim_neighbor *pfm_mesh_owner(struct pfm *pfm, const struct addr *address)
-{
-	struct pfm_claim *claim = RB_NFIND(pfm_claim_tree, &pfm->mesh.claims,
-					   &(struct pfm_claim){.address = *address});
+	struct overlay_claim *claim = RB_NFIND(overlay_claim_tree, &overlay->claims,
+					       &(struct overlay_claim){.address = *address});
 
 	return claim && addr_equal(&claim->address, address) ? claim->peer : NULL;
 }
 
-struct pim_neighbor *pfm_mesh_announcer(struct pfm *pfm, const struct addr *source)
+struct pim_neighbor *overlay_find_announcer(struct overlay *overlay, const struct addr *source)
 {
-	struct pfm_way *way =
-		RB_NFIND(pfm_way_tree, &pfm->mesh.ways, &(struct pfm_way){.source = *source});
+	struct overlay_way *way = RB_NFIND(overlay_way_tree, &overlay->ways,
+					   &(struct overlay_way){.source = *source});
 	struct pim_neighbor *newest = NULL;
 	time_ms newest_ms = 0;
 
-	for (; way && addr_equal(&way->source, source); way = RB_NEXT(pfm_way_tree, NULL, way)) {
+	for (; way && addr_equal(&way->source, source);
+	     way = RB_NEXT(overlay_way_tree, NULL, way)) {
 		struct pim_neighbor *peer =
-			peer_on(core_iface(pfm->core, way->ifindex), source->family);
+			peer_on(core_iface(overlay->pfm->core, way->ifindex), source->family);
 
-		if (!peer || (way->relayed && peer->gateway == PIM_GATEWAY_CUT_OFF))
+		if (!peer || (way->relayed &&
+			      overlay_peer_of(overlay, peer)->gateway == OVERLAY_GATEWAY_CUT_OFF))
 			continue;
 		if (!newest || way->created_ms > newest_ms) {
 			newest = peer;
@@ -90,162 +92,128 @@ struct pim_neighbor *pfm_mesh_announcer(struct pfm *pfm, const struct addr *sour
 	return newest;
 }
 
-static void path_changed(struct pfm *pfm, const struct addr *address)
+static void path_changed(struct overlay *overlay, const struct addr *address)
 {
-	pim_rpf_changed(pfm->pim, &(struct prefix){*address, family_bits(address->family)});
+	pim_rpf_changed(overlay->pfm->pim,
+			&(struct prefix){*address, family_bits(address->family)});
 }
 
-static void add_claim(struct pfm *pfm, struct pim_neighbor *peer, const struct addr *address)
+static void add_claim(struct overlay *overlay, struct pim_neighbor *peer,
+		      const struct addr *address)
 {
-	struct pfm_claim key = {
+	struct overlay_claim key = {
 		.address = *address, .incarnation = peer->incarnation, .peer = peer};
 
 	if (address->family != peer->pim_iface->family || !addr_is_routable_source(address) ||
-	    RB_FIND(pfm_claim_tree, &pfm->mesh.claims, &key))
+	    RB_FIND(overlay_claim_tree, &overlay->claims, &key))
 		return;
 
-	struct pfm_claim *claim = core_alloc(pfm->core, sizeof(*claim));
+	struct overlay_claim *claim = core_alloc(overlay->pfm->core, sizeof(*claim));
 	if (!claim)
 		return;
 	*claim = key;
-	RB_INSERT(pfm_claim_tree, &pfm->mesh.claims, claim);
-	SLIST_INSERT_HEAD(&peer->claims, claim, link);
-	path_changed(pfm, address);
+	RB_INSERT(overlay_claim_tree, &overlay->claims, claim);
+	SLIST_INSERT_HEAD(&overlay_peer_of(overlay, peer)->claims, claim, link);
+	path_changed(overlay, address);
 }
 
-static void release_peer(struct pfm *pfm, struct pim_neighbor *peer)
+void overlay_release_addresses(struct overlay *overlay, struct pim_neighbor *peer)
 {
 	uint32_t ifindex = peer->pim_iface->iface->link.ifindex;
-	struct pfm_way *way = RB_NFIND(pfm_link_way_tree, &pfm->mesh.link_ways,
-				       &(struct pfm_way){.ifindex = ifindex});
-	struct pfm_claim *claim, *next;
+	struct overlay_way *way = RB_NFIND(overlay_link_way_tree, &overlay->link_ways,
+					   &(struct overlay_way){.ifindex = ifindex});
+	struct overlay_claim *claim, *next;
 
-	for (; way && way->ifindex == ifindex; way = RB_NEXT(pfm_link_way_tree, NULL, way))
-		path_changed(pfm, &way->source);
-	SLIST_FOREACH_SAFE(claim, &peer->claims, link, next) {
-		path_changed(pfm, &claim->address);
-		memory_free(RB_REMOVE(pfm_claim_tree, &pfm->mesh.claims, claim));
+	for (; way && way->ifindex == ifindex; way = RB_NEXT(overlay_link_way_tree, NULL, way))
+		path_changed(overlay, &way->source);
+	SLIST_FOREACH_SAFE(claim, &overlay_peer_of(overlay, peer)->claims, link, next) {
+		path_changed(overlay, &claim->address);
+		memory_free(RB_REMOVE(overlay_claim_tree, &overlay->claims, claim));
 	}
-	SLIST_INIT(&peer->claims);
+	SLIST_INIT(&overlay_peer_of(overlay, peer)->claims);
 }
 
-static struct pfm_exit *find_exit(struct pfm *pfm, const struct pim_iface *pim_iface)
+void overlay_claim_addresses(struct overlay *overlay, struct pim_neighbor *peer)
 {
-	struct pfm_exit *way_out;
-
-	LIST_FOREACH(way_out, &pfm->mesh.exits, link) {
-		if (way_out->pim_iface == pim_iface)
-			break;
-	}
-	return way_out;
-}
-
-static void add_exit(struct pfm *pfm, struct pim_iface *pim_iface)
-{
-	struct pfm_exit *way_out =
-		find_exit(pfm, pim_iface) ? NULL : core_alloc(pfm->core, sizeof(*way_out));
-
-	if (!way_out)
-		return;
-	way_out->pim_iface = pim_iface;
-	LIST_INSERT_HEAD(&pfm->mesh.exits, way_out, link);
-}
-
-void pfm_mesh_neighbor_changed(struct pfm *pfm, struct pim_neighbor *neighbor)
-{
-	const struct iface *iface = neighbor->pim_iface->iface;
+	const struct iface *iface = peer->pim_iface->iface;
 	const struct pim_secondary *secondary;
 
-	if (!iface_is_peer(iface)) {
-		add_exit(pfm, neighbor->pim_iface);
-		return;
-	}
-	release_peer(pfm, neighbor);
-	add_claim(pfm, neighbor, &iface->link.remote);
-	add_claim(pfm, neighbor, &neighbor->address);
-	LIST_FOREACH(secondary, &neighbor->secondaries, link)
-		add_claim(pfm, neighbor, &secondary->address);
+	overlay_release_addresses(overlay, peer);
+	add_claim(overlay, peer, &iface->link.remote);
+	add_claim(overlay, peer, &peer->address);
+	LIST_FOREACH(secondary, &peer->secondaries, link)
+		add_claim(overlay, peer, &secondary->address);
 }
 
-void pfm_mesh_neighbor_removed(struct pfm *pfm, struct pim_neighbor *neighbor)
+static struct overlay_way *find_way(struct overlay *overlay, const struct addr *source,
+				    uint32_t ifindex)
 {
-	struct pim_iface *pim_iface = neighbor->pim_iface;
-	struct pfm_exit *way_out = find_exit(pfm, pim_iface);
+	struct overlay_way probe = {.source = *source, .ifindex = ifindex};
 
-	if (iface_is_peer(pim_iface->iface))
-		release_peer(pfm, neighbor);
-	if (way_out && pim_iface->neighbor_count == 1) {
-		LIST_REMOVE(way_out, link);
-		memory_free(way_out);
-	}
+	return RB_FIND(overlay_way_tree, &overlay->ways, &probe);
 }
 
-static struct pfm_way *find_way(struct pfm *pfm, const struct addr *source, uint32_t ifindex)
+static bool add_way(struct pfm_mesh *mesh, const struct addr *source, const struct addr *originator,
+		    struct iface *iface)
 {
-	struct pfm_way probe = {.source = *source, .ifindex = ifindex};
-
-	return RB_FIND(pfm_way_tree, &pfm->mesh.ways, &probe);
-}
-
-bool pfm_mesh_add_way(struct pfm *pfm, const struct pfm_mapping *mapping, struct iface *iface)
-{
-	const struct addr *source = &mapping->sg.source;
-	struct pfm_way *way = find_way(pfm, source, iface->link.ifindex);
+	struct overlay *overlay = overlay_of(mesh);
+	struct overlay_way *way = find_way(overlay, source, iface->link.ifindex);
 
 	if (!way) {
-		way = core_alloc(pfm->core, sizeof(*way));
+		way = core_alloc(overlay->pfm->core, sizeof(*way));
 		if (!way)
 			return false;
-		*way = (struct pfm_way){.source = *source,
-					.relayed = true,
-					.ifindex = iface->link.ifindex,
-					.created_ms = pfm->core->clock->now_ms};
-		RB_INSERT(pfm_way_tree, &pfm->mesh.ways, way);
-		RB_INSERT(pfm_link_way_tree, &pfm->mesh.link_ways, way);
+		*way = (struct overlay_way){.source = *source,
+					    .relayed = true,
+					    .ifindex = iface->link.ifindex,
+					    .created_ms = overlay->pfm->core->clock->now_ms};
+		RB_INSERT(overlay_way_tree, &overlay->ways, way);
+		RB_INSERT(overlay_link_way_tree, &overlay->link_ways, way);
 	}
-	way->relayed &=
-		!pfm_mesh_owns(pim_iface_on(iface, source->family), &mapping->originator->address);
+	way->relayed &= !pfm_far_end_owns(pim_iface_on(iface, source->family), originator);
 	way->mappings++;
-	path_changed(pfm, source);
+	path_changed(overlay, source);
 	return true;
 }
 
-void pfm_mesh_remove_way(struct pfm *pfm, const struct addr *source, uint32_t ifindex)
+static void remove_way(struct pfm_mesh *mesh, const struct addr *source, uint32_t ifindex)
 {
-	struct pfm_way *way = find_way(pfm, source, ifindex);
+	struct overlay *overlay = overlay_of(mesh);
+	struct overlay_way *way = find_way(overlay, source, ifindex);
 
 	if (--way->mappings)
 		return;
-	RB_REMOVE(pfm_link_way_tree, &pfm->mesh.link_ways, way);
-	memory_free(RB_REMOVE(pfm_way_tree, &pfm->mesh.ways, way));
-	path_changed(pfm, source);
+	RB_REMOVE(overlay_link_way_tree, &overlay->link_ways, way);
+	memory_free(RB_REMOVE(overlay_way_tree, &overlay->ways, way));
+	path_changed(overlay, source);
 }
 
 static bool needs_introduction(const struct iface *iface, const struct addr *originator)
 {
-	return iface_is_peer(iface) && !addr_is_unspecified(originator) &&
+	return overlay_has_link(iface) && !addr_is_unspecified(originator) &&
 	       !iface_has_address(iface, originator);
 }
 
 /* A Hello that is due leaves ahead of any other message. */
-void pfm_mesh_introduce(struct pfm *pfm, const struct addr *originator)
+static void introduce(struct pfm_mesh *mesh, const struct addr *originator)
 {
+	struct overlay *overlay = overlay_of(mesh);
 	struct iface *iface;
 
-	if (addr_equal(originator, &pfm->mesh.originator[originator->family]))
+	if (addr_equal(originator, &overlay->mesh.originator[originator->family]))
 		return;
-	pfm->mesh.originator[originator->family] = *originator;
-	RB_FOREACH(iface, iface_tree, &pfm->core->ifaces) {
+	overlay->mesh.originator[originator->family] = *originator;
+	RB_FOREACH(iface, iface_tree, &overlay->pfm->core->ifaces) {
 		if (pim_iface_on(iface, originator->family) &&
 		    needs_introduction(iface, originator))
 			pim_iface_trigger_hello(pim_iface_on(iface, originator->family));
 	}
 }
 
-void pfm_mesh_write_hello(const struct pfm *pfm, const struct pim_iface *pim_iface,
-			  struct writer *options)
+void overlay_write_originator(const struct overlay *overlay, const struct pim_iface *pim_iface,
+			      struct writer *options)
 {
-	const struct addr *originator = &pfm->mesh.originator[pim_iface->family];
+	const struct addr *originator = &overlay->mesh.originator[pim_iface->family];
 
 	if (needs_introduction(pim_iface->iface, originator))
 		pim_hello_encode_addresses(options, originator, 1);
@@ -256,15 +224,45 @@ void pfm_mesh_write_hello(const struct pfm *pfm, const struct pim_iface *pim_ifa
  * neighbour if we have one, and else by whichever peer brought the originator in first and still
  * can.
  */
-bool pfm_mesh_accepts(struct pfm *pfm, struct pim_iface *in, const struct addr *originator)
+static bool accepts(struct pfm_mesh *mesh, struct pim_iface *in, const struct addr *originator)
 {
-	if (pfm_mesh_owns(in, originator))
+	struct overlay *overlay = overlay_of(mesh);
+
+	if (pfm_far_end_owns(in, originator))
 		return true;
-	if (pfm_mesh_owner(pfm, originator) || pfm_is_our_originator(pfm, originator) ||
-	    pim_rpf_resolve_by_routes(pfm->pim, originator).incarnation)
+	if (overlay_find_owner(overlay, originator) ||
+	    pfm_is_our_originator(overlay->pfm, originator) ||
+	    pim_rpf_resolve_by_routes(overlay->pfm->pim, originator).incarnation)
 		return false;
 
-	const struct iface *known = core_iface(pfm->core, pfm_cache_arrival(pfm, originator));
+	const struct iface *known =
+		core_iface(overlay->pfm->core, pfm_cache_arrival(overlay->pfm, originator));
 	const struct pim_neighbor *relay = peer_on(known, in->family);
-	return known == in->iface || !relay || relay->gateway == PIM_GATEWAY_CUT_OFF;
+	return known == in->iface || !relay ||
+	       overlay_peer_of(overlay, relay)->gateway == OVERLAY_GATEWAY_CUT_OFF;
+}
+
+static bool has_owner(struct pfm_mesh *mesh, const struct addr *address)
+{
+	return overlay_find_owner(overlay_of(mesh), address);
+}
+
+void overlay_discovery_start(struct overlay *overlay)
+{
+	overlay->mesh = (struct pfm_mesh){
+		.accepts = accepts,
+		.has_owner = has_owner,
+		.introduce = introduce,
+		.add_way = add_way,
+		.remove_way = remove_way,
+		.in_use = overlay_is_configured(overlay->pfm->core->config),
+	};
+	overlay->pfm->mesh = &overlay->mesh;
+}
+
+/* PFM ends after us, and its mappings hold our ways. */
+void overlay_discovery_stop(struct overlay *overlay)
+{
+	pfm_cache_free(overlay->pfm);
+	overlay->pfm->mesh = NULL;
 }

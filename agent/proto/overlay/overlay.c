@@ -13,14 +13,6 @@
 /* For private use, and only ever sent to peers. Its one byte is 1 while there is a way out. */
 #define OPTION_GATEWAY 65012
 
-struct overlay {
-	struct pim_extension extension;
-	struct pfm *pfm;
-	LIST_HEAD(, pim_neighbor) gateways; /* the open ones */
-	bool has_way_out[FAMILY_COUNT];
-	struct timer review_timer;
-};
-
 static struct overlay *overlay_of(struct pim_extension *extension)
 {
 	return CONTAINER_OF(extension, struct overlay, extension);
@@ -34,7 +26,7 @@ static bool has_way_out(struct core *core, enum family family)
 		const struct pim_iface *pim_iface = pim_iface_on(iface, family);
 
 		if (proxy_iface_on(iface, family) ||
-		    (pim_iface && !iface_is_peer(iface) &&
+		    (pim_iface && !overlay_has_link(iface) &&
 		     (pim_iface->neighbor_count || pim_is_light(pim_iface))))
 			return true;
 	}
@@ -54,7 +46,7 @@ static void review_timer_expired(struct timer *timer)
 		overlay->has_way_out[family] = !overlay->has_way_out[family];
 		pim_rpf_changed(overlay->pfm->pim, NULL);
 		RB_FOREACH(iface, iface_tree, &core->ifaces) {
-			if (iface_is_peer(iface) && pim_iface_on(iface, family))
+			if (overlay_has_link(iface) && pim_iface_on(iface, family))
 				pim_iface_trigger_hello(pim_iface_on(iface, family));
 		}
 	}
@@ -70,7 +62,7 @@ static void review_later(struct overlay *overlay)
 
 static void iface_changed(struct pim_extension *self, struct pim_iface *pim_iface)
 {
-	if (!iface_is_peer(pim_iface->iface))
+	if (!overlay_has_link(pim_iface->iface))
 		review_later(overlay_of(self));
 }
 
@@ -86,50 +78,63 @@ static void write_hello(struct pim_extension *self, const struct pim_iface *pim_
 {
 	uint8_t open = overlay_of(self)->has_way_out[pim_iface->family];
 
-	if (iface_is_peer(pim_iface->iface) &&
+	if (overlay_has_link(pim_iface->iface) &&
 	    overlay_settings(pim_iface->pim->core->config)->gateway)
 		pim_hello_encode_option(options, OPTION_GATEWAY, reader_make(&open, sizeof(open)));
+	overlay_write_originator(overlay_of(self), pim_iface, options);
 }
 
-static void set_gateway(struct overlay *overlay, struct pim_neighbor *peer, enum pim_gateway state)
+static void set_gateway(struct overlay *overlay, struct pim_neighbor *neighbor,
+			enum overlay_gateway state)
 {
-	bool was_open = peer->gateway == PIM_GATEWAY_OPEN;
+	struct overlay_peer *peer = overlay_peer_of(overlay, neighbor);
+	bool was_open = peer->gateway == OVERLAY_GATEWAY_OPEN;
 
 	peer->gateway = state;
-	if (!was_open && state != PIM_GATEWAY_OPEN)
+	peer->neighbor = neighbor;
+	if (!was_open && state != OVERLAY_GATEWAY_OPEN)
 		return;
 	if (was_open)
 		LIST_REMOVE(peer, gateway_link);
-	if (state == PIM_GATEWAY_OPEN)
+	if (state == OVERLAY_GATEWAY_OPEN)
 		LIST_INSERT_HEAD(&overlay->gateways, peer, gateway_link);
 	pim_rpf_changed(overlay->pfm->pim, NULL);
-	pim_settle_all(overlay->pfm->pim); /* for pim_relays_up */
+	pim_settle_all(overlay->pfm->pim); /* for relays_up */
 }
 
 static void read_hello(struct pim_extension *self, struct pim_neighbor *neighbor,
 		       struct reader options, bool started)
 {
-	enum pim_gateway state = PIM_GATEWAY_NONE;
+	enum overlay_gateway state = OVERLAY_GATEWAY_NONE;
 	struct reader value;
 	uint16_t type;
 
 	if (started)
 		iface_changed(self, neighbor->pim_iface);
-	while (iface_is_peer(neighbor->pim_iface->iface) &&
+	while (overlay_has_link(neighbor->pim_iface->iface) &&
 	       pim_hello_next_option(&options, &type, &value)) {
 		if (type == OPTION_GATEWAY && value.left == 1)
-			state = reader_u8(&value) ? PIM_GATEWAY_OPEN : PIM_GATEWAY_CUT_OFF;
+			state = reader_u8(&value) ? OVERLAY_GATEWAY_OPEN : OVERLAY_GATEWAY_CUT_OFF;
 	}
-	if (state != neighbor->gateway || started)
+	if (state != overlay_peer_of(overlay_of(self), neighbor)->gateway || started)
 		set_gateway(overlay_of(self), neighbor, state);
+}
+
+static void neighbor_changed(struct pim_extension *self, struct pim_neighbor *neighbor)
+{
+	if (overlay_has_link(neighbor->pim_iface->iface))
+		overlay_claim_addresses(overlay_of(self), neighbor);
 }
 
 static void neighbor_removed(struct pim_extension *self, struct pim_neighbor *neighbor)
 {
 	iface_changed(self, neighbor->pim_iface);
-	set_gateway(overlay_of(self), neighbor, PIM_GATEWAY_NONE);
+	set_gateway(overlay_of(self), neighbor, OVERLAY_GATEWAY_NONE);
+	if (!overlay_has_link(neighbor->pim_iface->iface))
+		return;
+	overlay_release_addresses(overlay_of(self), neighbor);
 	/* The link has no other router that its Joins could be from. */
-	if (iface_is_peer(neighbor->pim_iface->iface) && neighbor->pim_iface->neighbor_count == 1)
+	if (neighbor->pim_iface->neighbor_count == 1)
 		pim_downstream_forget(neighbor->pim_iface, NULL);
 }
 
@@ -137,10 +142,12 @@ static void neighbor_removed(struct pim_extension *self, struct pim_neighbor *ne
 static const struct pim_neighbor *choose_gateway(const struct overlay *overlay,
 						 const struct addr *address)
 {
-	const struct pim_neighbor *best = NULL, *peer;
+	const struct pim_neighbor *best = NULL;
+	const struct overlay_peer *gateway;
 	uint64_t best_hash = 0;
 
-	LIST_FOREACH(peer, &overlay->gateways, gateway_link) {
+	LIST_FOREACH(gateway, &overlay->gateways, gateway_link) {
+		const struct pim_neighbor *peer = gateway->neighbor;
 		uint64_t hash = pim_rendezvous_hash(address, &peer->pim_iface->iface->link.remote);
 
 		if (peer->pim_iface->family == address->family && (!best || hash > best_hash)) {
@@ -151,38 +158,44 @@ static const struct pim_neighbor *choose_gateway(const struct overlay *overlay,
 	return best;
 }
 
-static void lead_to(const struct pim_neighbor *peer, struct pim_path *path)
+static void lead_to(const struct pim_neighbor *peer, struct pim_hop *hop)
 {
 	const struct iface *iface = peer->pim_iface->iface;
 
-	*path = (struct pim_path){.ifindex = iface->link.ifindex,
-				  .neighbor = peer->address,
-				  .incarnation = peer->incarnation,
-				  .preference =
-					  pim_settings(iface->core->config)->route_preference};
+	*hop = (struct pim_hop){.ifindex = iface->link.ifindex,
+				.neighbor = peer->address,
+				.incarnation = peer->incarnation,
+				.preference = pim_settings(iface->core->config)->route_preference};
 }
 
 /*
  * An attached source stays attached, whatever a node that once had its address still says. A peer's
  * own address is on the underlay's subnet too, but that carries no multicast.
  */
-static void improve_path(struct pim_extension *self, const struct addr *address,
-			 struct pim_path *path)
+static void improve_hop(struct pim_extension *self, const struct addr *address, struct pim_hop *hop)
 {
-	const struct overlay *overlay = overlay_of(self);
-	struct pfm *pfm = overlay->pfm;
+	struct overlay *overlay = overlay_of(self);
 
-	if (!overlay_is_configured(pfm->core->config) || path->local)
+	if (!overlay->mesh.in_use || hop->local)
 		return;
 
-	const struct pim_neighbor *peer = path->connected ? NULL : pfm_mesh_announcer(pfm, address);
+	const struct pim_neighbor *peer =
+		hop->connected ? NULL : overlay_find_announcer(overlay, address);
 	if (!peer)
-		peer = pfm_mesh_owner(pfm, address);
-	if (!peer && !path->connected && !path->incarnation &&
-	    !overlay->has_way_out[address->family])
+		peer = overlay_find_owner(overlay, address);
+	if (!peer && !hop->connected && !hop->incarnation && !overlay->has_way_out[address->family])
 		peer = choose_gateway(overlay, address);
 	if (peer)
-		lead_to(peer, path);
+		lead_to(peer, hop);
+}
+
+/* An open gateway sends its own sources up itself. */
+static bool relays_up(struct pim_extension *self, const struct pim_iface *in)
+{
+	const struct pim_neighbor *peer =
+		overlay_has_link(in->iface) ? pim_neighbor_sole(in) : NULL;
+
+	return peer && overlay_peer_of(overlay_of(self), peer)->gateway != OVERLAY_GATEWAY_OPEN;
 }
 
 static void *create(struct core *core)
@@ -194,15 +207,19 @@ static void *create(struct core *core)
 		return NULL;
 	overlay->pfm = pfm;
 	overlay->extension = (struct pim_extension){
+		.neighbor_size = sizeof(struct overlay_peer),
 		.iface_changed = iface_changed,
 		.iface_stopping = iface_changed,
 		.rps_changed = rps_changed,
 		.write_hello = write_hello,
 		.read_hello = read_hello,
+		.neighbor_changed = neighbor_changed,
 		.neighbor_removed = neighbor_removed,
-		.improve_path = improve_path,
+		.improve_hop = improve_hop,
+		.relays_up = relays_up,
 	};
 	timer_init(&overlay->review_timer, review_timer_expired);
+	overlay_discovery_start(overlay);
 	pim_extend(pfm->pim, &overlay->extension);
 	return overlay;
 }
@@ -212,6 +229,7 @@ static void destroy(void *self)
 	struct overlay *overlay = self;
 
 	pim_retract(overlay->pfm->pim, &overlay->extension);
+	overlay_discovery_stop(overlay);
 	timer_stop(&overlay->review_timer);
 	memory_free(overlay);
 }
@@ -219,7 +237,7 @@ static void destroy(void *self)
 static const struct iface_config *settings_of_link(const struct config *config,
 						   const struct link *link)
 {
-	return addr_is_unspecified(&link->remote) ? NULL : &overlay_settings(config)->links;
+	return link->traits.full_mesh ? &overlay_settings(config)->links : NULL;
 }
 
 const struct protocol overlay_protocol = {

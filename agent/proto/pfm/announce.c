@@ -4,7 +4,6 @@
 
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
-#include "proto/overlay/settings.h"
 #include "proto/pfm/batch.h"
 #include "proto/pfm/links.h"
 
@@ -226,7 +225,7 @@ static void send_message(struct pfm *pfm, struct pfm_schedule *schedule,
 	if (!draft.batch.count)
 		return;
 
-	pfm_mesh_introduce(pfm, originator);
+	pfm->mesh->introduce(pfm->mesh, originator);
 	for (size_t i = 0; i < target_count; i++)
 		pfm_batch_send(&draft.batch, pfm->targets[i], originator, false);
 	pfm_budget_spend(pfm, originator);
@@ -408,7 +407,7 @@ static bool should_announce(const struct pfm *pfm, const struct pim_summary *sum
 
 	return route->flow.accepted && summary->path.connected && iface &&
 	       pim_i_am_dr(iface, route->sg.group.family) && pfm_settings(config)->enabled &&
-	       (discovers || overlay_is_configured(config)) &&
+	       (discovers || pfm->mesh->in_use) &&
 	       rules_allow(&pfm_settings(config)->announce, &route->sg);
 }
 
@@ -439,7 +438,7 @@ void pfm_announcer_follow(struct pfm *pfm, const struct pim_summary *summary)
 		else
 			add_local(pfm, summary);
 	} else if (listed && local->state == PFM_LOCAL_ANNOUNCED && !summary->path.connected &&
-		   overlay_is_configured(pfm->core->config)) {
+		   pfm->mesh->in_use) {
 		withdraw_at_once(pfm, local);
 	} else if (listed && local->state == PFM_LOCAL_ANNOUNCED &&
 		   !summary->route->flow.accepted) {

@@ -59,8 +59,8 @@ static int rank(const struct pfm *pfm, const struct iface *iface, const struct p
 	return 1 + iface_is_active(iface) + 2 * prefix_contains(own, near) +
 	       4 * addr_equal(address, &pfm->budget.originator[near->family]) +
 	       8 * iface->link.loopback + 16 * addr_equal(address, &pfm->core->config->router_id) +
-	       32 * iface_is_peer(iface) +
-	       64 * (iface_is_peer(iface) && iface->link.remote.family == address->family);
+	       32 * iface->link.traits.full_mesh +
+	       64 * (iface->link.traits.full_mesh && iface->link.remote.family == address->family);
 }
 
 struct addr pfm_choose_originator(struct pfm *pfm, const struct addr *near)

@@ -151,7 +151,7 @@ static void leave_way(struct pfm *pfm, struct pfm_mapping *mapping)
 {
 	if (!mapping->by_peer)
 		return;
-	pfm_mesh_remove_way(pfm, &mapping->sg.source, mapping->ifindex);
+	pfm->mesh->remove_way(pfm->mesh, &mapping->sg.source, mapping->ifindex);
 	mapping->originator->by_peer_count--;
 	pfm->cache.by_peer_count--;
 }
@@ -333,7 +333,9 @@ static void set_arrival(struct pfm *pfm, struct pfm_mapping *mapping, struct ifa
 	if (mapping->by_peer && mapping->ifindex == iface->link.ifindex)
 		return;
 	leave_way(pfm, mapping);
-	mapping->by_peer = iface_is_peer(iface) && pfm_mesh_add_way(pfm, mapping, iface);
+	mapping->by_peer = iface->link.traits.full_mesh &&
+			   pfm->mesh->add_way(pfm->mesh, &mapping->sg.source,
+					      &mapping->originator->address, iface);
 	quota_return(pfm->core, mapping->ifindex, &source_quota);
 	quota_take(iface, &source_quota);
 	mapping->ifindex = iface->link.ifindex;

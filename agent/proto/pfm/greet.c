@@ -51,7 +51,7 @@ static bool add_mapping(const struct pfm *pfm, struct pfm_batch *batch, const st
 		.sub_tlvs = reader_make(mapping->sub_tlvs, mapping->sub_tlvs_size),
 	};
 
-	return !mapping->forwardable || (mapping->by_peer && iface_is_peer(out)) ||
+	return !mapping->forwardable || (mapping->by_peer && out->link.traits.split_horizon) ||
 	       !announcement.holdtime_s || pfm_batch_add(batch, &announcement);
 }
 
@@ -69,7 +69,7 @@ static void send_cached(struct pfm *pfm, struct pfm_greeting *greeting, struct p
 	struct pfm_mapping *mapping = pfm_mapping_by_originator_from(pfm, &greeting->cached_from);
 	struct pfm_batch batch;
 
-	if (mapping && iface_is_peer(out->iface))
+	if (mapping && out->iface->link.traits.split_horizon)
 		mapping = pfm_mapping_skip_peers(mapping);
 	greeting->cached_done = !mapping || mapping->sg.group.family != greeting->family;
 	if (greeting->cached_done)
@@ -92,8 +92,8 @@ static struct pfm_local *announced_from(struct pfm_local *local, enum family fam
 static void send_local(struct pfm *pfm, struct pfm_greeting *greeting, struct pim_iface *out,
 		       struct pfm_local *local)
 {
-	struct addr originator = iface_is_peer(out->iface)
-					 ? pfm->mesh.originator[out->family]
+	struct addr originator = out->iface->link.traits.full_mesh
+					 ? pfm->mesh->originator[out->family]
 					 : pfm_choose_originator(pfm, &local->sg.source);
 	uint8_t bytes[IP_PACKET_MAX + PFM_SUB_TLVS_MAX];
 	struct writer scratch = writer_make(bytes, sizeof(bytes));
@@ -108,8 +108,8 @@ static void send_local(struct pfm *pfm, struct pfm_greeting *greeting, struct pi
 	if (addr_is_unspecified(&originator))
 		return;
 	/* A peer forwards only out of the mesh, where the floods that it missed never came. */
-	pfm_batch_send(&batch, out, &originator, !iface_is_peer(out->iface));
-	if (!iface_is_peer(out->iface))
+	pfm_batch_send(&batch, out, &originator, !out->iface->link.traits.full_mesh);
+	if (!out->iface->link.traits.full_mesh)
 		pfm_budget_spend(pfm, &originator);
 }
 
@@ -136,9 +136,9 @@ static time_ms step(struct pfm *pfm, struct pfm_greeting *greeting)
 		return TIME_NEVER;
 
 	/* Floods go first: they reach the neighbour too. A peer is the only one to hear its own. */
-	time_ms wait_ms = iface_is_peer(out->iface) ? 0
-						    : MAX(pfm_budget_wait_ms(pfm, false),
-							  pfm_announcer_is_waiting(pfm));
+	time_ms wait_ms = out->iface->link.traits.full_mesh ? 0
+							    : MAX(pfm_budget_wait_ms(pfm, false),
+								  pfm_announcer_is_waiting(pfm));
 	if (!wait_ms)
 		send_local(pfm, greeting, out, local);
 	return wait_ms;

@@ -2,7 +2,17 @@
 
 #include <stdlib.h>
 
+#include "lib/base/memory.h"
 #include "lib/wire/pfm_sources.h"
+
+/*
+ * A link that has PIM neighbours and no split horizon. A node hears from every other node of a
+ * mesh, so it must not walk all its links to find the few that such a message leaves by.
+ */
+struct pfm_exit {
+	LIST_ENTRY(pfm_exit) link;
+	struct pim_iface *pim_iface;
+};
 
 static const struct pfm_config *config_at(const struct pim_iface *pim_iface)
 {
@@ -37,7 +47,7 @@ static bool offers_optimization(const struct pim_iface *pim_iface)
 {
 	const struct pfm_iface_config *config = pfm_iface_settings(pim_iface->iface->config);
 
-	return config_at(pim_iface)->optimization && !iface_is_peer(pim_iface->iface) &&
+	return config_at(pim_iface)->optimization && !pim_iface->iface->link.traits.full_mesh &&
 	       !addr_is_unspecified(&pim_iface->pim->core->router_id) &&
 	       config->boundary == BOUNDARY_NONE && !config->types.count &&
 	       !config->types_in.count && !config->types_out.count;
@@ -168,6 +178,46 @@ static size_t optimize(struct pim_iface **links, size_t count, const struct addr
 	return kept;
 }
 
+bool pfm_far_end_owns(struct pim_iface *pim_iface, const struct addr *address)
+{
+	return pim_iface->iface->link.traits.full_mesh &&
+	       (addr_equal(&pim_iface->iface->link.remote, address) ||
+		pim_neighbor_for_hop(pim_iface, address));
+}
+
+static struct pfm_exit *find_exit(struct pfm *pfm, const struct pim_iface *pim_iface)
+{
+	struct pfm_exit *way_out;
+
+	LIST_FOREACH(way_out, &pfm->exits, link) {
+		if (way_out->pim_iface == pim_iface)
+			break;
+	}
+	return way_out;
+}
+
+void pfm_links_neighbor_changed(struct pfm *pfm, struct pim_iface *pim_iface)
+{
+	if (pim_iface->iface->link.traits.split_horizon || find_exit(pfm, pim_iface))
+		return;
+
+	struct pfm_exit *way_out = core_alloc(pfm->core, sizeof(*way_out));
+	if (!way_out)
+		return;
+	way_out->pim_iface = pim_iface;
+	LIST_INSERT_HEAD(&pfm->exits, way_out, link);
+}
+
+void pfm_links_neighbor_removed(struct pfm *pfm, const struct pim_iface *pim_iface)
+{
+	struct pfm_exit *way_out = find_exit(pfm, pim_iface);
+
+	if (way_out && pim_iface->neighbor_count == 1) {
+		LIST_REMOVE(way_out, link);
+		memory_free(way_out);
+	}
+}
+
 static size_t add_target(struct pfm *pfm, size_t count, struct pim_iface *pim_iface)
 {
 	if (pim_iface && pim_iface->neighbor_count && !pfm_stops_messages(pim_iface, BOUNDARY_OUT))
@@ -182,8 +232,8 @@ size_t pfm_flood_targets(struct pfm *pfm, const struct addr *originator,
 	struct iface *iface;
 	size_t count = 0;
 
-	if (sender && iface_is_peer(sender->pim_iface->iface)) {
-		LIST_FOREACH(way_out, &pfm->mesh.exits, link) {
+	if (sender && sender->pim_iface->iface->link.traits.split_horizon) {
+		LIST_FOREACH(way_out, &pfm->exits, link) {
 			if (way_out->pim_iface->family == originator->family)
 				count = add_target(pfm, count, way_out->pim_iface);
 		}

@@ -20,6 +20,10 @@ bool pfm_speaks_source_info(const struct pim_iface *pim_iface);
 /* The Router-ID whose PFM_OPT_IF set holds the interface, or 0. */
 uint32_t pfm_optimized_peer(const struct pim_iface *pim_iface);
 
+/* A neighbour on that link has come or changed, or is about to be freed. */
+void pfm_links_neighbor_changed(struct pfm *pfm, struct pim_iface *pim_iface);
+void pfm_links_neighbor_removed(struct pfm *pfm, const struct pim_iface *pim_iface);
+
 /*
  * Fills pfm->targets with the interfaces that a message leaves by, and returns their number. Our
  * own messages have no sender.

@@ -20,7 +20,6 @@ static void write_hello(struct pim_extension *self, const struct pim_iface *pim_
 			struct writer *options)
 {
 	pfm_write_hello(pfm_of(self), pim_iface, options);
-	pfm_mesh_write_hello(pfm_of(self), pim_iface, options);
 }
 
 static void read_hello(struct pim_extension *self, struct pim_neighbor *neighbor,
@@ -37,12 +36,12 @@ static void read_hello(struct pim_extension *self, struct pim_neighbor *neighbor
 
 static void neighbor_changed(struct pim_extension *self, struct pim_neighbor *neighbor)
 {
-	pfm_mesh_neighbor_changed(pfm_of(self), neighbor);
+	pfm_links_neighbor_changed(pfm_of(self), neighbor->pim_iface);
 }
 
 static void neighbor_removed(struct pim_extension *self, struct pim_neighbor *neighbor)
 {
-	pfm_mesh_neighbor_removed(pfm_of(self), neighbor);
+	pfm_links_neighbor_removed(pfm_of(self), neighbor->pim_iface);
 }
 
 static bool knows_source(struct pim_extension *self, const struct sg *sg)

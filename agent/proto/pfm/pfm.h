@@ -4,15 +4,15 @@
  *
  * The mechanism floods TLVs and does not know what they hold: receive.c, links.c, output.c and
  * budget.c. A kind of TLV plugs in through kind.h. Source discovery is one: source_tlvs.c, batch.c,
- * cache.c, announce.c and greet.c. mesh.c adapts both to an overlay.
+ * cache.c, announce.c and greet.c. mesh.h adapts both to a full mesh.
  */
 #pragma once
 
-#include "proto/overlay/discovery.h"
 #include "proto/pfm/announce.h"
 #include "proto/pfm/budget.h"
 #include "proto/pfm/cache.h"
 #include "proto/pfm/greet.h"
+#include "proto/pfm/mesh.h"
 #include "proto/pfm/settings.h"
 #include "proto/pim/extension.h"
 
@@ -28,7 +28,8 @@ struct pfm {
 	struct pim_iface **targets; /* room for pfm_flood_targets' result */
 	struct pfm_budget budget;
 	struct pfm_cache cache;
-	struct pfm_mesh mesh;
+	struct pfm_mesh *mesh;       /* set by the protocol that makes full-mesh links */
+	LIST_HEAD(, pfm_exit) exits; /* owned by links.c */
 	struct pfm_announcer announcer;
 	struct pfm_greeter greeter;
 };

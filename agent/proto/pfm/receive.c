@@ -35,20 +35,20 @@ static enum wire_error check_message(const struct pfm_accepted *accepted)
 static bool passes_rpf(const struct pfm_accepted *accepted, const struct pim_neighbor *sender)
 {
 	const struct addr *originator = &accepted->message.originator;
-	struct pim_path path = pim_rpf_resolve_by_routes(accepted->pfm->pim, originator);
+	struct pim_hop hop = pim_rpf_resolve_by_routes(accepted->pfm->pim, originator);
 	uint32_t peer = pfm_optimized_peer(accepted->in);
 
-	if (path.incarnation == sender->incarnation)
+	if (hop.incarnation == sender->incarnation)
 		return true;
-	if (!path.incarnation) {
+	if (!hop.incarnation) {
 		log_warning("%s: dropped a PFM message: %s its originator %s",
 			    accepted->in->iface->link.name,
-			    path.ifindex ? "no PIM neighbor is the next hop to"
-					 : "there is no route to",
+			    hop.ifindex ? "no PIM neighbor is the next hop to"
+					: "there is no route to",
 			    ADDR_TEXT(originator));
 		return refuse(accepted, COUNTER_PFM_NO_ROUTE);
 	}
-	if (peer && peer == pfm_optimized_peer(pim_iface_find(accepted->pfm->pim, path.ifindex,
+	if (peer && peer == pfm_optimized_peer(pim_iface_find(accepted->pfm->pim, hop.ifindex,
 							      originator->family)))
 		return true;
 	return refuse(accepted, COUNTER_PFM_NOT_RPF);
@@ -59,13 +59,13 @@ static bool passes_initial_checks(const struct pfm_accepted *accepted,
 				  const struct pim_neighbor *sender)
 {
 	struct core *core = accepted->pfm->core;
+	struct pfm_mesh *mesh = accepted->pfm->mesh;
 
-	if (iface_is_peer(accepted->in->iface))
-		return pfm_mesh_accepts(accepted->pfm, accepted->in,
-					&accepted->message.originator) ||
+	if (accepted->in->iface->link.traits.full_mesh)
+		return mesh->accepts(mesh, accepted->in, &accepted->message.originator) ||
 		       refuse(accepted, COUNTER_PFM_NOT_RPF);
 	if (pfm_is_our_originator(accepted->pfm, &accepted->message.originator) ||
-	    pfm_mesh_owner(accepted->pfm, &accepted->message.originator))
+	    mesh->has_owner(mesh, &accepted->message.originator))
 		return refuse(accepted, COUNTER_PFM_NOT_RPF);
 	if (!accepted->message.no_forward)
 		return passes_rpf(accepted, sender);

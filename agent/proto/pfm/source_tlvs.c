@@ -66,12 +66,13 @@ static bool process(const struct pfm_accepted *accepted, const struct pfm_tlv *t
 		.originator = accepted->message.originator,
 		.iface = iface,
 		.second_hand = accepted->message.no_forward &&
-			       !pfm_mesh_owns(accepted->in, &accepted->message.originator),
+			       !pfm_far_end_owns(accepted->in, &accepted->message.originator),
 		.forwardable = is_forwardable(pfm_settings(config), walk.common),
 	};
 	while (pfm_next_source(&walk, &announcement)) {
 		if (!is_routable(&announcement, accepted->in->family) ||
-		    (config_is_ssm(config, &announcement.sg.group) && !iface_is_peer(iface)))
+		    (config_is_ssm(config, &announcement.sg.group) &&
+		     !iface->link.traits.full_mesh))
 			iface_count(iface, COUNTER_SOURCE_IGNORED);
 		else if (iface_refuses(iface, POLICY_ANNOUNCE, &announcement.sg))
 			iface_count(iface, COUNTER_BOUNDARY_SOURCE);

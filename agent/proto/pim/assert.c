@@ -6,6 +6,7 @@
 #include "proto/pim/quotas.h"
 #include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
+#include "proto/pim/spt.h"
 
 static void set_state(struct pim_branch *branch, enum pim_assert_state state, const char *reason)
 {
@@ -99,8 +100,8 @@ static void cancel(struct pim_branch *branch)
 }
 
 /*
- * If a loser's own Assert crossed the winner's, and that is weakened or withdrawn as quickly, the
- * link takes the loser for the winner, and waits for data from it.
+ * Ours. If a loser's own Assert crossed the winner's, and that is weakened or withdrawn as quickly,
+ * the link takes the loser for the winner, and waits for data from it.
  */
 static void take_back_crossed_assert(struct pim_branch *branch)
 {
@@ -116,8 +117,8 @@ static void forget_loss(struct pim_branch *branch, const char *reason)
 }
 
 /*
- * Our metric has worsened since we asserted, so this Assert beats it but not the one that the link
- * knows. Its sender may have yielded to that one, and if we yielded too, nobody would forward.
+ * Ours. Our metric has worsened since we asserted, so this Assert beats it but not the one that the
+ * link knows. Its sender may have yielded to that one, and if we yielded too, nobody would forward.
  */
 static bool beats_us_unnoticed(const struct pim_view *view, const struct pim_assert_metric *mine,
 			       const struct pim_assert_metric *metric)
@@ -170,8 +171,8 @@ static bool take_assert(struct pim_route *route, const struct pim_neighbor *send
 	bool lost = branch && branch->assert.state == PIM_ASSERT_LOSER;
 	/* Action A6: the source tree has reached us, if from another router than we asked. */
 	if (lost && summary.join_desired && branch->ifindex == summary.path.ifindex && !metric->rpt)
-		route->upstream.spt = true;
-	/* We join such a winner, but only for as long as the source sends. */
+		pim_spt_set(route, true, "an Assert was lost on the RPF interface");
+	/* Ours: we join such a winner, but only for as long as the source sends. */
 	if (lost && state == PIM_ASSERT_NO_INFO && !summary.spt &&
 	    branch->ifindex == summary.shared_path.ifindex)
 		pim_flow_watch(route, view.iface);

@@ -57,13 +57,13 @@ static bool awaits_data(const struct pim_summary *summary)
 {
 	const struct pim_route *route = summary->route;
 
-	if (summary->path.uplink)
+	if (summary->path.kind == PIM_PATH_UPLINK)
 		return false;
 	if (sg_is_wildcard(&route->sg))
 		return pim_switch_to_spt_desired(summary);
 	if (summary->path.connected)
 		return !route->flow.accepted;
-	if (!pim_has_shared_tree(route) || route->static_route)
+	if (!pim_has_shared_tree(route) || summary->path.kind == PIM_PATH_STATIC)
 		return false;
 	if (pim_uses_shared_tree(summary))
 		return !route->flow.accepted && pim_switch_to_spt_desired(summary);
@@ -81,12 +81,12 @@ static bool is_encapsulated(const struct pim_summary *summary)
 	return false;
 }
 
-/* Every node of an overlay can join the sender's itself, so none relays for another. */
 static bool leads_back(const struct iface *out, uint32_t in)
 {
-	const struct iface *input = iface_is_peer(out) ? core_iface(out->core, in) : NULL;
+	const struct iface *input =
+		out->link.traits.split_horizon ? core_iface(out->core, in) : NULL;
 
-	return out->link.ifindex == in || (input && iface_is_peer(input));
+	return out->link.ifindex == in || (input && input->link.traits.split_horizon);
 }
 
 static bool is_screened(const struct pim_route *route, uint32_t in)
@@ -103,11 +103,33 @@ bool pim_entry_takes_output(const struct pim_route *route, const struct iface *o
 	return !refusal;
 }
 
+/* Adds the links that join or inherit the route, on its own tree or on the shared one. */
+static void add_tree_outputs(const struct pim_summary *summary, bool shared,
+			     struct forwarding *forwarding)
+{
+	struct pim_route *route = summary->route;
+	struct pim_view view;
+
+	for (struct pim_walk walk = pim_walk_start(route); pim_walk_next(&walk, &view);) {
+		if (!leads_back(view.iface, forwarding->in) &&
+		    (shared ? pim_in_rpt_olist : pim_in_inherited_olist)(summary, &view) &&
+		    pim_entry_takes_output(route, view.iface, forwarding))
+			route->pim->outputs[forwarding->out_count++] = view.iface->link.ifindex;
+	}
+}
+
+struct forwarding pim_route_from_register(const struct pim_summary *summary)
+{
+	struct forwarding forwarding = {.out = summary->route->pim->outputs};
+
+	add_tree_outputs(summary, true, &forwarding);
+	return forwarding;
+}
+
 struct forwarding pim_route_derive(const struct pim_summary *summary)
 {
 	struct pim_route *route = summary->route;
 	bool shared = pim_uses_shared_tree(summary);
-	bool flows = shared || summary->join_desired || sg_is_wildcard(&route->sg);
 	uint32_t *out = route->pim->outputs;
 	struct forwarding forwarding = {
 		.in = shared ? summary->shared_path.ifindex : summary->path.ifindex,
@@ -115,21 +137,17 @@ struct forwarding pim_route_derive(const struct pim_summary *summary)
 		.report = awaits_data(summary),
 		.encapsulate = is_encapsulated(summary),
 	};
-	struct pim_walk walk = pim_walk_start(route);
-	struct pim_view view;
 
 	forwarding.screened = is_screened(route, forwarding.in);
-	while (flows && pim_walk_next(&walk, &view)) {
-		if (!leads_back(view.iface, forwarding.in) &&
-		    (shared ? pim_in_rpt_olist : pim_in_inherited_olist)(summary, &view) &&
-		    pim_entry_takes_output(route, view.iface, &forwarding))
-			out[forwarding.out_count++] = view.iface->link.ifindex;
-	}
+	/* RFC 7761 §4.2. */
+	if (shared || summary->join_desired || sg_is_wildcard(&route->sg))
+		add_tree_outputs(summary, shared, &forwarding);
+	/* Ours: a proxy's uplink, and a static route's outputs. */
 	if (pim_forwards_up(summary)) {
 		out[forwarding.out_count++] = route->uplink;
 		qsort(out, forwarding.out_count, sizeof(*out), ifindex_compare);
 	}
-	if (route->static_route)
+	if (summary->path.kind == PIM_PATH_STATIC)
 		forwarding.out_count = add_static_outputs(summary, out, forwarding.out_count);
 	return forwarding;
 }

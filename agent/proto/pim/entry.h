@@ -5,6 +5,8 @@
 
 /* The result's outputs are valid until the next call. */
 struct forwarding pim_route_forwarding(const struct pim_summary *summary);
+/* At the RP, for a datagram that came in a Register: the shared tree's outputs, and no input. */
+struct forwarding pim_route_from_register(const struct pim_summary *summary);
 /* Whether an (S,G) entry takes its datagrams from the shared tree. */
 bool pim_uses_shared_tree(const struct pim_summary *summary);
 /* The same without what is held from before a restart. */

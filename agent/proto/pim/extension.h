@@ -46,9 +46,9 @@ struct pim_extension {
 	/* Just before it is freed. */
 	void (*neighbor_removed)(struct pim_extension *self, struct pim_neighbor *neighbor);
 
-	/* May replace the path that the unicast routes give. A change calls for pim_rpf_changed. */
-	void (*improve_path)(struct pim_extension *self, const struct addr *address,
-			     struct pim_path *path);
+	/* May replace the hop that the unicast routes give. A change calls for pim_rpf_changed. */
+	void (*improve_hop)(struct pim_extension *self, const struct addr *address,
+			    struct pim_hop *hop);
 
 	/* After a restart: how long the routers on a link may take to repeat their Joins. */
 	time_ms (*rejoin_time_ms)(struct pim_extension *self, const struct pim_iface *pim_iface);
@@ -64,6 +64,8 @@ struct pim_extension {
 	/* Sets the group's proxy interface, if it has one. A change calls for pim_rps_changed. */
 	void (*offer_uplink)(struct pim_extension *self, const struct addr *group,
 			     uint32_t *ifindex);
+	/* Whether the RP has to send the sources behind that link up their group's uplink. */
+	bool (*relays_up)(struct pim_extension *self, const struct pim_iface *in);
 	/* Whether members that want any source should join this one. */
 	bool (*knows_source)(struct pim_extension *self, const struct sg *sg);
 	/* Also a route's last time, before it is freed. It must not change routes. */

@@ -7,6 +7,7 @@
 #include "proto/pim/quotas.h"
 #include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
+#include "proto/pim/spt.h"
 
 /* A flow outlives its last datagram by the keepalive period, and at most one poll more. */
 #define POLLS_PER_PERIOD 7
@@ -117,16 +118,18 @@ static bool deserves_route(struct pim *pim, struct iface *iface, const struct sg
 	if (pim_route_find(pim, &wildcard))
 		return true;
 
-	struct pim_path path = pim_rpf_resolve(pim, &sg->source);
-	return path.local || (path.connected && is_on(&path, iface));
+	struct pim_hop hop = pim_rpf_resolve(pim, &sg->source);
+	return hop.local || (hop.connected && hop.ifindex == iface->link.ifindex);
 }
 
+/* Whether a datagram there sets the Keepalive Timer (RFC 7761 §4.2). */
 static bool restarts_keepalive(const struct pim_summary *summary, const struct iface *iface)
 {
 	if (summary->path.connected)
 		return is_on(&summary->path, iface);
-	if (!pim_has_shared_tree(summary->route) || summary->route->static_route ||
-	    summary->path.uplink)
+	/* Ours: without a shared tree, or with a path that is never joined, nothing hangs on it. */
+	if (!pim_has_shared_tree(summary->route) || summary->path.kind == PIM_PATH_STATIC ||
+	    summary->path.kind == PIM_PATH_UPLINK)
 		return false;
 	return (is_on(&summary->path, iface) && summary->join_desired) ||
 	       (is_on(&summary->shared_path, iface) && !summary->spt &&
@@ -171,15 +174,15 @@ void pim_flow_data_arrived(struct pim *pim, struct iface *iface, const struct sg
 	}
 
 	/* Not once it flows: another router may bring our own datagrams to another link of ours. */
-	if (route->rpf && route->rpf->path.local && !pim_summarize(route).path.ifindex) {
+	if (route->rpf && route->rpf->hop.local && !pim_summarize(route).path.ifindex) {
 		route->flow.sent_on = iface->link.ifindex;
 		pim_settle_later(route);
 	}
 
 	struct pim_summary summary = pim_summarize(route);
 	if (!summary.spt && is_on(&summary.path, iface) && pim_data_sets_spt_bit(&summary)) {
-		log_debug("%s arrives on the source tree", SG_TEXT(sg));
-		route->upstream.spt = summary.spt = true;
+		pim_spt_set(route, true, "a datagram arrived on the source tree");
+		summary.spt = true;
 		pim_settle_later(route);
 	}
 	pim_held_data_arrived(&summary, iface);

@@ -12,6 +12,7 @@
 #include "proto/pim/light.h"
 #include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
+#include "proto/pim/spt.h"
 
 #define REVIEW_MS SECONDS(1)
 #define MARGIN_MS SECONDS(2)
@@ -237,14 +238,14 @@ void pim_held_release(struct pim_route *route)
 /* Where both trees come in on one link from different routers, data decides as it did before. */
 static bool was_on_source_tree(struct pim_route *route)
 {
-	const struct pim_path *path = route->rpf ? &route->rpf->path : NULL;
+	const struct pim_hop *hop = route->rpf ? &route->rpf->hop : NULL;
 	const struct pim_route *shared = pim_shared_route(route);
-	const struct pim_path *other = shared && shared->rpf ? &shared->rpf->path : NULL;
+	const struct pim_hop *other = shared && shared->rpf ? &shared->rpf->hop : NULL;
 
-	if (!path || !path->ifindex || path->ifindex != route->held->in)
+	if (!hop || !hop->ifindex || hop->ifindex != route->held->in)
 		return false;
-	return path->connected || !other || other->ifindex != path->ifindex ||
-	       (path->incarnation && path->incarnation == other->incarnation);
+	return hop->connected || !other || other->ifindex != hop->ifindex ||
+	       (hop->incarnation && hop->incarnation == other->incarnation);
 }
 
 void pim_held_restore(struct pim_route *route)
@@ -255,11 +256,11 @@ void pim_held_restore(struct pim_route *route)
 	if (!held || held->source_tree || sg_is_wildcard(&route->sg) || !was_on_source_tree(route))
 		return;
 	held->source_tree = true;
-	route->upstream.spt = true;
+	pim_spt_set(route, true, "it was set before the restart");
 
 	struct iface *in = core_iface(core, held->in);
 	if (held->alive && in &&
-	    (route->rpf->path.connected || (pim_has_shared_tree(route) && held->out_count)))
+	    (route->rpf->hop.connected || (pim_has_shared_tree(route) && held->out_count)))
 		pim_flow_keep_alive(route->pim, in, &route->sg,
 				    pim_settings(core->config)->keepalive_period_ms);
 }
@@ -334,7 +335,8 @@ static bool keeps_input(const struct pim_summary *summary, const struct pim_held
 	const struct pim_route *route = summary->route;
 	const struct iface *iface = core_iface(route->pim->core, held->in);
 
-	if (!held->in || route->static_route || (iface && !iface_is_active(iface)))
+	if (!held->in || summary->path.kind == PIM_PATH_STATIC ||
+	    (iface && !iface_is_active(iface)))
 		return false;
 	return held == route->held ||
 	       (!pim_has_shared_tree(route) && !summary->path.connected && !summary->join_desired);

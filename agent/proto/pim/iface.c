@@ -273,8 +273,8 @@ static void set_lan(struct pim_iface *pim_iface, bool was_dr)
 	struct addr old_dr = pim_iface->lan.dr;
 
 	pim_iface->lan = negotiate_lan(pim_iface);
-	if (iface_is_peer(pim_iface->iface))
-		return; /* it has no hosts for a DR to serve */
+	if (pim_iface->iface->link.traits.routers_only)
+		return;
 	if (!addr_equal(&old_dr, &pim_iface->lan.dr))
 		log_info("%s: the DR is %s", pim_iface->iface->link.name,
 			 ADDR_TEXT(&pim_iface->lan.dr));

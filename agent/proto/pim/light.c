@@ -182,7 +182,7 @@ static const struct pim_light_peer *best_upstream_peer(const struct pim_iface *p
 }
 
 enum pim_liveness pim_light_choose_upstream(const struct pim_iface *pim_iface,
-					    const struct addr *gateway, struct pim_path *path)
+					    const struct addr *gateway, struct pim_hop *hop)
 {
 	const struct pim_light_peer *peer = best_upstream_peer(pim_iface);
 	const struct pim_light_peer *first = SLIST_FIRST(&pim_iface->light.peers);
@@ -198,8 +198,8 @@ enum pim_liveness pim_light_choose_upstream(const struct pim_iface *pim_iface,
 		peer = &unlisted;
 	}
 	if (peer->liveness != PIM_LIVENESS_FAILED) {
-		path->neighbor = peer->address;
-		path->incarnation = peer->incarnation;
+		hop->neighbor = peer->address;
+		hop->incarnation = peer->incarnation;
 	}
 	return peer->liveness;
 }

@@ -35,9 +35,9 @@ const struct light_peer_config *pim_light_peer_config(const struct pim_light_pee
 /* A peer that fails loses its Joins and ours (§3.4). One that comes up is joined again. */
 void pim_light_set_liveness(struct pim_light_peer *peer, enum pim_liveness liveness);
 
-/* Sets the router that the path's Joins go to, if there is one, and returns its liveness. */
+/* Sets the router that Joins go to by that hop, if there is one, and returns its liveness. */
 enum pim_liveness pim_light_choose_upstream(const struct pim_iface *pim_iface,
-					    const struct addr *gateway, struct pim_path *path);
+					    const struct addr *gateway, struct pim_hop *hop);
 /* Whether an entry names no upstream router, and we are downstream of the link for its source. */
 bool pim_light_is_passing(const struct pim_iface *pim_iface, const struct addr *upstream,
 			  const struct addr *source);

@@ -165,8 +165,9 @@ static void identities_changed(struct pim_iface *pim_iface)
 {
 	struct pim_branch *branch = LIST_FIRST(&pim_iface->asserts);
 
-	/* No unicast route leads to a peer, and whoever made a path through it knows which. */
-	if (!iface_is_peer(pim_iface->iface))
+	/* No unicast route leads over a mesh. Whoever made paths through it has them resolved
+	 * again. */
+	if (!pim_iface->iface->link.traits.full_mesh)
 		pim_rpf_changed(pim_iface->pim, NULL);
 	for (int i = 0; branch && i < CORE_SLICE; i++, branch = LIST_NEXT(branch, assert.link))
 		pim_settle_later(branch->route);

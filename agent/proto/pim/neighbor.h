@@ -13,13 +13,7 @@ struct pim_secondary {
 	bool listed;         /* by the Hello that is being read */
 };
 
-/* What an overlay peer offers for addresses beyond the mesh. */
-enum pim_gateway {
-	PIM_GATEWAY_NONE,
-	PIM_GATEWAY_CUT_OFF, /* it would, but has no way out */
-	PIM_GATEWAY_OPEN,
-};
-
+/* What the extensions keep of it follows in the same block: see pim_neighbor_state. */
 struct pim_neighbor {
 	RB_ENTRY(pim_neighbor) node;
 	struct pim_iface *pim_iface;
@@ -33,12 +27,6 @@ struct pim_neighbor {
 	time_ms heard_ms; /* its last Hello */
 	struct timer liveness_timer;
 	bool installed; /* the policer knows it */
-
-	/* Hello options that extensions read. */
-	enum pim_gateway gateway;
-
-	SLIST_HEAD(, pfm_claim) claims;        /* owned by pfm/mesh.c */
-	LIST_ENTRY(pim_neighbor) gateway_link; /* by the overlay, while the gateway is open */
 };
 
 RB_PROTOTYPE(pim_neighbor_tree, pim_neighbor, node, pim_neighbor_compare)

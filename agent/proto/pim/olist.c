@@ -1,10 +1,11 @@
 /*
+ * A function that is wholly the RFC's bears its name, or names it in a comment. Where a function
+ * mixes the two, "RFC" and "Ours" mark the terms. docs/internals/conformance.md gives the reasons.
+ *
  * Without an RP there is no shared tree (§4.8.2). Members that want any source then inherit every
  * flow that is joined for another reason, but only cause a Join for a source known to be active.
  */
 #include "proto/pim/olist.h"
-
-#include <string.h>
 
 #include "proto/pim/extension.h"
 #include "proto/pim/held.h"
@@ -17,7 +18,7 @@ static bool is_wildcard(const struct pim_summary *summary)
 	return sg_is_wildcard(&summary->route->sg);
 }
 
-/* A router that cannot get the flow must not win it from one that has it. */
+/* Ours. A router that cannot get the flow must not win it from one that has it. */
 static bool can_deliver(const struct pim_summary *summary)
 {
 	const struct pim_path *path = &summary->path;
@@ -33,7 +34,7 @@ static bool can_deliver(const struct pim_summary *summary)
 static struct pim_assert_metric tree_assert_metric(const struct pim_summary *summary,
 						   const struct pim_view *view)
 {
-	if (!can_deliver(summary))
+	if (!can_deliver(summary)) /* Ours */
 		return pim_infinite_assert_metric();
 	return (struct pim_assert_metric){is_wildcard(summary), summary->path.preference,
 					  summary->path.metric,
@@ -72,12 +73,15 @@ static bool lost_shared_assert(const struct pim_summary *summary, const struct p
 	return has_lost(view->shared_branch) && !is_on(&summary->shared_path, view);
 }
 
+/* lost_assert(S,G,rpt,I). */
 static bool lost_rpt_assert(const struct pim_summary *summary, const struct pim_view *view)
 {
 	return has_lost(view->branch) && !is_on(&summary->shared_path, view) &&
 	       !(summary->spt && is_on(&summary->path, view));
 }
 
+/* RFC: joins(S,G) or joins(*,G). Ours: a Join over PORT that names another RP does not count yet.
+ */
 static bool joins(const struct pim_view *view)
 {
 	const struct pim_join *join;
@@ -107,7 +111,7 @@ static bool is_pruned(const struct pim_join *join, const struct pim_branch *bran
 		prunes_rpt(branch, &everyone));
 }
 
-/* joins(*,G) (-) prunes(S,G,rpt), router by router (RFC 6559 §6). */
+/* RFC: joins(*,G) (-) prunes(S,G,rpt), router by router (RFC 6559 §6). Ours: the link's policy. */
 static bool joins_shared(const struct pim_summary *summary, const struct pim_view *view)
 {
 	const struct pim_join *join;
@@ -141,7 +145,7 @@ static bool inherits(const struct pim_summary *summary, const struct pim_view *v
 	       !lost_shared_assert(summary, view);
 }
 
-/* Members that are ours to serve because they name the source, or we have won it. */
+/* RFC: pim_include(S,G). Ours: any-source members too, on a link where we have won the source. */
 static bool serves_source(const struct pim_summary *summary, const struct pim_view *view)
 {
 	return (view->interest == MEMBER_REQUESTED && is_dr(summary, view)) ||
@@ -166,22 +170,26 @@ bool pim_in_rpt_olist(const struct pim_summary *summary, const struct pim_view *
 	return inherits(summary, view) && !lost_rpt_assert(summary, view);
 }
 
-/* Whether inherited outputs are a reason to join: the RFC's Keepalive Timer, and more. */
+/* Whether inherited outputs are a reason to join. */
 static bool source_is_known(const struct pim_summary *summary)
 {
 	const struct pim_route *route = summary->route;
+	enum pim_path_kind kind = summary->path.kind;
 
-	if (summary->path.uplink)
+	if (kind == PIM_PATH_UPLINK) /* Ours */
 		return true;
-	if (is_wildcard(summary))
+	if (is_wildcard(summary)) /* RFC */
 		return pim_has_shared_tree(route);
-	return route->flow.accepted || summary->path.connected || route->static_route ||
-	       summary->discovered || pim_held_on_own_tree(route);
+	/* RFC: the Keepalive Timer runs. */
+	return route->flow.accepted ||
+	       /* Ours: it is attached, configured, announced, or was in use before a restart. */
+	       summary->path.connected || kind == PIM_PATH_STATIC || summary->discovered ||
+	       pim_held_on_own_tree(route);
 }
 
 /*
- * Routers that joined (*,G) on our link toward the source get it from the shared tree. A Join for
- * their sake would start an Assert, after which they prune, we leave, and it all begins again.
+ * Ours. Routers that joined (*,G) on our link toward the source get it from the shared tree. A Join
+ * for their sake would start an Assert, after which they prune, we leave, and it all begins again.
  * Once we take the source from that link, though, only our Join brings it to them.
  */
 static bool is_better_off_shared(const struct pim_summary *summary, const struct pim_view *view)
@@ -190,6 +198,7 @@ static bool is_better_off_shared(const struct pim_summary *summary, const struct
 	       !is_on(&summary->shared_path, view) && !serves_any_source(summary, view);
 }
 
+/* RFC: one link's part in JoinDesired. Ours: is_better_off_shared. */
 static bool causes_join(const struct pim_summary *summary, const struct pim_view *view)
 {
 	bool immediate = !is_wildcard(summary) &&
@@ -198,65 +207,6 @@ static bool causes_join(const struct pim_summary *summary, const struct pim_view
 
 	return (immediate || (source_is_known(summary) && !is_better_off_shared(summary, view))) &&
 	       pim_in_inherited_olist(summary, view);
-}
-
-static uint32_t active_ifindex_named(struct core *core, const char *name)
-{
-	struct iface *iface;
-
-	RB_FOREACH(iface, iface_tree, &core->ifaces) {
-		if (iface_is_active(iface) && strcmp(iface->link.name, name) == 0)
-			return iface->link.ifindex;
-	}
-	return 0;
-}
-
-/* A source on the router is attached to the link that has its address, or else where it sends. */
-static uint32_t own_source_ifindex(const struct pim_route *route)
-{
-	uint32_t ifindex = 0;
-	struct iface *iface;
-
-	RB_FOREACH(iface, iface_tree, &route->pim->core->ifaces) {
-		for (size_t i = 0; iface_is_active(iface) && i < iface->link.address_count; i++) {
-			if (addr_equal(&iface->link.addresses[i].addr, &route->sg.source))
-				return iface->link.ifindex;
-		}
-		if (iface_is_active(iface) && iface->link.ifindex == route->flow.sent_on)
-			ifindex = iface->link.ifindex;
-	}
-	return ifindex;
-}
-
-uint32_t pim_path_link(const struct pim_route *route)
-{
-	if (!route->rpf)
-		return 0;
-	return route->rpf->path.local && !sg_is_wildcard(&route->sg) ? own_source_ifindex(route)
-								     : route->rpf->path.ifindex;
-}
-
-static bool crosses_boundary(const struct pim_route *route, const struct pim_path *path)
-{
-	const struct iface *iface = core_iface(route->pim->core, path->ifindex);
-
-	return iface_refuses(iface, POLICY_ACCEPT, &route->sg) == POLICY_REFUSED_BY_BOUNDARY;
-}
-
-/* A static route names its own input, and no router to join. */
-static struct pim_path route_path(const struct pim_route *route)
-{
-	struct pim_path path = route->rpf ? route->rpf->path : (struct pim_path){0};
-
-	if (path.local && !sg_is_wildcard(&route->sg)) {
-		path.ifindex = own_source_ifindex(route);
-		path.connected = path.ifindex != 0;
-	}
-	if (!route->static_route)
-		return crosses_boundary(route, &path) ? (struct pim_path){0} : path;
-
-	uint32_t in = active_ifindex_named(route->pim->core, route->static_route->in);
-	return (struct pim_path){.ifindex = in, .connected = path.connected && path.ifindex == in};
 }
 
 /*
@@ -268,7 +218,8 @@ static bool is_discovered(const struct pim_route *route, const struct pim_path *
 	const struct iface *in = core_iface(route->pim->core, path->ifindex);
 	struct pim_extension *extension;
 
-	if (pim_has_shared_tree(route) && !route->upstream.joined && !(in && iface_is_peer(in)))
+	if (pim_has_shared_tree(route) && !route->upstream.joined &&
+	    !(in && in->link.traits.split_horizon))
 		return false;
 	SLIST_FOREACH(extension, &route->pim->extensions, link) {
 		if (extension->knows_source && extension->knows_source(extension, &route->sg))
@@ -286,11 +237,12 @@ static struct pim_summary summarize_on(struct pim_route *route, struct pim_path 
 	struct pim_view view;
 
 	if (summary.shared)
-		summary.shared_path = route_path(summary.shared);
-	summary.spt = route->upstream.spt || !pim_has_shared_tree(route) ||
-		      summary.path.connected || route->static_route;
+		summary.shared_path = pim_path_choose(summary.shared, PIM_PATH_WITHOUT_UPLINK);
+	/* RFC: the SPTbit. Ours: it counts as set where there is no shared tree to wait on. */
+	summary.spt = route->upstream.spt || !pim_has_shared_tree(route) || path.connected ||
+		      path.kind == PIM_PATH_STATIC;
 	summary.discovered = is_discovered(route, &path);
-	summary.join_desired = pim_relays_up(&summary);
+	summary.join_desired = pim_relays_up(&summary); /* Ours */
 	while (pim_walk_next(&walk, &view)) {
 		summary.has_members |=
 			view.interest != MEMBER_NONE &&
@@ -300,17 +252,22 @@ static struct pim_summary summarize_on(struct pim_route *route, struct pim_path 
 		summary.rpt_wanted |= summary.shared && pim_in_rpt_olist(&summary, &view);
 		summary.join_desired = summary.join_desired || causes_join(&summary, &view);
 	}
-	/* The upstream router's state must not run out while ours is being learned again. */
+	/* Ours: the upstream router's state must not run out while ours is being learned again. */
 	summary.join_desired |= pim_held_on_own_tree(route) && pim_held_has_outputs(route);
 	return summary;
 }
 
 struct pim_summary pim_summarize(struct pim_route *route)
 {
-	struct pim_summary summary = summarize_on(route, route_path(route));
+	struct pim_summary summary =
+		summarize_on(route, pim_path_choose(route, PIM_PATH_WITHOUT_UPLINK));
 
-	return pim_prefers_uplink(&summary) ? summarize_on(route, pim_uplink_path(&summary))
-					    : summary;
+	if (!route->uplink)
+		return summary;
+
+	struct pim_path path = pim_path_choose(
+		route, summary.join_desired ? PIM_PATH_JOIN_DESIRED : PIM_PATH_JOIN_NOT_DESIRED);
+	return path.kind == PIM_PATH_UPLINK ? summarize_on(route, path) : summary;
 }
 
 /* The path's next hop, or the router that has won the route's Assert on its interface. */
@@ -331,18 +288,20 @@ static struct pim_target target_on(struct pim_route *route, const struct pim_pat
 	return target;
 }
 
+/* RFC: an attached source has no RPF'. Ours: nor has a static route. */
 struct pim_target pim_rpf_prime(const struct pim_summary *summary)
 {
-	if (summary->route->static_route || (summary->path.connected && !is_wildcard(summary)))
+	if (summary->path.kind == PIM_PATH_STATIC ||
+	    (summary->path.connected && !is_wildcard(summary)))
 		return (struct pim_target){.ifindex = summary->path.ifindex};
 	return target_on(summary->route, &summary->path);
 }
 
 /*
- * After an (S,G) Assert on the way to the RP, our shared tree lives on the winner's source tree,
- * and the RFC tells the winner nothing of it. If that tree was joined for our sake, say by the RP,
- * our Prune ends it, the shared tree asks for it anew, and each round doubles or loops a datagram.
- * So we join the winner while the source sends.
+ * Ours. After an (S,G) Assert on the way to the RP, our shared tree lives on the winner's source
+ * tree, and the RFC tells the winner nothing of it. If that tree was joined for our sake, say by
+ * the RP, our Prune ends it, the shared tree asks for it anew, and each round doubles or loops a
+ * datagram. So we join the winner while the source sends.
  */
 static bool depends_on_winner(const struct pim_summary *summary)
 {
@@ -367,7 +326,9 @@ static bool is_shared_upstream(const struct pim_summary *summary, struct pim_tar
 	return summary->shared && pim_same_router(&target, &summary->shared->upstream.target);
 }
 
-/* The union of the periodic and the triggered rule, as a PORT connection gets no periodic messages.
+/*
+ * RFC: the periodic rule and the triggered one together, since a PORT connection gets no periodic
+ * messages. Ours: outputs that are held from before a restart count as wanted.
  */
 bool pim_rpt_prune_desired(const struct pim_summary *summary)
 {
@@ -396,11 +357,12 @@ static bool has_output_off_shared_tree(const struct pim_summary *summary)
 }
 
 /*
- * With no router to join toward the source, the shared tree is the only one that will last.
- *
- * Where the trees come from two routers on one link, the RFC waits for their Assert. There is none
- * if the shared tree's router takes the source from that link itself, so an output that only the
- * source tree serves cannot wait.
+ * RFC: Update_SPTbit. Three terms are ours:
+ * - With no router to join toward the RP, the source tree is the only one, and the bit is set.
+ * - With no router to join toward the source, only the shared tree will last, and it is not set.
+ * - has_output_off_shared_tree. Where the trees come from two routers on one link, the RFC waits
+ * for their Assert. There is none if the shared tree's router takes the source from that link
+ * itself, so an output that only the source tree serves cannot wait.
  */
 bool pim_data_sets_spt_bit(const struct pim_summary *summary)
 {
@@ -424,6 +386,7 @@ bool pim_switch_to_spt_desired(const struct pim_summary *summary)
 	       pim_settings(route->pim->core->config)->spt_switch == SPT_SWITCH_IMMEDIATE;
 }
 
+/* RFC: CouldAssert. Ours: can_deliver, and that an (S,G) must be wanted here. */
 bool pim_could_assert(const struct pim_summary *summary, const struct pim_view *view)
 {
 	if (is_on(&summary->path, view) || !can_deliver(summary))

@@ -1,9 +1,12 @@
 /*
  * What follows from a route's state: the macros of RFC 7761 §4.1.5, §4.2, §4.5 and §4.6, under
  * their names. Each serves (S,G) and (*,G), whose path leads to the RP. Nothing here changes state.
+ * One input is not the core's own: for a route with no router to join, the Assert functions ask the
+ * platform for the entry's packet count.
  */
 #pragma once
 
+#include "proto/pim/path.h"
 #include "proto/pim/view.h"
 
 /* What holds for a route as a whole. */
@@ -22,8 +25,6 @@ struct pim_summary {
 	bool discovered; /* an extension knows the source to be active */
 };
 
-/* The link toward the source or the RP, even if a boundary there ends the path; or 0. */
-uint32_t pim_path_link(const struct pim_route *route);
 struct pim_summary pim_summarize(struct pim_route *route);
 
 /* inherited_olist(S,G), or immediate_olist(*,G). */

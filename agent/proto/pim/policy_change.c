@@ -35,21 +35,21 @@ static bool is_newer_at(uint32_t ifindex, const struct pim_route *route)
 	return is_newer(core_iface(route->pim->core, ifindex), route);
 }
 
-static bool names_link(const struct static_route_config *route, const struct iface *iface)
+static bool has_output(const struct static_route_config *route, const struct iface *iface)
 {
-	bool named = config_name_matches(route->in, iface->link.name);
+	bool named = false;
 
 	for (size_t i = 0; !named && i < route->out.count; i++)
 		named = config_name_matches(route->out.items[i], iface->link.name);
 	return named;
 }
 
-static bool static_link_has_changed(const struct pim_route *route)
+static bool static_output_has_changed(const struct pim_route *route)
 {
 	struct iface *iface;
 
 	RB_FOREACH(iface, iface_tree, &route->pim->core->ifaces) {
-		if (is_newer(iface, route) && names_link(route->static_route, iface))
+		if (is_newer(iface, route) && has_output(route->static_route, iface))
 			return true;
 	}
 	return false;
@@ -65,11 +65,13 @@ bool pim_route_policy_has_changed(struct pim_route *route)
 	/* What is held from before a restart may be on any link. */
 	if (route->held || pim_held_has_outputs(route))
 		return true;
-	if (is_newer_at(pim_path_link(route), route) || is_newer_at(route->uplink, route))
+
+	struct pim_path path = pim_path_choose(route, PIM_PATH_WITHOUT_UPLINK);
+	if (is_newer_at(pim_path_link(&path), route) || is_newer_at(route->uplink, route))
 		return true;
 	for (struct pim_walk walk = pim_walk_start(route); pim_walk_next(&walk, &view);) {
 		if (is_newer(view.iface, route))
 			return true;
 	}
-	return route->static_route && static_link_has_changed(route);
+	return route->static_route && static_output_has_changed(route);
 }

@@ -66,7 +66,7 @@ struct pim_upstream {
 	bool joined;
 	bool overriding; /* the Join Timer was lowered: the next Join is urgent */
 	bool rp_changed; /* of a (*,G), since it last settled */
-	bool spt;        /* the SPTbit of an (S,G) */
+	bool spt;        /* the SPTbit of an (S,G); only spt.c writes it */
 	bool rpt_pruned;
 	struct pim_target target; /* while joined */
 	struct timer join_timer;

@@ -39,38 +39,38 @@ static bool is_behind_far_end(struct pim_iface *pim_iface, const struct addr *ad
 
 /* One next hop, as a way to an address. */
 struct candidate {
-	struct pim_path path;
+	struct pim_hop hop;
 	enum pim_liveness liveness; /* failed too where there is no router to join */
 	uint64_t hash;
 };
 
-static struct candidate candidate_through(struct iface *iface, const struct next_hop *hop,
+static struct candidate candidate_through(struct iface *iface, const struct next_hop *next_hop,
 					  const struct addr *address)
 {
 	struct pim_iface *pim_iface = pim_iface_on(iface, address->family);
-	bool on_link = addr_is_unspecified(&hop->gateway);
+	bool on_link = addr_is_unspecified(&next_hop->gateway);
 	bool beyond = on_link && pim_iface && is_behind_far_end(pim_iface, address);
 	struct candidate candidate = {
-		.path = {.ifindex = hop->ifindex, .connected = on_link && !beyond}};
-	struct pim_path *path = &candidate.path;
+		.hop = {.ifindex = next_hop->ifindex, .connected = on_link && !beyond}};
+	struct pim_hop *hop = &candidate.hop;
 
 	if (pim_iface && pim_is_light(pim_iface)) {
 		/* An address on the link is a router to join, should it be an RP. */
 		candidate.liveness = pim_light_choose_upstream(
-			pim_iface, path->connected ? address : &hop->gateway, path);
-		if (path->connected)
+			pim_iface, hop->connected ? address : &next_hop->gateway, hop);
+		if (hop->connected)
 			candidate.liveness = PIM_LIVENESS_UP;
 		return candidate;
 	}
 
 	struct pim_neighbor *neighbor = beyond ? pim_neighbor_sole(pim_iface) : NULL;
 	if (!neighbor && pim_iface)
-		neighbor = pim_neighbor_for_hop(pim_iface, on_link ? address : &hop->gateway);
+		neighbor = pim_neighbor_for_hop(pim_iface, on_link ? address : &next_hop->gateway);
 	if (neighbor) {
-		path->neighbor = neighbor->address;
-		path->incarnation = neighbor->incarnation;
+		hop->neighbor = neighbor->address;
+		hop->incarnation = neighbor->incarnation;
 	}
-	candidate.liveness = neighbor || path->connected ? PIM_LIVENESS_UP : PIM_LIVENESS_FAILED;
+	candidate.liveness = neighbor || hop->connected ? PIM_LIVENESS_UP : PIM_LIVENESS_FAILED;
 	return candidate;
 }
 
@@ -98,10 +98,9 @@ uint64_t pim_rendezvous_hash(const struct addr *address, const struct addr *rout
  */
 static bool is_better(const struct candidate *a, const struct candidate *b)
 {
-	if (!b->path.ifindex || a->liveness != b->liveness)
-		return !b->path.ifindex || a->liveness > b->liveness;
-	return a->path.metric != b->path.metric ? a->path.metric < b->path.metric
-						: a->hash > b->hash;
+	if (!b->hop.ifindex || a->liveness != b->liveness)
+		return !b->hop.ifindex || a->liveness > b->liveness;
+	return a->hop.metric != b->hop.metric ? a->hop.metric < b->hop.metric : a->hash > b->hash;
 }
 
 static bool look_up(struct core *core, const struct addr *address, uint32_t ifindex,
@@ -132,11 +131,11 @@ static bool consider_hops(struct core *core, const struct addr *address, uint32_
 			continue;
 
 		struct candidate candidate = candidate_through(iface, &route.hops[i], address);
-		if (!candidate.path.connected) {
-			candidate.path.preference = pim_settings(core->config)->route_preference;
-			candidate.path.metric = route.metric;
+		if (!candidate.hop.connected) {
+			candidate.hop.preference = pim_settings(core->config)->route_preference;
+			candidate.hop.metric = route.metric;
 		}
-		candidate.hash = pim_rendezvous_hash(address, &candidate.path.neighbor);
+		candidate.hash = pim_rendezvous_hash(address, &candidate.hop.neighbor);
 		if (is_better(&candidate, best) &&
 		    (!ifindex || candidate.liveness > PIM_LIVENESS_FAILED))
 			*best = candidate;
@@ -147,7 +146,7 @@ static bool consider_hops(struct core *core, const struct addr *address, uint32_
 /* Unless something watches its peers, nothing speaks against a Light link. */
 static bool is_in_doubt(struct pim *pim, const struct candidate *best, enum family family)
 {
-	const struct pim_iface *pim_iface = pim_iface_find(pim, best->path.ifindex, family);
+	const struct pim_iface *pim_iface = pim_iface_find(pim, best->hop.ifindex, family);
 
 	return pim_iface && pim_is_light(pim_iface) &&
 	       (best->liveness == PIM_LIVENESS_FAILED ||
@@ -157,7 +156,7 @@ static bool is_in_doubt(struct pim *pim, const struct candidate *best, enum fami
 /* A peer that may only lack BFD does not lose its sources to, say, the default route of a LAN. */
 static bool may_stand_in(const struct pim_iface *pim_iface, const struct candidate *best)
 {
-	if (!pim_iface || pim_iface->iface->link.ifindex == best->path.ifindex)
+	if (!pim_iface || pim_iface->iface->link.ifindex == best->hop.ifindex)
 		return false;
 	return pim_is_light(pim_iface) ||
 	       (pim_iface->neighbor_count && best->liveness == PIM_LIVENESS_FAILED);
@@ -167,33 +166,33 @@ static bool may_stand_in(const struct pim_iface *pim_iface, const struct candida
  * A Light link often has static routes, which stay when its peer fails. Then the routes over other
  * links, which the kernel ranks lower, get their turn.
  */
-struct pim_path pim_rpf_resolve_by_routes(struct pim *pim, const struct addr *address)
+struct pim_hop pim_rpf_resolve_by_routes(struct pim *pim, const struct addr *address)
 {
 	struct candidate best = {0};
 	struct iface *iface;
 
 	if (!consider_hops(pim->core, address, 0, &best))
-		return (struct pim_path){.unknown = true};
-	best.path.local = !best.path.ifindex && core_has_address(pim->core, address);
+		return (struct pim_hop){.unknown = true};
+	best.hop.local = !best.hop.ifindex && core_has_address(pim->core, address);
 	if (!is_in_doubt(pim, &best, address->family))
-		return best.path;
+		return best.hop;
 
 	struct candidate backup = {0};
 	RB_FOREACH(iface, iface_tree, &pim->core->ifaces) {
 		if (may_stand_in(pim_iface_on(iface, address->family), &best) &&
 		    !consider_hops(pim->core, address, iface->link.ifindex, &backup))
-			return (struct pim_path){.unknown = true};
+			return (struct pim_hop){.unknown = true};
 	}
-	return backup.liveness > best.liveness ? backup.path : best.path;
+	return backup.liveness > best.liveness ? backup.hop : best.hop;
 }
 
-struct pim_path pim_rpf_resolve(struct pim *pim, const struct addr *address)
+struct pim_hop pim_rpf_resolve(struct pim *pim, const struct addr *address)
 {
-	struct pim_path path = pim_rpf_resolve_by_routes(pim, address);
+	struct pim_hop hop = pim_rpf_resolve_by_routes(pim, address);
 
-	if (!path.unknown)
-		PIM_NOTIFY(pim, improve_path, address, &path);
-	return path;
+	if (!hop.unknown)
+		PIM_NOTIFY(pim, improve_hop, address, &hop);
+	return hop;
 }
 
 uint32_t pim_rpf_ifindex(struct pim *pim, const struct addr *address)
@@ -201,10 +200,10 @@ uint32_t pim_rpf_ifindex(struct pim *pim, const struct addr *address)
 	struct pim_rpf key = {.address = *address};
 	const struct pim_rpf *rpf = RB_FIND(pim_rpf_tree, &pim->rpfs.tree, &key);
 
-	return rpf ? rpf->path.ifindex : pim_rpf_resolve(pim, address).ifindex;
+	return rpf ? rpf->hop.ifindex : pim_rpf_resolve(pim, address).ifindex;
 }
 
-static bool path_equal(const struct pim_path *a, const struct pim_path *b)
+static bool hop_equal(const struct pim_hop *a, const struct pim_hop *b)
 {
 	return a->ifindex == b->ifindex && a->connected == b->connected && a->local == b->local &&
 	       a->incarnation == b->incarnation && addr_equal(&a->neighbor, &b->neighbor) &&
@@ -222,7 +221,7 @@ static void set_queue(struct pim_rpf *rpf, struct pim_rpf_queue *queue)
 	rpf->queue = queue;
 }
 
-static void retry_if_unknown(struct pim *pim, struct pim_rpf *rpf, const struct pim_path *found)
+static void retry_if_unknown(struct pim *pim, struct pim_rpf *rpf, const struct pim_hop *found)
 {
 	set_queue(rpf, found->unknown ? &pim->rpfs.failed : NULL);
 	if (found->unknown)
@@ -232,12 +231,12 @@ static void retry_if_unknown(struct pim *pim, struct pim_rpf *rpf, const struct 
 /* A failed look-up says nothing about the routes, so the old path stands. */
 static void refresh(struct pim *pim, struct pim_rpf *rpf)
 {
-	struct pim_path path = pim_rpf_resolve(pim, &rpf->address);
+	struct pim_hop hop = pim_rpf_resolve(pim, &rpf->address);
 
-	retry_if_unknown(pim, rpf, &path);
-	if (path.unknown || path_equal(&path, &rpf->path))
+	retry_if_unknown(pim, rpf, &hop);
+	if (hop.unknown || hop_equal(&hop, &rpf->hop))
 		return;
-	rpf->path = path;
+	rpf->hop = hop;
 	pim->rpfs.mark_next = LIST_FIRST(&rpf->routes);
 }
 
@@ -328,8 +327,8 @@ bool pim_rpf_attach(struct pim_route *route, const struct addr *address)
 		if (!rpf)
 			return false;
 		rpf->address = *address;
-		rpf->path = pim_rpf_resolve(pim, address);
-		retry_if_unknown(pim, rpf, &rpf->path);
+		rpf->hop = pim_rpf_resolve(pim, address);
+		retry_if_unknown(pim, rpf, &rpf->hop);
 		RB_INSERT(pim_rpf_tree, &pim->rpfs.tree, rpf);
 	}
 	LIST_INSERT_HEAD(&rpf->routes, route, rpf_link);

@@ -6,12 +6,14 @@
 
 #include "proto/pim/pim.h"
 
-/* Holds no pointers, so it cannot outlive an interface or a neighbour that it names. */
-struct pim_path {
+/*
+ * What the unicast routes, or an extension, say of the way to an address. It holds no pointers, so
+ * it cannot outlive an interface or a neighbour that it names.
+ */
+struct pim_hop {
 	uint32_t ifindex;     /* RPF_interface; 0 if no route leads out of an active interface */
 	bool connected;       /* DirectlyConnected */
 	bool local;           /* the address is one of ours */
-	bool uplink;          /* it is a proxy interface, whatever the unicast table says */
 	bool unknown;         /* the look-up failed; all else is then zero */
 	struct addr neighbor; /* the PIM router to join, if incarnation is not 0 */
 	uint64_t incarnation;
@@ -24,7 +26,7 @@ struct pim_rpf {
 	TAILQ_ENTRY(pim_rpf) queue_link;
 	struct pim_rpf_queue *queue; /* the one in which it waits for a look-up, or NULL */
 	struct addr address;
-	struct pim_path path;
+	struct pim_hop hop;
 	LIST_HEAD(, pim_route) routes;
 };
 
@@ -34,9 +36,9 @@ void pim_rpf_init(struct pim *pim);
 bool pim_rpf_attach(struct pim_route *route, const struct addr *address);
 void pim_rpf_detach(struct pim_route *route);
 /* For a single use. */
-struct pim_path pim_rpf_resolve(struct pim *pim, const struct addr *address);
+struct pim_hop pim_rpf_resolve(struct pim *pim, const struct addr *address);
 /* The same from the unicast routes alone, before any extension has had its say. */
-struct pim_path pim_rpf_resolve_by_routes(struct pim *pim, const struct addr *address);
+struct pim_hop pim_rpf_resolve_by_routes(struct pim *pim, const struct addr *address);
 /* Among equal routers, the one with the highest value serves the address. */
 uint64_t pim_rendezvous_hash(const struct addr *address, const struct addr *router);
 /* RPF_interface. The kernel is asked only if no route uses the address. */

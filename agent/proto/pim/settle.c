@@ -7,6 +7,7 @@
 #include "proto/pim/held.h"
 #include "proto/pim/policy_change.h"
 #include "proto/pim/rpt.h"
+#include "proto/pim/spt.h"
 #include "proto/pim/upstream.h"
 
 #define RETRY_MS 1000
@@ -107,37 +108,11 @@ static void install(const struct pim_summary *summary)
 static void note_supplier(struct pim_route *route)
 {
 	bool has_supplier = route->rpf && !route->static_route &&
-			    (route->rpf->path.connected || route->rpf->path.incarnation);
+			    (route->rpf->hop.connected || route->rpf->hop.incarnation);
 
 	if (route->had_supplier && !has_supplier)
 		route->stale_packets = pim_route_packets(route);
 	route->had_supplier = has_supplier;
-}
-
-/*
- * Returns whether it cleared the SPTbit. Without a shared tree the bit follows JoinDesired, so that
- * it is right should the group get an RP.
- */
-static bool review_spt_bit(const struct pim_summary *summary)
-{
-	struct pim_upstream *upstream = &summary->route->upstream;
-
-	if (!pim_has_shared_tree(summary->route) || summary->path.connected) {
-		upstream->spt = summary->join_desired;
-		return false;
-	}
-
-	bool stranded = !pim_rpf_prime(summary).incarnation && summary->shared_path.incarnation &&
-			summary->rpt_wanted;
-	if (pim_held_on_own_tree(summary->route)) {
-		upstream->spt = true;
-		return false;
-	}
-	if (!upstream->spt || (summary->join_desired && !stranded))
-		return false;
-	log_debug("%s leaves the source tree", SG_TEXT(&summary->route->sg));
-	upstream->spt = false;
-	return true;
 }
 
 /* What the sources of a group inherit may have changed. */
@@ -160,7 +135,7 @@ void pim_settle_now(struct pim_route *route)
 	/* State and outputs depend on each other. This ends: a review only drops state. */
 	do
 		summary = pim_summarize(route);
-	while (review_spt_bit(&summary) || pim_assert_review(&summary));
+	while (pim_spt_review(&summary) || pim_assert_review(&summary));
 	if (route->held && route->held->out_count) {
 		struct forwarding derived = pim_route_derive(&summary);
 

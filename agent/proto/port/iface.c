@@ -30,7 +30,7 @@ static const struct addr *connection_id(const struct pim_iface *pim_iface)
 	if (!addr_is_unspecified(configured))
 		return configured;
 	/* Of the addresses on a link to a peer, only the underlay's, the first, can be reached. */
-	if (iface_is_peer(pim_iface->iface) && link->address_count)
+	if (pim_iface->iface->link.traits.full_mesh && link->address_count)
 		return &link->addresses[0].addr;
 	return &pim_iface->address;
 }

@@ -45,7 +45,7 @@ static void offer_uplink(struct pim_extension *self, const struct addr *group, u
 
 static bool is_wanted(const struct pim_summary *summary)
 {
-	return summary->join_desired || summary->route->static_route;
+	return summary->join_desired || summary->path.kind == PIM_PATH_STATIC;
 }
 
 static bool is_wanted_from(const struct pim_summary *summary, const struct proxy_iface *uplink)
@@ -54,7 +54,8 @@ static bool is_wanted_from(const struct pim_summary *summary, const struct proxy
 
 	return is_wanted(summary) && summary->path.ifindex == uplink->iface->link.ifindex &&
 	       carries(uplink, &sg->group) &&
-	       (sg_is_wildcard(sg) ? summary->path.uplink : !pim_uses_shared_tree(summary));
+	       (sg_is_wildcard(sg) ? summary->path.kind == PIM_PATH_UPLINK
+				   : !pim_uses_shared_tree(summary));
 }
 
 static bool wants_any_source(struct proxy_iface *uplink, const struct addr *group)

@@ -2,9 +2,11 @@
 
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
+#include "proto/pim/entry.h"
 #include "proto/pim/flow.h"
 #include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
+#include "proto/pim/spt.h"
 
 /*
  * A route's entry forwards native datagrams as soon as they come, before we hear of them and set
@@ -70,13 +72,22 @@ void register_rp_follow(struct registers *registers, const struct pim_summary *s
 	source->had_spt = summary->spt;
 }
 
+static void send_datagram(struct iface *out, const struct addr *group, struct reader datagram)
+{
+	struct platform *platform = out->core->platform;
+
+	if (datagram.left > out->link.mtu && !out->link.traits.any_size) {
+		if (!iface_send_fragments(out, group, datagram))
+			iface_count(out, COUNTER_REGISTER_TOO_BIG);
+	} else if (!platform->send_data(platform, out->link.ifindex, group, datagram)) {
+		iface_count(out, COUNTER_SEND_FAILED);
+	}
+}
+
 static void decapsulate(struct registers *registers, const struct pim_summary *summary,
 			const struct pim_unicast_arrival *arrival, struct data_packet data)
 {
-	struct platform *platform = registers->core->platform;
 	struct writer datagram = registers_writer(registers);
-	struct pim_walk walk = pim_walk_start(summary->route);
-	struct pim_view view;
 
 	if (data.ttl <= 1) {
 		iface_count(arrival->iface, COUNTER_REGISTER_TTL_EXPIRED);
@@ -87,19 +98,11 @@ static void decapsulate(struct registers *registers, const struct pim_summary *s
 			     (arrival->packet->traffic_class & TRAFFIC_CLASS_ECN);
 	data_forward(&datagram, &data, 0, 0);
 	iface_count(arrival->iface, COUNTER_REGISTER_DECAPSULATED);
-	while (pim_walk_next(&walk, &view)) {
-		if (!pim_in_rpt_olist(summary, &view))
-			continue;
-		/* The tunnel to a peer fragments outside. */
-		if (datagram.size > view.iface->link.mtu && !iface_is_peer(view.iface)) {
-			if (!iface_send_fragments(view.iface, &data.sg.group,
-						  writer_since(&datagram, 0)))
-				iface_count(view.iface, COUNTER_REGISTER_TOO_BIG);
-		} else if (!platform->send_data(platform, view.iface->link.ifindex, &data.sg.group,
-						writer_since(&datagram, 0))) {
-			iface_count(view.iface, COUNTER_SEND_FAILED);
-		}
-	}
+
+	struct forwarding forwarding = pim_route_from_register(summary);
+	for (size_t i = 0; i < forwarding.out_count; i++)
+		send_datagram(core_iface(registers->core, forwarding.out[i]), &data.sg.group,
+			      writer_since(&datagram, 0));
 }
 
 /* A source-specific group has no RP, so it is refused here too (§4.8.1). */
@@ -118,23 +121,24 @@ static bool is_our_group(struct registers *registers, const struct pim_unicast_a
 }
 
 /*
- * RFC 7761 keeps the SPTbit when RPF'(S,G) goes, and Register-Stops would then leave the stream
- * dark. A lost neighbour may forward on for a while, so the bit stays for as long as data comes.
+ * Ours. RFC 7761 keeps the SPTbit when RPF'(S,G) goes, and Register-Stops would then leave the
+ * stream dark. A lost neighbour may forward on for a while, so the bit stays for as long as data
+ * comes.
  */
 static void leave_dead_source_tree(struct registered_source *source, struct pim_route *route)
 {
 	struct pim_summary summary = pim_summarize(route);
 
 	if (!route->upstream.spt || !summary.rpt_wanted || summary.path.connected ||
-	    summary.path.uplink || route->static_route || pim_rpf_prime(&summary).incarnation)
+	    summary.path.kind == PIM_PATH_UPLINK || summary.path.kind == PIM_PATH_STATIC ||
+	    pim_rpf_prime(&summary).incarnation)
 		return;
 
 	uint64_t known_packets = MAX(source->probed_packets, route->stale_packets);
 	source->probed_packets = pim_route_packets(route);
 	if (source->probed_packets > known_packets)
 		return;
-	log_debug("%s leaves the source tree for Registers", SG_TEXT(&route->sg));
-	route->upstream.spt = false;
+	pim_spt_set(route, false, "the source tree is dead, and Registers take over");
 	pim_settle_now(route);
 }
 

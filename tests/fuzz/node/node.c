@@ -198,6 +198,7 @@ static void report_link(uint32_t ifindex)
 		return;
 	}
 	if (is_peer_link(ifindex)) {
+		link.traits = LINK_TRAITS_OVERLAY;
 		link.remote = host_address(FAMILY_IPV4, ifindex, 2);
 		link.mtu = MAX(link.mtu, 1280);
 	}

@@ -178,6 +178,8 @@ static void report_link(struct sim_port *port)
 		.up = !port->lan->down,
 		.point_to_point = port->lan->point_to_point,
 		.ethernet = !port->lan->point_to_point,
+		.traits = addr_is_unspecified(&port->remote) ? (struct link_traits){0}
+							     : LINK_TRAITS_OVERLAY,
 		.remote = port->remote,
 		.addresses = port->addresses,
 		.address_count = port->address_count,
