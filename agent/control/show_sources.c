@@ -52,7 +52,7 @@ static void add_mapping(struct answer *answer, const struct pfm_mapping *mapping
 {
 	struct record record = {0};
 
-	add_common(&record, answer, &mapping->sg, mapping->ifindex, mapping->created_ms);
+	add_common(&record, answer, &mapping->entry.sg, mapping->ifindex, mapping->created_ms);
 	record_boolean(&record, "local", false);
 	record_text(&record, "state", "learned");
 	record_address(&record, "originator", &mapping->originator->address);
@@ -89,7 +89,7 @@ static bool step(struct answer *answer)
 	add_mapping(answer, mapping);
 	mapping = pfm_mapping_next(mapping);
 	if (mapping) {
-		cursor->sg = mapping->sg;
+		cursor->sg = mapping->entry.sg;
 		cursor->address = mapping->originator->address;
 	}
 	return mapping;

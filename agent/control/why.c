@@ -77,8 +77,8 @@ static void add_source(struct answer *answer, const struct why_facts *facts)
 		add_step(answer, "source", "known from its own datagrams");
 	else if (route->flow.accepted)
 		add_step(answer, "source", "known from Registers or its own datagrams");
-	else if (!addr_is_unspecified(&facts->announcer))
-		add_step(answer, "source", "known from PFM, announced by %s",
+	else if (facts->origin)
+		add_step(answer, "source", "known from %s, announced by %s", facts->origin->name,
 			 ADDR_TEXT(&facts->announcer));
 	else if (facts->route && facts->summary.join_desired)
 		add_step(answer, "source", "named by a member or a Join");

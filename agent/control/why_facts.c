@@ -3,7 +3,6 @@
 
 #include "control/why.h"
 #include "lib/base/memory.h"
-#include "proto/pfm/pfm.h"
 #include "proto/pim/reliable_peer.h"
 
 struct why_sample *why_sample_start(const struct subject *subject, const struct sg *sg)
@@ -297,8 +296,6 @@ void why_gather(struct why_facts *facts, const struct subject *subject, const st
 	struct router *router = subject->router;
 	struct pim *pim = pim_instance(router_core(router));
 	struct sg wildcard = sg_wildcard(&sg->group);
-	const struct pfm_mapping *mapping = pfm_mapping_from(pfm_instance(router_core(router)),
-							     &(struct pfm_mapping_key){.sg = *sg});
 
 	*facts = (struct why_facts){
 		.core = pim->core,
@@ -308,13 +305,14 @@ void why_gather(struct why_facts *facts, const struct subject *subject, const st
 		.route = pim_route_find(pim, sg),
 		.ssm = config_is_ssm(pim->core->config, &sg->group),
 		.rp = pim_rp_lookup(pim, &sg->group),
+		.origin = source_announcer(pim->core, sg),
 		.register_state = register_dr_state(registers_instance(router_core(router)), sg),
 	};
 	facts->is_rp = core_has_address(facts->core, &facts->rp.rp);
 	facts->entry = facts->route ? facts->route : pim_route_find(pim, &wildcard);
 	facts->summary = pim_summarize(facts->route ? facts->route : imagine_route(facts, pim));
-	if (mapping && sg_compare(&mapping->sg, sg) == 0)
-		facts->announcer = mapping->originator->address;
+	if (facts->origin)
+		facts->announcer = source_find(facts->origin, sg)->by;
 	gather_upstream(facts, pim);
 	gather_downstream(facts);
 	if (facts->in)

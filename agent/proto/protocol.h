@@ -16,6 +16,7 @@ struct link;
 struct link_policy;
 struct link_setup;
 struct section;
+struct source_news;
 struct unicast_packet;
 
 /*
@@ -72,6 +73,8 @@ struct protocol {
 	 * source that they do not name. The change may be under way, so take a note and ask later.
 	 */
 	void (*members_changed)(void *self, const struct sg *sg);
+	/* An origin of the source registry has learned or forgotten a source. */
+	void (*source_changed)(void *self, const struct source_news *news);
 
 	/* A reload has three steps. Only the first may refuse, and then nothing has changed. */
 	bool (*check_reload)(void *self, const struct config *next, struct error *error);

@@ -99,7 +99,7 @@ static const char *find_leftover(struct router *router)
 		return "an announced source";
 	if (!RB_EMPTY(&pfm_instance(router_core(router))->announcer.sources))
 		return "a source to announce";
-	if (!RB_EMPTY(&registers->sources) || !RB_EMPTY(&registers->registered))
+	if (!RB_EMPTY(&registers->sources) || !RB_EMPTY(&registers->registered.entries))
 		return "Register state";
 	FOREACH(g, plan->group_count) {
 		struct addr group = network_group(g);

@@ -59,7 +59,8 @@ struct core {
 	struct platform *platform;
 	struct clock *clock;
 	const struct config *config;
-	void *protocols[PROTOCOL_COUNT]; /* what each one's `create` returned */
+	void *protocols[PROTOCOL_COUNT];            /* what each one's `create` returned */
+	SLIST_HEAD(, source_origin) source_origins; /* owned by sources/sources.c */
 	struct random random;
 	struct addr router_id;      /* IPv4; unspecified if the platform has no such address */
 	struct iface_tree ifaces;   /* by ifindex */

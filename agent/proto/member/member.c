@@ -78,3 +78,12 @@ void member_receive(struct member_iface *member_iface, const struct ip_header *h
 		member_report_hear(member_iface, &header->source, &decoded);
 	}
 }
+
+bool member_wants_as_any_source(const struct member *member, const struct sg *sg)
+{
+	const struct member_group *group = member_group_first(member, &sg->group);
+
+	while (group && member_interest(group, &sg->source) != MEMBER_ANY_SOURCE)
+		group = member_group_next(group);
+	return group;
+}

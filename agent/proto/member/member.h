@@ -47,6 +47,8 @@ struct iface *member_group_iface(const struct member_group *group);
 /* For the unspecified source: MEMBER_ANY_SOURCE in EXCLUDE mode, else MEMBER_NONE. */
 enum member_interest member_interest(const struct member_group *group, const struct addr *source);
 
+/* Whether hosts on some interface want the source because they want any. */
+bool member_wants_as_any_source(const struct member *member, const struct sg *sg);
 /*
  * Tells the listener again of every named source, and of (*,G) for every EXCLUDE-mode group. It
  * begins at that group, all zeros for the first, and pauses after the group that uses the budget

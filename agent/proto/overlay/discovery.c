@@ -263,6 +263,6 @@ void overlay_discovery_start(struct overlay *overlay)
 /* PFM ends after us, and its mappings hold our ways. */
 void overlay_discovery_stop(struct overlay *overlay)
 {
-	pfm_cache_free(overlay->pfm);
+	pfm_cache_clear(overlay->pfm);
 	overlay->pfm->mesh = NULL;
 }

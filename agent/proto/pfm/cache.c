@@ -5,7 +5,6 @@
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "proto/pfm/pfm.h"
-#include "proto/pim/settle.h"
 
 /* How many mappings one announcement may look at in search of one that nobody uses. */
 #define EVICTION_TRIES 32
@@ -26,7 +25,7 @@ static struct quota source_quota = {
 
 static int own_mapping_compare(const struct pfm_mapping *a, const struct pfm_mapping *b)
 {
-	return sg_compare(&a->sg, &b->sg);
+	return sg_compare(&a->entry.sg, &b->entry.sg);
 }
 
 static int originator_compare(const struct pfm_originator *a, const struct pfm_originator *b)
@@ -34,33 +33,27 @@ static int originator_compare(const struct pfm_originator *a, const struct pfm_o
 	return addr_compare(&a->address, &b->address);
 }
 
-static int mapping_compare(const struct pfm_mapping *a, const struct pfm_mapping *b)
-{
-	int order = sg_compare(&a->sg, &b->sg);
-
-	return order ? order : originator_compare(a->originator, b->originator);
-}
-
-RB_GENERATE_LOCAL(pfm_mapping_tree, pfm_mapping, node, mapping_compare)
 RB_GENERATE_LOCAL(pfm_own_mapping_tree, pfm_mapping, originator_node, own_mapping_compare)
 RB_GENERATE_LOCAL(pfm_originator_tree, pfm_originator, node, originator_compare)
 
 struct pfm_mapping_key pfm_mapping_key(const struct pfm_mapping *mapping)
 {
-	return (struct pfm_mapping_key){mapping->sg, mapping->originator->address};
+	return (struct pfm_mapping_key){mapping->entry.sg, mapping->originator->address};
+}
+
+static struct pfm_mapping *mapping_of(struct source_entry *entry)
+{
+	return entry ? CONTAINER_OF(entry, struct pfm_mapping, entry) : NULL;
 }
 
 struct pfm_mapping *pfm_mapping_from(struct pfm *pfm, const struct pfm_mapping_key *key)
 {
-	struct pfm_originator originator = {.address = key->originator};
-	struct pfm_mapping probe = {.originator = &originator, .sg = key->sg};
-
-	return RB_NFIND(pfm_mapping_tree, &pfm->cache.mappings, &probe);
+	return mapping_of(source_from(&pfm->cache.origin, &key->sg, &key->originator));
 }
 
 struct pfm_mapping *pfm_mapping_next(struct pfm_mapping *mapping)
 {
-	return RB_NEXT(pfm_mapping_tree, NULL, mapping);
+	return mapping_of(source_next(&mapping->entry));
 }
 
 struct pfm_mapping *pfm_mapping_by_originator_from(struct pfm *pfm,
@@ -71,7 +64,7 @@ struct pfm_mapping *pfm_mapping_by_originator_from(struct pfm *pfm,
 		RB_NFIND(pfm_originator_tree, &pfm->cache.originators, &probe);
 
 	if (originator && originator_compare(originator, &probe) == 0) {
-		struct pfm_mapping first = {.sg = key->sg};
+		struct pfm_mapping first = {.entry.sg = key->sg};
 		struct pfm_mapping *mapping =
 			RB_NFIND(pfm_own_mapping_tree, &originator->mappings, &first);
 
@@ -108,50 +101,14 @@ static struct pfm_mapping *first_from(struct pfm *pfm, const struct sg *sg)
 
 static bool maps(const struct pfm_mapping *mapping, const struct sg *sg)
 {
-	return mapping && sg_compare(&mapping->sg, sg) == 0;
-}
-
-bool pfm_cache_knows(struct pfm *pfm, const struct sg *sg)
-{
-	return maps(first_from(pfm, sg), sg);
-}
-
-/* Whether hosts here want the source because they want any. */
-static bool is_wanted(const struct pfm *pfm, const struct sg *sg)
-{
-	const struct member_group *group = member_group_first(pfm->pim->member, &sg->group);
-
-	while (group && member_interest(group, &sg->source) != MEMBER_ANY_SOURCE)
-		group = member_group_next(group);
-	return group;
-}
-
-/* Only a router with members has a route for a mapping. */
-static void tell_pim(struct pfm *pfm, const struct sg *sg)
-{
-	struct pim_route *route =
-		is_wanted(pfm, sg) ? pim_route_get(pfm->pim, sg) : pim_route_find(pfm->pim, sg);
-
-	if (route)
-		pim_settle_later(route);
-}
-
-/* Asking for a member's interest has to wait, so this makes routes that settling may free again. */
-void pfm_cache_membership_changed(struct pfm *pfm, const struct sg *sg)
-{
-	if (!sg_is_wildcard(sg))
-		return;
-	for (struct pfm_mapping *mapping = first_from(pfm, sg);
-	     mapping && addr_equal(&mapping->sg.group, &sg->group);
-	     mapping = pfm_mapping_next(mapping))
-		pim_route_get(pfm->pim, &mapping->sg);
+	return mapping && sg_compare(&mapping->entry.sg, sg) == 0;
 }
 
 static void leave_way(struct pfm *pfm, struct pfm_mapping *mapping)
 {
 	if (!mapping->by_peer)
 		return;
-	pfm->mesh->remove_way(pfm->mesh, &mapping->sg.source, mapping->ifindex);
+	pfm->mesh->remove_way(pfm->mesh, &mapping->entry.sg.source, mapping->ifindex);
 	mapping->originator->by_peer_count--;
 	pfm->cache.by_peer_count--;
 }
@@ -164,7 +121,7 @@ static void free_mapping(struct pfm_mapping *mapping)
 	leave_way(originator->pfm, mapping);
 	quota_return(originator->pfm->core, mapping->ifindex, &source_quota);
 	timer_stop(&mapping->expiry_timer);
-	RB_REMOVE(pfm_mapping_tree, &cache->mappings, mapping);
+	source_forgotten(&cache->origin, &mapping->entry);
 	RB_REMOVE(pfm_own_mapping_tree, &originator->mappings, mapping);
 	memory_free(mapping->sub_tlvs);
 	memory_free(mapping);
@@ -173,21 +130,17 @@ static void free_mapping(struct pfm_mapping *mapping)
 		memory_free(RB_REMOVE(pfm_originator_tree, &cache->originators, originator));
 }
 
-void pfm_cache_free(struct pfm *pfm)
+void pfm_cache_clear(struct pfm *pfm)
 {
 	timer_stop(&pfm->cache.review_timer);
-	while (!RB_EMPTY(&pfm->cache.mappings))
-		free_mapping(RB_ROOT(&pfm->cache.mappings));
+	while (pfm->cache.count)
+		free_mapping(mapping_of(RB_ROOT(&pfm->cache.origin.entries)));
 }
 
 static void forget(struct pfm_mapping *mapping, const char *reason)
 {
-	struct pim_route *route = pim_route_find(mapping->originator->pfm->pim, &mapping->sg);
-
-	log_debug("%s from %s is forgotten: %s", SG_TEXT(&mapping->sg),
+	log_debug("%s from %s is forgotten: %s", SG_TEXT(&mapping->entry.sg),
 		  ADDR_TEXT(&mapping->originator->address), reason);
-	if (route)
-		pim_settle_later(route);
 	free_mapping(mapping);
 }
 
@@ -207,8 +160,8 @@ static void review_slice(struct timer *timer)
 
 		next = pfm_mapping_next(mapping);
 		if (!pfm_settings(config)->enabled ||
-		    (config_is_ssm(config, &mapping->sg.group) && !mapping->by_peer) ||
-		    !rules_allow(&pfm_settings(config)->accept, &mapping->sg))
+		    (config_is_ssm(config, &mapping->entry.sg.group) && !mapping->by_peer) ||
+		    !rules_allow(&pfm_settings(config)->accept, &mapping->entry.sg))
 			forget(mapping, "the configuration no longer accepts it");
 	}
 	if (next) {
@@ -225,6 +178,7 @@ void pfm_cache_review(struct pfm *pfm)
 
 void pfm_cache_init(struct pfm *pfm)
 {
+	source_origin_add(&pfm->cache.origin, pfm->core, "PFM", true);
 	timer_init(&pfm->cache.review_timer, review_slice);
 }
 
@@ -236,9 +190,10 @@ static bool evict_unwanted(struct pfm *pfm, uint32_t ifindex)
 
 	for (int i = 0; i < EVICTION_TRIES; i++, mapping = pfm_mapping_next(mapping)) {
 		if (!mapping)
-			mapping = RB_MIN(pfm_mapping_tree, &cache->mappings);
+			mapping = pfm_mapping_from(pfm, &(struct pfm_mapping_key){0});
 		cache->evict_from = pfm_mapping_key(mapping);
-		if ((!ifindex || mapping->ifindex == ifindex) && !is_wanted(pfm, &mapping->sg)) {
+		if ((!ifindex || mapping->ifindex == ifindex) &&
+		    !member_wants_as_any_source(pfm->pim->member, &mapping->entry.sg)) {
 			forget(mapping, "a wanted source needs its room");
 			return true;
 		}
@@ -261,25 +216,26 @@ uint32_t pfm_cache_arrival(struct pfm *pfm, const struct addr *originator)
 }
 
 /* A source in use is never evicted, and only a source that would be used evicts another. */
-static bool make_room(struct pfm *pfm, const struct pfm_origin *origin, const struct sg *sg)
+static bool make_room(struct pfm *pfm, const struct pfm_delivery *delivery, const struct sg *sg)
 {
 	const struct pfm_limits *limits = pfm_limits(pfm->core->config);
-	const struct pfm_originator *originator = find_originator(pfm, &origin->originator);
-	uint32_t ifindex = origin->iface->link.ifindex;
+	const struct pfm_originator *originator = find_originator(pfm, &delivery->originator);
+	uint32_t ifindex = delivery->iface->link.ifindex;
 
 	if (originator && originator->count >= limits->sources_per_originator) {
-		iface_count(origin->iface, COUNTER_SOURCE_ORIGINATOR_LIMIT);
+		iface_count(delivery->iface, COUNTER_SOURCE_ORIGINATOR_LIMIT);
 		log_warning("no room for more sources from %s; raise limits.sources-per-originator",
-			    ADDR_TEXT(&origin->originator));
+			    ADDR_TEXT(&delivery->originator));
 		return false;
 	}
 	if (pfm->cache.count < limits->sources)
-		return quota_admits(origin->iface, &source_quota) ||
-		       (is_wanted(pfm, sg) && evict_unwanted(pfm, ifindex));
-	iface_count(origin->iface, COUNTER_SOURCE_LIMIT);
+		return quota_admits(delivery->iface, &source_quota) ||
+		       (member_wants_as_any_source(pfm->pim->member, sg) &&
+			evict_unwanted(pfm, ifindex));
+	iface_count(delivery->iface, COUNTER_SOURCE_LIMIT);
 	log_warning("no room for more announced sources; raise limits.sources");
-	return is_wanted(pfm, sg) &&
-	       evict_unwanted(pfm, quota_is_full(origin->iface, &source_quota) ? ifindex : 0);
+	return member_wants_as_any_source(pfm->pim->member, sg) &&
+	       evict_unwanted(pfm, quota_is_full(delivery->iface, &source_quota) ? ifindex : 0);
 }
 
 static struct pfm_mapping *add_mapping(struct pfm *pfm, const struct addr *address,
@@ -297,16 +253,14 @@ static struct pfm_mapping *add_mapping(struct pfm *pfm, const struct addr *addre
 		return NULL;
 	}
 	*mapping = (struct pfm_mapping){.originator = originator,
-					.sg = *sg,
+					.entry = {.sg = *sg, .by = *address},
 					.second_hand = true,
 					.created_ms = pfm->core->clock->now_ms};
 	timer_init(&mapping->expiry_timer, expiry_timer_expired);
-	RB_INSERT(pfm_mapping_tree, &pfm->cache.mappings, mapping);
 	RB_INSERT(pfm_own_mapping_tree, &originator->mappings, mapping);
 	originator->count++;
 	pfm->cache.count++;
 	log_debug("%s is announced by %s", SG_TEXT(sg), ADDR_TEXT(address));
-	tell_pim(pfm, sg);
 	return mapping;
 }
 
@@ -334,7 +288,7 @@ static void set_arrival(struct pfm *pfm, struct pfm_mapping *mapping, struct ifa
 		return;
 	leave_way(pfm, mapping);
 	mapping->by_peer = iface->link.traits.full_mesh &&
-			   pfm->mesh->add_way(pfm->mesh, &mapping->sg.source,
+			   pfm->mesh->add_way(pfm->mesh, &mapping->entry.sg.source,
 					      &mapping->originator->address, iface);
 	quota_return(pfm->core, mapping->ifindex, &source_quota);
 	quota_take(iface, &source_quota);
@@ -356,30 +310,31 @@ static void withdraw(struct pfm *pfm, const struct addr *originator, const struc
 	}
 }
 
-void pfm_cache_learn(struct pfm *pfm, const struct pfm_origin *origin,
+void pfm_cache_learn(struct pfm *pfm, const struct pfm_delivery *delivery,
 		     const struct pfm_announcement *announcement)
 {
 	const struct sg *sg = &announcement->sg;
 
 	if (!announcement->holdtime_s) {
-		withdraw(pfm, &origin->originator, sg);
+		withdraw(pfm, &delivery->originator, sg);
 		return;
 	}
 
 	struct pfm_mapping *mapping =
-		pfm_mapping_from(pfm, &(struct pfm_mapping_key){*sg, origin->originator});
-	if (!maps(mapping, sg) || !addr_equal(&mapping->originator->address, &origin->originator))
-		mapping = make_room(pfm, origin, sg) ? add_mapping(pfm, &origin->originator, sg)
-						     : NULL;
-	else if (!pim_route_find(pfm->pim, sg))
-		tell_pim(pfm, sg); /* limits.routes may have refused it last time */
-	/* What a neighbour remembers is no newer than what the originator has told us. */
-	if (!mapping || (origin->second_hand && !mapping->second_hand))
+		pfm_mapping_from(pfm, &(struct pfm_mapping_key){*sg, delivery->originator});
+	if (!maps(mapping, sg) || !addr_equal(&mapping->originator->address, &delivery->originator))
+		mapping = make_room(pfm, delivery, sg) ? add_mapping(pfm, &delivery->originator, sg)
+						       : NULL;
+	if (!mapping)
 		return;
-	mapping->second_hand = origin->second_hand;
-	mapping->forwardable = origin->forwardable;
+	source_learned(&pfm->cache.origin, &mapping->entry, delivery->iface, 0);
+	/* What a neighbour remembers is no newer than what the originator has told us. */
+	if (delivery->second_hand && !mapping->second_hand)
+		return;
+	mapping->second_hand = delivery->second_hand;
+	mapping->forwardable = delivery->forwardable;
 	mapping->transitive = announcement->transitive;
-	set_arrival(pfm, mapping, origin->iface);
+	set_arrival(pfm, mapping, delivery->iface);
 	keep_sub_tlvs(mapping, announcement->sub_tlvs);
 	timer_start(pfm->core->clock, &mapping->expiry_timer, SECONDS(announcement->holdtime_s));
 }

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "lib/wire/pfm_sources.h"
-#include "proto/core/core.h"
+#include "proto/sources/sources.h"
 
 struct pfm;
 
@@ -16,10 +16,9 @@ struct pfm_mapping_key {
 };
 
 struct pfm_mapping {
-	RB_ENTRY(pfm_mapping) node;
+	struct source_entry entry; /* its source, group and originator */
 	RB_ENTRY(pfm_mapping) originator_node;
 	struct pfm_originator *originator;
-	struct sg sg;
 	bool second_hand;
 	bool forwardable;
 	bool transitive;
@@ -31,7 +30,6 @@ struct pfm_mapping {
 	size_t sub_tlvs_size;
 };
 
-RB_HEAD(pfm_mapping_tree, pfm_mapping);
 RB_HEAD(pfm_own_mapping_tree, pfm_mapping);
 RB_HEAD(pfm_originator_tree, pfm_originator);
 
@@ -46,7 +44,7 @@ struct pfm_originator {
 };
 
 struct pfm_cache {
-	struct pfm_mapping_tree mappings;
+	struct source_origin origin; /* holds the mappings */
 	struct pfm_originator_tree originators;
 	size_t count, by_peer_count;
 	struct pfm_mapping_key evict_from, review_from;
@@ -54,7 +52,7 @@ struct pfm_cache {
 };
 
 /* How an announcement came to us. */
-struct pfm_origin {
+struct pfm_delivery {
 	struct addr originator;
 	struct iface *iface;
 	bool second_hand; /* in a No-Forward message, whose originator may be just a relay */
@@ -62,17 +60,15 @@ struct pfm_origin {
 };
 
 void pfm_cache_init(struct pfm *pfm);
-void pfm_cache_free(struct pfm *pfm);
+/* Forgets every mapping. */
+void pfm_cache_clear(struct pfm *pfm);
 /* Adds, refreshes or withdraws. */
-void pfm_cache_learn(struct pfm *pfm, const struct pfm_origin *origin,
+void pfm_cache_learn(struct pfm *pfm, const struct pfm_delivery *delivery,
 		     const struct pfm_announcement *announcement);
 /* Forgets the sources that the settings no longer accept, in slices. */
 void pfm_cache_review(struct pfm *pfm);
-bool pfm_cache_knows(struct pfm *pfm, const struct sg *sg);
 /* The ifindex at which that originator was last heard, or 0. */
 uint32_t pfm_cache_arrival(struct pfm *pfm, const struct addr *originator);
-/* What a member_listener hears. */
-void pfm_cache_membership_changed(struct pfm *pfm, const struct sg *sg);
 
 struct pfm_mapping_key pfm_mapping_key(const struct pfm_mapping *mapping);
 /* The first at or after the key, and the one after a mapping: by group, source and originator. */

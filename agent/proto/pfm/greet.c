@@ -43,7 +43,7 @@ static bool add_mapping(const struct pfm *pfm, struct pfm_batch *batch, const st
 			const struct pfm_mapping *mapping)
 {
 	const struct pfm_announcement announcement = {
-		.sg = mapping->sg,
+		.sg = mapping->entry.sg,
 		.holdtime_s =
 			(uint16_t)(timer_remaining_ms(pfm->core->clock, &mapping->expiry_timer) /
 				   1000),
@@ -61,7 +61,7 @@ static struct pfm_mapping_key key_after(struct pfm_mapping *last)
 	struct pfm_mapping *next = pfm_mapping_next_of_originator(last);
 	const struct sg beyond = {.group.family = FAMILY_COUNT};
 
-	return (struct pfm_mapping_key){next ? next->sg : beyond, last->originator->address};
+	return (struct pfm_mapping_key){next ? next->entry.sg : beyond, last->originator->address};
 }
 
 static void send_cached(struct pfm *pfm, struct pfm_greeting *greeting, struct pim_iface *out)
@@ -71,7 +71,7 @@ static void send_cached(struct pfm *pfm, struct pfm_greeting *greeting, struct p
 
 	if (mapping && out->iface->link.traits.split_horizon)
 		mapping = pfm_mapping_skip_peers(mapping);
-	greeting->cached_done = !mapping || mapping->sg.group.family != greeting->family;
+	greeting->cached_done = !mapping || mapping->entry.sg.group.family != greeting->family;
 	if (greeting->cached_done)
 		return;
 	pfm_batch_begin(&batch, &out, 1);

@@ -44,11 +44,6 @@ static void neighbor_removed(struct pim_extension *self, struct pim_neighbor *ne
 	pfm_links_neighbor_removed(pfm_of(self), neighbor->pim_iface);
 }
 
-static bool knows_source(struct pim_extension *self, const struct sg *sg)
-{
-	return pfm_cache_knows(pfm_of(self), sg);
-}
-
 static void route_settled(struct pim_extension *self, const struct pim_summary *summary)
 {
 	pfm_announcer_follow(pfm_of(self), summary);
@@ -84,7 +79,6 @@ static void *create(struct core *core)
 		.read_hello = read_hello,
 		.neighbor_changed = neighbor_changed,
 		.neighbor_removed = neighbor_removed,
-		.knows_source = knows_source,
 		.route_settled = route_settled,
 		.rediscovery_time_ms = rediscovery_time_ms,
 	};
@@ -102,7 +96,8 @@ static void destroy(void *self)
 	pim_retract(pfm->pim, &pfm->extension);
 	pfm_greeter_free(pfm);
 	pfm_announcer_free(pfm);
-	pfm_cache_free(pfm);
+	pfm_cache_clear(pfm);
+	source_origin_remove(&pfm->cache.origin);
 	memory_free(pfm->targets);
 	memory_free(pfm);
 }
@@ -112,11 +107,6 @@ static void set_up_link(const struct iface_config *config, struct link_setup *se
 	if (config->pim_mode == PIM_MODE_FULL &&
 	    !(pfm_iface_settings(config)->boundary & BOUNDARY_IN))
 		setup->pim_types |= 1U << PIM_TYPE_PFM;
-}
-
-static void members_changed(void *self, const struct sg *sg)
-{
-	pfm_cache_membership_changed(self, sg);
 }
 
 static void reconfigured(void *self, const struct config *old)
@@ -136,6 +126,5 @@ const struct protocol pfm_protocol = {
 	.set_up_link = set_up_link,
 	.create = create,
 	.free = destroy,
-	.members_changed = members_changed,
 	.reconfigured = reconfigured,
 };

@@ -62,7 +62,7 @@ static bool process(const struct pfm_accepted *accepted, const struct pfm_tlv *t
 
 	decode(tlv, &walk);
 
-	const struct pfm_origin origin = {
+	const struct pfm_delivery delivery = {
 		.originator = accepted->message.originator,
 		.iface = iface,
 		.second_hand = accepted->message.no_forward &&
@@ -79,11 +79,11 @@ static bool process(const struct pfm_accepted *accepted, const struct pfm_tlv *t
 		else if (!rules_allow(&pfm_settings(config)->accept, &announcement.sg))
 			iface_count(iface, COUNTER_SOURCE_FILTERED);
 		else
-			pfm_cache_learn(accepted->pfm, &origin, &announcement);
+			pfm_cache_learn(accepted->pfm, &delivery, &announcement);
 	}
-	if (!origin.forwardable)
+	if (!delivery.forwardable)
 		iface_count(iface, COUNTER_PFM_NOT_TRANSITIVE);
-	return origin.forwardable;
+	return delivery.forwardable;
 }
 
 static bool next_own(const struct pfm_accepted *accepted, const struct pfm_output *output,

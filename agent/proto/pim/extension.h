@@ -66,8 +66,6 @@ struct pim_extension {
 			     uint32_t *ifindex);
 	/* Whether the RP has to send the sources behind that link up their group's uplink. */
 	bool (*relays_up)(struct pim_extension *self, const struct pim_iface *in);
-	/* Whether members that want any source should join this one. */
-	bool (*knows_source)(struct pim_extension *self, const struct sg *sg);
 	/* Also a route's last time, before it is freed. It must not change routes. */
 	void (*route_settled)(struct pim_extension *self, const struct pim_summary *summary);
 };

@@ -7,7 +7,7 @@
  */
 #include "proto/pim/olist.h"
 
-#include "proto/pim/extension.h"
+#include "proto/pim/discovery.h"
 #include "proto/pim/held.h"
 #include "proto/pim/reliable_peer.h"
 #include "proto/pim/settings.h"
@@ -209,25 +209,6 @@ static bool causes_join(const struct pim_summary *summary, const struct pim_view
 	       pim_in_inherited_olist(summary, view);
 }
 
-/*
- * An RP takes over from discovery, but a tree that is joined already is not torn down for it. Nor
- * can it on an overlay, where a shared tree would have to lead a peer's source back into the mesh.
- */
-static bool is_discovered(const struct pim_route *route, const struct pim_path *path)
-{
-	const struct iface *in = core_iface(route->pim->core, path->ifindex);
-	struct pim_extension *extension;
-
-	if (pim_has_shared_tree(route) && !route->upstream.joined &&
-	    !(in && in->link.traits.split_horizon))
-		return false;
-	SLIST_FOREACH(extension, &route->pim->extensions, link) {
-		if (extension->knows_source && extension->knows_source(extension, &route->sg))
-			return true;
-	}
-	return false;
-}
-
 static struct pim_summary summarize_on(struct pim_route *route, struct pim_path path)
 {
 	struct pim_summary summary = {
@@ -241,7 +222,7 @@ static struct pim_summary summarize_on(struct pim_route *route, struct pim_path 
 	/* RFC: the SPTbit. Ours: it counts as set where there is no shared tree to wait on. */
 	summary.spt = route->upstream.spt || !pim_has_shared_tree(route) || path.connected ||
 		      path.kind == PIM_PATH_STATIC;
-	summary.discovered = is_discovered(route, &path);
+	summary.discovered = pim_is_discovered(route, &path);
 	summary.join_desired = pim_relays_up(&summary); /* Ours */
 	while (pim_walk_next(&walk, &view)) {
 		summary.has_members |=

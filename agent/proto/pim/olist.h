@@ -22,7 +22,7 @@ struct pim_summary {
 	struct pim_path shared_path;
 	bool spt; /* the SPTbit, which counts as set wherever there is no switch to wait for */
 	bool rpt_wanted; /* inherited_olist(S,G,rpt) is not empty */
-	bool discovered; /* an extension knows the source to be active */
+	bool discovered; /* an origin of the source registry announces the source */
 };
 
 struct pim_summary pim_summarize(struct pim_route *route);

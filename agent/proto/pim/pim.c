@@ -2,6 +2,7 @@
 #include "proto/pim/pim.h"
 
 #include "lib/base/memory.h"
+#include "proto/pim/discovery.h"
 #include "proto/pim/extension.h"
 #include "proto/pim/flow.h"
 #include "proto/pim/held.h"
@@ -86,6 +87,7 @@ static void members_changed(void *self, const struct sg *sg)
 	if (sg_is_wildcard(sg)) {
 		FOREACH_ROUTE_OF_GROUP(route, pim, &sg->group)
 			pim_settle_later(route);
+		pim_discover_group(pim, &sg->group);
 	}
 }
 
@@ -211,6 +213,7 @@ const struct protocol pim_protocol = {
 	.policy_changed = pim_policy_changed,
 	.unicast_changed = unicast_changed,
 	.members_changed = members_changed,
+	.source_changed = pim_source_changed,
 	.check_reload = pim_check_reload,
 	.reconfiguring = pim_reconfiguring,
 	.reconfigured = pim_reconfigured,

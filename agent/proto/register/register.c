@@ -71,6 +71,7 @@ static void *create(struct core *core)
 		.encapsulates = encapsulates,
 		.rps_changed = rps_changed,
 	};
+	source_origin_add(&registers->registered, core, "Registers", false);
 	pim_extend(pim, &registers->extension);
 	register_ranges_update(registers);
 	set_rates(registers);

@@ -7,26 +7,25 @@
 #include "lib/wire/pim_register.h"
 #include "proto/pim/extension.h"
 #include "proto/register/settings.h"
+#include "proto/sources/sources.h"
 
 struct register_peer;
 struct register_range;
 struct register_source;
-struct registered_source;
 
 RB_HEAD(register_peer_tree, register_peer);
 RB_HEAD(register_range_tree, register_range);
 RB_HEAD(register_source_tree, register_source);
-RB_HEAD(registered_source_tree, registered_source);
 
 struct registers {
 	struct core *core;
 	struct pim *pim;
 	struct pim_extension extension;
 
-	struct register_source_tree sources;      /* dr.c: attached sources */
-	struct register_peer_tree peers;          /* dr.c: their RPs */
-	struct registered_source_tree registered; /* rp.c */
-	struct register_range_tree ranges;        /* ranges.c */
+	struct register_source_tree sources; /* dr.c: attached sources */
+	struct register_peer_tree peers;     /* dr.c: their RPs */
+	struct source_origin registered;     /* rp.c: sources that DRs have registered */
+	struct register_range_tree ranges;   /* ranges.c */
 
 	uint8_t buffer[PIM_REGISTER_HEADER_SIZE + DATA_PACKET_MAX]; /* for one message at a time */
 };

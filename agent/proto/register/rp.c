@@ -3,7 +3,6 @@
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "proto/pim/entry.h"
-#include "proto/pim/flow.h"
 #include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
 #include "proto/pim/spt.h"
@@ -13,47 +12,53 @@
  * the SPTbit. So the entry's count tells when Registers have become duplicates.
  */
 struct registered_source {
-	RB_ENTRY(registered_source) node;
-	struct sg sg;
+	struct source_entry entry;
 	uint64_t earlier_packets; /* counted before we began to wait for the source tree */
 	uint64_t probed_packets;  /* at the last Register that found no router toward the source */
 	bool was_joined;          /* when the route last settled */
 	bool had_spt;
 };
 
-static int compare_sources(const struct registered_source *a, const struct registered_source *b)
+static struct registered_source *source_of(struct source_entry *entry)
 {
-	return sg_compare(&a->sg, &b->sg);
+	return entry ? CONTAINER_OF(entry, struct registered_source, entry) : NULL;
 }
-
-RB_GENERATE_LOCAL(registered_source_tree, registered_source, node, compare_sources)
 
 static struct registered_source *find_source(struct registers *registers, const struct sg *sg)
 {
-	return RB_FIND(registered_source_tree, &registers->registered,
-		       &(struct registered_source){.sg = *sg});
-}
-
-static struct registered_source *get_source(struct registers *registers,
-					    const struct pim_route *route)
-{
-	struct registered_source *source = find_source(registers, &route->sg);
-
-	if (source)
-		return source;
-	source = core_alloc(registers->core, sizeof(*source));
-	if (!source)
-		return NULL;
-	source->sg = route->sg;
-	source->was_joined = route->upstream.joined;
-	source->had_spt = route->upstream.spt;
-	RB_INSERT(registered_source_tree, &registers->registered, source);
-	return source;
+	return source_of(source_find(&registers->registered, sg));
 }
 
 static void remove_source(struct registers *registers, struct registered_source *source)
 {
-	memory_free(RB_REMOVE(registered_source_tree, &registers->registered, source));
+	source_forgotten(&registers->registered, &source->entry);
+	memory_free(source);
+}
+
+/* Tells the registry, which has the route's Keepalive Timer set. NULL if there is no room. */
+static struct registered_source *learn_source(struct registers *registers, struct iface *in,
+					      const struct sg *sg)
+{
+	struct registered_source *known = find_source(registers, sg);
+	struct registered_source *source =
+		known ? known : core_alloc(registers->core, sizeof(*source));
+
+	if (!source)
+		return NULL;
+	source->entry.sg = *sg;
+	source_learned(&registers->registered, &source->entry, in,
+		       pim_settings(registers->core->config)->keepalive_period_ms);
+
+	const struct pim_route *route = pim_route_find(registers->pim, sg);
+	if (!route || !route->flow.accepted) {
+		remove_source(registers, source);
+		return NULL;
+	}
+	if (!known) {
+		source->was_joined = route->upstream.joined;
+		source->had_spt = route->upstream.spt;
+	}
+	return source;
 }
 
 void register_rp_follow(struct registers *registers, const struct pim_summary *summary)
@@ -158,18 +163,17 @@ static bool take(struct registers *registers, const struct pim_unicast_arrival *
 	if (!is_our_group(registers, arrival, sg))
 		return true;
 
-	struct pim_route *route =
-		pim_flow_keep_alive(registers->pim, arrival->iface, sg,
-				    pim_settings(registers->core->config)->keepalive_period_ms);
-	struct registered_source *source = route ? get_source(registers, route) : NULL;
+	struct registered_source *source = learn_source(registers, arrival->iface, sg);
 	if (!source)
 		return true;
+
+	struct pim_route *route = pim_route_find(registers->pim, sg);
 	leave_dead_source_tree(source, route);
 
 	struct pim_summary summary = pim_summarize(route);
 	if (summary.spt || !summary.join_desired) {
-		pim_flow_keep_alive(registers->pim, arrival->iface, sg,
-				    registers_config(registers)->rp_keepalive_ms);
+		source_learned(&registers->registered, &source->entry, arrival->iface,
+			       registers_config(registers)->rp_keepalive_ms);
 		return true;
 	}
 	if (data && summary.rpt_wanted &&
@@ -266,6 +270,7 @@ enum wire_error register_rp_receive_packed(struct registers *registers,
 
 void register_rp_free(struct registers *registers)
 {
-	while (!RB_EMPTY(&registers->registered))
-		remove_source(registers, RB_ROOT(&registers->registered));
+	while (!RB_EMPTY(&registers->registered.entries))
+		remove_source(registers, source_of(RB_ROOT(&registers->registered.entries)));
+	source_origin_remove(&registers->registered);
 }

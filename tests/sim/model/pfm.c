@@ -40,7 +40,7 @@ void sim_send_groups(struct sim_port *host, unsigned first, unsigned count)
 
 bool sim_knows(const struct sim_router *router, struct sg sg)
 {
-	return pfm_cache_knows(pfm_instance(router_core(router->router)), &sg);
+	return source_announcer(router_core(router->router), &sg);
 }
 
 size_t sim_mapping_count(const struct sim_router *router)
