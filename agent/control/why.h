@@ -51,7 +51,8 @@ struct why_facts {
 	struct pim_rp_mapping rp;
 	bool is_rp;
 	enum register_state register_state;
-	const struct source_origin *origin; /* that announces the source, or NULL */
+	const struct iface *register_boundary; /* that keeps the DR from registering, or NULL */
+	const struct source_origin *origin;    /* that announces the source, or NULL */
 	struct addr announcer;
 
 	/* The way to the root of the tree in use: the source, or the RP. */

@@ -308,6 +308,8 @@ void why_gather(struct why_facts *facts, const struct subject *subject, const st
 		.origin = source_announcer(pim->core, sg),
 		.register_state = register_dr_state(registers_instance(router_core(router)), sg),
 	};
+	facts->register_boundary = core_iface(
+		facts->core, register_dr_bounded_on(registers_instance(facts->core), sg));
 	facts->is_rp = core_has_address(facts->core, &facts->rp.rp);
 	facts->entry = facts->route ? facts->route : pim_route_find(pim, &wildcard);
 	facts->summary = pim_summarize(facts->route ? facts->route : imagine_route(facts, pim));

@@ -243,6 +243,12 @@ static bool conclude_unwanted(const struct why_facts *facts, struct why_verdict 
 				"stopped it; if that lasts, check that the RP is reachable and "
 				"knows its role.",
 				ADDR_TEXT(&facts->rp.rp));
+	if (facts->register_boundary)
+		return conclude(
+			verdict, "boundary",
+			"It is not registered, as the way to the RP %s leads out of %s, whose "
+			"`boundaries` end the scope of %s; give the group an RP inside them.",
+			ADDR_TEXT(&facts->rp.rp), facts->register_boundary->link.name, GROUP);
 	if (bounded.count)
 		return conclude(verdict, "boundary",
 				"Nobody has joined it, and joins on %s do not count, as its "

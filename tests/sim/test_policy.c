@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "proto/config/config.h"
+#include "proto/register/dr.h"
 #include "sim/sim.h"
 
 #define STEP_MS 50
@@ -229,4 +230,96 @@ SimTest(policy, a_restart_denies_a_source_of_a_group_with_an_rp_at_once)
 SimTest(policy, a_restart_denies_a_source_on_the_shared_tree_at_once)
 {
 	restart_each_with_tighter_allow(FIRST_IS_RP "spt-switch: never\n", true);
+}
+
+/* receiver - rp - dr - source. The link between the routers is eth0 at both ends. */
+static struct {
+	struct sim_router *rp, *dr;
+	struct sim_port *source, *receiver;
+	struct sg sg;
+} line;
+
+static void build_line(const char *rp_keys, const char *dr_keys)
+{
+	char yaml[256];
+
+	snprintf(yaml, sizeof(yaml), FIRST_IS_RP "interfaces: [{name: eth0, %s}, 'eth*']", rp_keys);
+	line.rp = sim_router(yaml);
+	snprintf(yaml, sizeof(yaml), FIRST_IS_RP "interfaces: [{name: eth0, %s}, 'eth*']", dr_keys);
+	line.dr = sim_router(yaml);
+	sim_link(line.rp, line.dr);
+	line.source = sim_host_at(line.dr);
+	line.receiver = sim_host_at(line.rp);
+	line.sg = (struct sg){sim_address(line.source), sim_asm_group(1)};
+	sim_run(SECONDS(1));
+	sim_join(line.receiver, sg_wildcard(&line.sg.group));
+	sim_run(10);
+}
+
+/* A Register takes a moment, so its copy is counted after the step. */
+static unsigned received_in(unsigned seconds)
+{
+	unsigned count = 0;
+
+	while (seconds--) {
+		sim_stream(line.source, line.sg, SECONDS(1), SECONDS(1));
+		count += line.receiver->datagrams;
+	}
+	return count;
+}
+
+SimTest(policy, no_register_leaves_across_a_boundary)
+{
+	build_line(BOUNDED, BOUNDED);
+	cr_assert_eq(received_in(300), 0);
+	cr_assert_eq(sim_counter(line.dr, COUNTER_REGISTER_SENT), 0);
+	cr_assert_eq(sim_counter(line.dr, COUNTER_NULL_REGISTER_SENT), 0);
+	cr_assert_eq(sim_counter(line.dr, COUNTER_BOUNDARY_REGISTER), 1);
+	cr_assert_eq(line.dr->copied, 1, "the data plane goes on copying");
+}
+
+SimTest(policy, a_register_that_arrives_across_a_boundary_is_stopped)
+{
+	build_line(BOUNDED, "allow: []");
+	cr_assert_eq(received_in(300), 0);
+	cr_assert_eq(sim_counter(line.dr, COUNTER_REGISTER_SENT), 1);
+	cr_assert_gt(sim_counter(line.rp, COUNTER_BOUNDARY_REGISTER), 1);
+	cr_assert_eq(sim_route_count(line.rp), 1, "the RP keeps state for the source");
+}
+
+SimTest(policy, registers_do_not_carry_what_the_rp_would_refuse_natively)
+{
+	build_line("allow-send: [{action: deny}]", "allow: []");
+	cr_assert_eq(received_in(300), 0);
+	cr_assert_eq(sim_counter(line.dr, COUNTER_REGISTER_SENT), 1);
+	cr_assert_gt(sim_counter(line.rp, COUNTER_REGISTER_SEND_DENIED), 1);
+}
+
+SimTest(policy, registers_begin_when_the_boundary_goes)
+{
+	build_line("allow: []", BOUNDED);
+	cr_assert_eq(received_in(10), 0);
+	set_policy(line.dr->ports[0], "allow: []");
+	cr_assert_eq(received_in(10), 10);
+	set_policy(line.dr->ports[0], NULL);
+	cr_assert_eq(received_in(300), 0);
+}
+
+SimTest(policy, registers_follow_the_route_to_the_rp_onto_and_off_a_boundary)
+{
+	build_line("allow: []", BOUNDED);
+
+	struct sim_lan *open = sim_link(line.rp, line.dr);
+	struct addr rp = sim_loopback(line.rp, sim.family);
+	sim_run(SECONDS(1));
+	cr_assert_eq(received_in(10), 0, "one of two equal paths is bounded");
+
+	/* With no router to join, the RP lives on Registers. */
+	sim_route_via(line.rp, line.sg.source, line.receiver, 1);
+	sim_route_via(line.dr, rp, sim_port_on(line.rp, open), 1);
+	sim_run(10);
+	cr_assert_eq(received_in(10), 10);
+	sim_route_via(line.dr, rp, line.rp->ports[0], 1);
+	sim_run(10);
+	cr_assert_eq(received_in(10), 0);
 }

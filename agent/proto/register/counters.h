@@ -11,6 +11,8 @@
 	X(REGISTER_STOP_SENT, "register_stop_sent", "Register-Stops sent, a packed message counting once") \
 	X(REGISTER_DECAPSULATED, "register_decapsulated", "datagrams taken out of Registers and forwarded") \
 	X(REGISTER_DENIED, "register_denied", "Registers from a sender that register.accept-from does not list") \
+	X(REGISTER_SEND_DENIED, "register_send_denied", "Registers stopped because allow-send refuses their source on the same interface") \
+	X(BOUNDARY_REGISTER, "boundary_register", "sources not registered, and Registers stopped, for a group within the interface's boundaries") \
 	X(REGISTER_WRONG_RP, "register_wrong_rp", "sources registered to an address that is not the RP of their group") \
 	X(REGISTER_STOP_WRONG_RP, "register_stop_wrong_rp", "Register-Stops from an address that is not the RP of their group") \
 	X(REGISTER_IGNORED, "register_ignored", "sources in Registers and Register-Stops that cannot be routed") \

@@ -4,6 +4,7 @@
 #include "lib/base/memory.h"
 #include "proto/pim/flow.h"
 #include "proto/pim/settle.h"
+#include "proto/register/exits.h"
 
 /* It fits the least MTU of IPv6 (RFC 9465 §7). */
 #define PACKED_MESSAGE_MAX 1240
@@ -12,20 +13,26 @@
 struct register_peer {
 	RB_ENTRY(register_peer) node;
 	struct addr address;
-	size_t source_count;
+	struct register_exits exits;
+	LIST_HEAD(, register_source) sources;
 	TAILQ_HEAD(, register_source) pruned; /* in the order of their Register-Stops */
 	bool packs;
 	struct timer packed_probe_timer;
 };
 
-/* The machine, in any state but NoInfo. Its route exists, since the Keepalive Timer runs. */
+/*
+ * The machine, for a source that CouldRegister. Its route exists, since the Keepalive Timer runs.
+ * It is in NoInfo only while a boundary lies on the way to the RP.
+ */
 struct register_source {
 	RB_ENTRY(register_source) node;
+	LIST_ENTRY(register_source) peer_link;
 	TAILQ_ENTRY(register_source) pruned_link;
 	struct registers *registers;
 	struct register_peer *peer;
 	struct sg sg;
 	uint32_t ifindex;
+	uint32_t bounded_on; /* the link with that boundary, or 0 */
 	enum register_state state;
 	struct timer stop_timer;
 	time_ms stopped_ms;
@@ -68,6 +75,13 @@ enum register_state register_dr_state(struct registers *registers, const struct 
 	const struct register_source *source = find_source(registers, sg);
 
 	return source ? source->state : REGISTER_NO_INFO;
+}
+
+uint32_t register_dr_bounded_on(struct registers *registers, const struct sg *sg)
+{
+	const struct register_source *source = find_source(registers, sg);
+
+	return source ? source->bounded_on : 0;
 }
 
 /* The Register-Stop Timer runs for timer_ms in the two states that have one. */
@@ -211,6 +225,39 @@ static void packed_probe_timer_expired(struct timer *timer)
 	CONTAINER_OF(timer, struct register_peer, packed_probe_timer)->packs = false;
 }
 
+static void exits_changed(struct register_exits *exits)
+{
+	const struct register_peer *peer = CONTAINER_OF(exits, struct register_peer, exits);
+	const struct register_source *source;
+
+	LIST_FOREACH(source, &peer->sources, peer_link) {
+		const struct iface *exit = register_exits_refusing(exits, &source->sg);
+
+		if (source->bounded_on != (exit ? exit->link.ifindex : 0))
+			update_tunnel(source);
+	}
+}
+
+void register_dr_unicast_changed(struct registers *registers, const struct prefix *prefix)
+{
+	struct register_peer *peer;
+
+	RB_FOREACH(peer, register_peer_tree, &registers->peers) {
+		if (!prefix || !prefix->length || prefix_contains(prefix, &peer->address))
+			register_exits_review(&peer->exits);
+	}
+}
+
+void register_dr_policy_changed(struct registers *registers, const struct iface *iface)
+{
+	struct register_peer *peer;
+
+	RB_FOREACH(peer, register_peer_tree, &registers->peers) {
+		if (register_exits_include(&peer->exits, iface))
+			exits_changed(&peer->exits);
+	}
+}
+
 static struct register_peer *get_peer(struct registers *registers, const struct addr *address)
 {
 	struct register_peer *peer = find_peer(registers, address);
@@ -221,6 +268,7 @@ static struct register_peer *get_peer(struct registers *registers, const struct 
 	if (!peer)
 		return NULL;
 	peer->address = *address;
+	register_exits_start(&peer->exits, registers->core, address, exits_changed);
 	TAILQ_INIT(&peer->pruned);
 	timer_init(&peer->packed_probe_timer, packed_probe_timer_expired);
 	RB_INSERT(register_peer_tree, &registers->peers, peer);
@@ -239,11 +287,9 @@ static struct register_source *add_source(struct registers *registers,
 		return NULL;
 	}
 	*source = (struct register_source){.registers = registers, .peer = peer, .sg = route->sg};
-	peer->source_count++;
+	LIST_INSERT_HEAD(&peer->sources, source, peer_link);
 	timer_init(&source->stop_timer, stop_timer_expired);
 	RB_INSERT(register_source_tree, &registers->sources, source);
-	if (!prunes_itself(source))
-		set_state(source, REGISTER_JOIN, 0, "it is new to its RP");
 	return source;
 }
 
@@ -253,9 +299,11 @@ static void remove_source(struct register_source *source, const char *reason)
 	struct register_peer *peer = source->peer;
 
 	set_state(source, REGISTER_NO_INFO, 0, reason);
+	LIST_REMOVE(source, peer_link);
 	memory_free(RB_REMOVE(register_source_tree, &registers->sources, source));
-	if (--peer->source_count)
+	if (!LIST_EMPTY(&peer->sources))
 		return;
+	register_exits_stop(&peer->exits);
 	timer_stop(&peer->packed_probe_timer);
 	memory_free(RB_REMOVE(register_peer_tree, &registers->peers, peer));
 }
@@ -273,6 +321,20 @@ static bool is_ours_to_register(const struct pim_summary *summary)
 	return iface && pim_i_am_dr(iface, route->sg.group.family);
 }
 
+/* Ours: a Register would carry the datagram across the boundary. */
+static void follow_boundary(struct register_source *source)
+{
+	struct iface *exit = register_exits_refusing(&source->peer->exits, &source->sg);
+
+	if (exit && source->bounded_on != exit->link.ifindex) {
+		iface_count(exit, COUNTER_BOUNDARY_REGISTER);
+		set_state(source, REGISTER_NO_INFO, 0, "a boundary lies on the way to its RP");
+	} else if (!exit && source->state == REGISTER_NO_INFO && !prunes_itself(source)) {
+		set_state(source, REGISTER_JOIN, 0, "it is new to its RP");
+	}
+	source->bounded_on = exit ? exit->link.ifindex : 0;
+}
+
 void register_dr_follow(struct registers *registers, const struct pim_summary *summary)
 {
 	const struct pim_route *route = summary->route;
@@ -285,8 +347,10 @@ void register_dr_follow(struct registers *registers, const struct pim_summary *s
 	}
 	if (could_register && !source)
 		source = add_source(registers, route);
-	if (source)
-		source->ifindex = summary->path.ifindex;
+	if (!source)
+		return;
+	source->ifindex = summary->path.ifindex;
+	follow_boundary(source);
 }
 
 /* An entry may be there before its source sends, and the first datagram is registered too. */
@@ -349,7 +413,7 @@ static void stop_source(struct register_source *source, const struct pim_unicast
 	}
 	if (source->state == REGISTER_JOIN)
 		update_tunnel(source);
-	if (source->state != REGISTER_PRUNE)
+	if (source->state == REGISTER_JOIN || source->state == REGISTER_JOIN_PENDING)
 		set_state(source, REGISTER_PRUNE, suppression_ms, "a Register-Stop came");
 }
 

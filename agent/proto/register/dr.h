@@ -11,10 +11,15 @@ enum register_state {
 };
 
 enum register_state register_dr_state(struct registers *registers, const struct sg *sg);
+/* The link whose boundary keeps an attached source from being registered, or 0. */
+uint32_t register_dr_bounded_on(struct registers *registers, const struct sg *sg);
 const char *register_state_name(enum register_state state);
 
 /* CouldRegister or the RP may have changed. */
 void register_dr_follow(struct registers *registers, const struct pim_summary *summary);
+/* The way to an RP, or the boundaries on it, may have changed. */
+void register_dr_unicast_changed(struct registers *registers, const struct prefix *prefix);
+void register_dr_policy_changed(struct registers *registers, const struct iface *iface);
 bool register_dr_encapsulates(struct registers *registers, const struct pim_summary *summary);
 /* What the data plane has copied: a datagram, or with a segment_size a train of them. */
 void register_dr_encapsulate(struct registers *registers, struct iface *iface, struct reader bytes,

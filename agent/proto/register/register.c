@@ -89,6 +89,22 @@ static void destroy(void *self)
 	memory_free(registers);
 }
 
+static void links_changed(void *self)
+{
+	register_dr_unicast_changed(self, NULL);
+}
+
+static void policy_changed(void *self, struct iface *iface, const struct link_policy *old)
+{
+	(void)old;
+	register_dr_policy_changed(self, iface);
+}
+
+static void unicast_changed(void *self, const struct prefix *prefix)
+{
+	register_dr_unicast_changed(self, prefix);
+}
+
 static void reconfigured(void *self, const struct config *old)
 {
 	(void)old;
@@ -105,6 +121,9 @@ const struct protocol register_protocol = {
 	.limits = &register_limits_part,
 	.create = create,
 	.free = destroy,
+	.links_changed = links_changed,
+	.policy_changed = policy_changed,
+	.unicast_changed = unicast_changed,
 	.reconfigured = reconfigured,
 	.data_copied = data_copied,
 };

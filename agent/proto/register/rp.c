@@ -147,6 +147,25 @@ static void leave_dead_source_tree(struct registered_source *source, struct pim_
 	pim_settle_now(route);
 }
 
+/* Ours. */
+static bool crosses_boundary(const struct pim_unicast_arrival *arrival, const struct sg *sg)
+{
+	if (!iface_refuses(arrival->iface, POLICY_REGISTER, sg))
+		return false;
+	iface_count(arrival->iface, COUNTER_BOUNDARY_REGISTER);
+	return true;
+}
+
+/* Ours. The native datagrams would be dropped on that very link, so Registers would never end. */
+static bool is_denied(const struct pim_unicast_arrival *arrival, const struct pim_summary *summary)
+{
+	if (summary->path.ifindex != arrival->iface->link.ifindex ||
+	    !iface_refuses(arrival->iface, POLICY_ACCEPT, &summary->route->sg))
+		return false;
+	iface_count(arrival->iface, COUNTER_REGISTER_SEND_DENIED);
+	return true;
+}
+
 /*
  * packet_arrives_on_rp_tunnel. Returns whether a Register-Stop is due, as it also is for a source
  * that there is no room for. A Null-Register has no data.
@@ -160,7 +179,7 @@ static bool take(struct registers *registers, const struct pim_unicast_arrival *
 		iface_count(arrival->iface, COUNTER_REGISTER_IGNORED);
 		return false;
 	}
-	if (!is_our_group(registers, arrival, sg))
+	if (!is_our_group(registers, arrival, sg) || crosses_boundary(arrival, sg))
 		return true;
 
 	struct registered_source *source = learn_source(registers, arrival->iface, sg);
@@ -171,7 +190,7 @@ static bool take(struct registers *registers, const struct pim_unicast_arrival *
 	leave_dead_source_tree(source, route);
 
 	struct pim_summary summary = pim_summarize(route);
-	if (summary.spt || !summary.join_desired) {
+	if (summary.spt || !summary.join_desired || is_denied(arrival, &summary)) {
 		source_learned(&registers->registered, &source->entry, arrival->iface,
 			       registers_config(registers)->rp_keepalive_ms);
 		return true;
