@@ -1,5 +1,5 @@
 # The arm64 lane: the package, the image and the unit tests under an emulated Debian kernel.
-# docs/building.md describes it.
+# docs/guides/building.md describes it.
 PACKAGES_arm64 := qemu-system-arm cpio kmod util-linux python3-pytest
 ARM64_BUILD := $(BUILD)/arm64
 FOR_ARM64 = --no-print-directory ARCH=arm64 BUILD=$(ARM64_BUILD)

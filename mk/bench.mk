@@ -1,4 +1,4 @@
-# The benchmarks. docs/performance.md describes them.
+# The benchmarks. docs/reference/performance.md describes them.
 METER := $(BUILD)/bench/meter
 BENCH_TOOLS := $(METER) $(BUILD)/bench/floor
 
@@ -17,7 +17,7 @@ bench-scale: root packages-lab ## measure the agent with 250,000 routes; ARGS=--
 	@$(MAKE) $(IN_PARALLEL) all
 	@$(PYTHON) -m tests.bench.scale $(ARGS)
 
-bench-plot: ## draw docs/performance.svg from the tables in docs/performance.md
+bench-plot: ## draw docs/reference/performance.svg from the tables in docs/reference/performance.md
 	@scripts/install-packages python3-matplotlib
 	@$(PYTHON) -m tests.bench.plot
 

@@ -1,5 +1,5 @@
 # ARCH=arm64 builds for arm64 on another machine, with Debian's cross compiler and against Debian's
-# arm64 packages. See docs/building.md.
+# arm64 packages. See docs/guides/building.md.
 
 # Only the command line counts: people who build kernels have ARCH in their environment.
 CROSS_ARCH := $(if $(filter command,$(origin ARCH)),$(filter-out \

@@ -1,4 +1,4 @@
-# The container image, and the tests that run it as Kubernetes would. See docs/kubernetes.md.
+# The container image, and the tests that run it as Kubernetes would. See docs/guides/kubernetes.md.
 PACKAGES_image := $(PACKAGES_build) buildah
 # Any kubectl will do, and Debian's would collide with another.
 PACKAGES_cluster := $(PACKAGES_image) $(PACKAGES_lab) podman runc containernetworking-plugins \

@@ -9,6 +9,8 @@ PACKAGES_install := $(PACKAGES_test) $(PACKAGES_deb) git systemd man-db clang-19
 CONFIG_FILE := /etc/xpimd/xpimd.yaml
 UNITS := $(patsubst deploy/%.in,$(BUILD)/%,$(wildcard deploy/*.service.in))
 MANUALS := $(addprefix $(BUILD)/man/,xpimd.8 xpimctl.8 xpimd.yaml.5)
+PAGES := $(wildcard docs/*/*.md)
+DOCDIR = $(PREFIX)/share/doc/xpimd
 
 # MODE:SOURCE:TARGET
 INSTALLED = 755:$(BUILD)/xpimd:$(PREFIX)/sbin/xpimd \
@@ -19,7 +21,7 @@ INSTALLED = 755:$(BUILD)/xpimd:$(PREFIX)/sbin/xpimd \
 	644:$(BUILD)/man/xpimd.yaml.5:$(PREFIX)/share/man/man5/xpimd.yaml.5 \
 	644:deploy/completion.bash:$(PREFIX)/share/bash-completion/completions/xpimd \
 	644:deploy/completion.bash:$(PREFIX)/share/bash-completion/completions/xpimctl \
-	$(foreach page,$(wildcard docs/*.md),644:$(page):$(PREFIX)/share/doc/xpimd/$(notdir $(page)))
+	$(foreach page,$(PAGES),644:$(page):$(page:docs/%=$(DOCDIR)/%))
 field = $(word $(1),$(subst :, ,$(2)))
 
 .PHONY: install uninstall deb test-install packages-deb packages-install $(UNITS)
@@ -27,9 +29,9 @@ field = $(word $(1),$(subst :, ,$(2)))
 packages-deb packages-install: packages-%:
 	@scripts/install-packages $(PACKAGES_$*)
 
-$(BUILD)/man/xpimd.8: docs/xpimd.md
-$(BUILD)/man/xpimctl.8: docs/xpimctl.md
-$(BUILD)/man/xpimd.yaml.5: docs/configuration.md
+$(BUILD)/man/xpimd.8: docs/reference/xpimd.md
+$(BUILD)/man/xpimctl.8: docs/reference/xpimctl.md
+$(BUILD)/man/xpimd.yaml.5: docs/reference/configuration.md
 $(MANUALS): scripts/manual.py Makefile
 	@mkdir -p $(@D)
 	@echo "  MAN   $@"
@@ -49,7 +51,8 @@ install: all $(MANUALS) $(UNITS) ## install under PREFIX (/usr/local) and DESTDI
 uninstall: ## remove what was installed, but for an edited configuration
 	@rm -f $(foreach file,$(INSTALLED),"$(DESTDIR)$(call field,3,$(file))")
 	@! cmp -s deploy/xpimd.yaml "$(DESTDIR)$(CONFIG_FILE)" || rm "$(DESTDIR)$(CONFIG_FILE)"
-	@rmdir "$(DESTDIR)$(dir $(CONFIG_FILE))" "$(DESTDIR)$(PREFIX)/share/doc/xpimd" 2>/dev/null || true
+	@rmdir "$(DESTDIR)$(dir $(CONFIG_FILE))" \
+		$(patsubst docs/%,"$(DESTDIR)$(DOCDIR)/%",$(sort $(dir $(PAGES)))) "$(DESTDIR)$(DOCDIR)" 2>/dev/null || true
 
 deb: packages-deb ## build a Debian package into build/; ARCH=arm64
 	@rm -rf $(BUILD)/deb $(BUILD)/xpimd_*.deb

@@ -1,4 +1,4 @@
-# The lanes on stock Debian systems. docs/testing.md describes them.
+# The lanes on stock Debian systems. docs/internals/testing.md describes them.
 PACKAGES_system = $(PACKAGES_deb) $(PACKAGES_qemu) debootstrap debian-archive-keyring git mount \
 	util-linux
 DEBIAN ?= 12 13

@@ -1,4 +1,4 @@
-# The VM lane: tests/vm under other kernels than the host's. docs/testing.md describes it.
+# The VM lane: tests/vm under other kernels than the host's. docs/internals/testing.md describes it.
 # FRR is unpacked, not installed, so its libraries are named here.
 PACKAGES_frr := libc-ares2 libcap2 libjson-c5 libyang2
 PACKAGES_qemu := qemu-system-x86 busybox-static cpio kmod xz-utils zstd

@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 
 #include "lib/config/compare.h"
+#include "linux/os/config_file.h"
 #include "linux/os/stream_auth.h"
 #include "proto/config/config.h"
 

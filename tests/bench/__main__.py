@@ -1,4 +1,4 @@
-"""Measures the data plane. docs/performance.md has the method."""
+"""Measures the data plane. docs/reference/performance.md has the method."""
 
 import argparse
 import platform

@@ -1,11 +1,11 @@
-"""Draws docs/performance.svg from the tables of docs/performance.md, so that the two agree."""
+"""Draws docs/reference/performance.svg from the tables of docs/reference/performance.md, so that the two agree."""
 
 from pathlib import Path
 
 import matplotlib
 from matplotlib.figure import Figure
 
-PAGE = Path("docs/performance.md")
+PAGE = Path("docs/reference/performance.md")
 COLOURS = {"XDP": "#0072b2", "TC": "#d55e00", "Trains": "#009e73"}
 OTHERS = "#666666"
 TRAIN_OUTPUTS = 16

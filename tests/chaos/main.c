@@ -1,6 +1,6 @@
 /*
- * The chaos test (docs/testing.md). Each seed runs in a process of its own, so that it replays
- * exactly and a crash or a hang costs no other seed.
+ * The chaos test (docs/internals/testing.md). Each seed runs in a process of its own, so that it
+ * replays exactly and a crash or a hang costs no other seed.
  */
 #include <bsd/stdlib.h>
 #include <err.h>

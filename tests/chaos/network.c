@@ -80,7 +80,7 @@ static void write_rps(FILE *yaml, int r)
 	fputs("]}\n", yaml);
 }
 
-/* docs/port.md: without Hellos, only Keep-Alives show that a peer has died. */
+/* docs/reference/port.md: without Hellos, only Keep-Alives show that a peer has died. */
 static void write_light_port(FILE *yaml, int r, int l)
 {
 	const struct lan_plan *lan = &network.plan.lans[l];

@@ -11,7 +11,8 @@ static struct frozen_table {
 	int count;
 } frozen[MAX_ROUTERS];
 
-/* docs/port.md: routes have to name a Light peer by the address under which it is listed. */
+/* docs/reference/port.md: routes have to name a Light peer by the address under which it is listed.
+ */
 static void name_listed_peer(const struct sim_lan *lan, struct addr *gateway)
 {
 	for (size_t i = 0; network.plan.lans[lan->number - 1].light_port && i < lan->port_count;

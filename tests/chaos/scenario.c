@@ -41,7 +41,7 @@ static void add_routers(struct scenario *scenario)
 	bool bsr = has_kind(scenario, GROUP_BSR);
 
 	scenario->router_count = 3 + roll(scenario, MAX_ROUTERS - 2);
-	/* docs/port.md: a Connection ID is set at both ends or at neither. */
+	/* docs/reference/port.md: a Connection ID is set at both ends or at neither. */
 	scenario->shared_connections = one_in(scenario, 2);
 	FOREACH(r, scenario->router_count) {
 		struct router_plan *router = &scenario->routers[r];

@@ -8,7 +8,7 @@ from tests.lab.namespace import run
 from tests.lab.router import XPIMD
 
 ROOT = Path(__file__).parents[2]
-PAGES = {page: page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+PAGES = {page: page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*/*.md")]}
 
 
 def found(pattern, flags=0):
@@ -37,7 +37,8 @@ def test_links_lead_somewhere():
 
 def test_the_readme_lists_every_page():
     listed = re.findall(r"^\| \[.*?\]\(docs/(.*?)\)", PAGES[ROOT / "README.md"], re.M)
-    assert sorted(listed) == sorted(page.name for page in ROOT.glob("docs/*.md"))
+    assert sorted(listed) == sorted(f"{page.parent.name}/{page.name}"
+                                    for page in ROOT.glob("docs/**/*.md"))
 
 
 def test_every_example_loads(tmp_path):
@@ -49,7 +50,7 @@ def test_every_example_loads(tmp_path):
 
 
 def test_the_files_and_targets_that_are_named_exist():
-    paths = found(r"`((?:agent|bpf|deploy|include|lab|mk|scripts|tests|\.ci)/[\w./*-]*)`")
+    paths = found(r"`((?:agent|bpf|deploy|include|mk|scripts|tests|\.ci)/[\w./*-]*)`")
     assert [path for _, path in paths if not any(ROOT.glob(path))] == []
     modules = {path.name for path in ROOT.glob("tests/**/test_*.py")}
     assert {name for _, name in found(r"`(test_\w+\.py)`")} - modules == set()

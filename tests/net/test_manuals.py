@@ -15,13 +15,13 @@ from tests.lab.stream import Stream, Viewer
 from shapes import line
 
 ROOT = Path(__file__).parents[2]
-OPERATIONS = (ROOT / "docs/operations.md").read_text()
+OPERATIONS = (ROOT / "docs/guides/operations.md").read_text()
 
 
 def tags(page, source):
     """What the manual page has an entry for. It must be free of warnings."""
     roff = subprocess.run([sys.executable, ROOT / "scripts/manual.py", page, "0"], check=True,
-                          input=(ROOT / "docs" / source).read_bytes(), capture_output=True).stdout
+                          input=(ROOT / "docs/reference" / source).read_bytes(), capture_output=True).stdout
     done = subprocess.run(["groff", "-man", "-Tutf8", "-wall", "-z"], input=roff, check=True,
                           capture_output=True)
     assert done.stderr == b""

@@ -266,7 +266,8 @@ SimTest(pfm_announce, a_burst_of_new_sources_leaves_a_message_for_each_period)
 	cr_assert_leq(first->longest_gap_ms, 15010, "%ld ms", first->longest_gap_ms);
 }
 
-/* The figures of docs/pfm.md: the most groups, of one source each, that are refreshed on time. */
+/* The figures of docs/reference/pfm.md: the most groups, of one source each, that are refreshed on
+ * time. */
 SimTest(pfm_announce, figure_of_groups_at_the_default_rate)
 {
 	static const unsigned most[FAMILY_COUNT][2] = {{396, 438}, {186, 192}};

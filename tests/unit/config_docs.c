@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "lib/config/schema.h"
+#include "linux/os/config_file.h"
 #include "support/files.h"
 #include "support/values.h"
 
@@ -78,7 +79,7 @@ static void expect_rows(const char *reference, const struct section *section)
 
 Test(config_docs, the_reference_has_every_key_with_its_default_and_range)
 {
-	char *reference = file_text("docs/configuration.md");
+	char *reference = file_text("docs/reference/configuration.md");
 
 	expect_rows(reference, &config_section);
 	free(reference);

@@ -2,6 +2,7 @@
 #include <stdio.h>
 
 #include "lib/base/memory.h"
+#include "linux/os/config_file.h"
 #include "support/values.h"
 
 #define IFACE(keys) "interfaces:\n- name: a\n  " keys

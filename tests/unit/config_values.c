@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "lib/base/memory.h"
+#include "linux/os/config_file.h"
 #include "proto/member/settings.h"
 #include "proto/pim/settings.h"
 #include "support/values.h"

@@ -199,7 +199,7 @@ Test(control_tables, names_stay_text)
 
 Test(control_tables, every_table_is_flat_and_documented)
 {
-	char *manual = file_text("docs/xpimctl.md"), quoted[128];
+	char *manual = file_text("docs/reference/xpimctl.md"), quoted[128];
 
 	for (size_t i = 0; i < COMMAND_COUNT; i++) {
 		struct command_usage usage = command_usage(&commands[i]);

@@ -6,6 +6,7 @@
 
 #include "cmd/xpimd/daemon.h"
 #include "control/reloader.h"
+#include "linux/os/config_file.h"
 #include "linux/os/signals.h"
 #include "linux/os/stderr.h"
 #include "linux/platform/detach.h"

@@ -1,17 +1,11 @@
 #include "proto/config/config.h"
 
-#include <errno.h>
 #include <fnmatch.h>
-#include <malloc.h>
-#include <stdio.h>
 
 #include "lib/base/memory.h"
 #include "lib/base/text.h"
 #include "lib/config/compare.h"
 #include "lib/config/loader.h"
-
-#define MAX_FILE_MIB 32
-#define MAX_FILE_SIZE ((size_t)MAX_FILE_MIB << 20)
 
 struct source {
 	const char *name;
@@ -132,43 +126,13 @@ static void warn_of_shadowed_entries(const struct config *config)
 	}
 }
 
-/* Does not ask for the size first: the path may be a pipe. */
-static void *read_file(const char *path, size_t *size, struct error *error)
+struct config *config_parse_with(const char *name, const void *bytes, size_t size,
+				 char *const *interfaces, size_t interface_count,
+				 struct error *error)
 {
-	FILE *file = fopen(path, "re");
-	char *bytes = file ? memory_resize(NULL, MAX_FILE_SIZE + 1, 1) : NULL;
-	bool good = false;
+	struct source source = {name, bytes, size, interfaces, interface_count};
+	struct config *config = read_source(&source, error);
 
-	if (bytes)
-		*size = fread(bytes, 1, MAX_FILE_SIZE + 1, file);
-	if (!bytes || ferror(file))
-		error_set(error, "%s: cannot read the configuration: %s", path, strerror(errno));
-	else if (*size > MAX_FILE_SIZE)
-		error_set(error, "%s: too large; a configuration has at most %d MiB", path,
-			  MAX_FILE_MIB);
-	else
-		good = true;
-	if (file)
-		fclose(file);
-	if (good)
-		return bytes;
-	memory_free(bytes);
-	return NULL;
-}
-
-struct config *config_load(const char *path, char *const *interfaces, size_t interface_count,
-			   struct error *error)
-{
-	struct source source = {"the command line", "", 0, interfaces, interface_count};
-	void *bytes = NULL;
-
-	if (path) {
-		source.name = path;
-		source.bytes = bytes = read_file(path, &source.size, error);
-	}
-	struct config *config = source.bytes ? read_source(&source, error) : NULL;
-	memory_free(bytes);
-	malloc_trim(0); /* the YAML tree was many times the size of the result */
 	if (config)
 		warn_of_shadowed_entries(config);
 	return escape_failure(config, error);

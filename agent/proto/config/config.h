@@ -62,14 +62,13 @@ struct config {
 extern const struct section config_section;
 extern const struct section iface_section;
 
-/*
- * Reads the file at path, which may be NULL, and then adds an entry with default settings for each
- * of the extra interface names. NULL, with the error set, if anything is wrong.
- */
-struct config *config_load(const char *path, char *const *interfaces, size_t interface_count,
-			   struct error *error);
-/* The same for a file's bytes. Errors call it name. */
+/* Reads a file's bytes. NULL, with the error set, if anything is wrong. Errors call the file
+ * `name`. */
 struct config *config_parse(const char *name, const void *bytes, size_t size, struct error *error);
+/* The same, with an entry of default settings added for each extra interface, and with warnings. */
+struct config *config_parse_with(const char *name, const void *bytes, size_t size,
+				 char *const *interfaces, size_t interface_count,
+				 struct error *error);
 void config_free(struct config *config);
 
 const char *pim_mode_name(enum pim_mode mode);

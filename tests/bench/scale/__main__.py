@@ -1,4 +1,4 @@
-"""What many routes cost a real xpimd. docs/performance.md has the method."""
+"""What many routes cost a real xpimd. docs/reference/performance.md has the method."""
 
 import argparse
 import gc
