@@ -1,5 +1,9 @@
-"""allow-send, boundaries and ttl-override."""
+"""allow, allow-send, boundaries and ttl-override."""
 
+import json
+import signal
+
+import pytest
 from shapes import line, use_path
 
 from tests.lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole
@@ -70,6 +74,59 @@ def test_nothing_of_a_bounded_group_crosses(lab):
     assert not r1.show("sources", state="learned")
     assert r2.column("sources", "group", state="learned") == set(ASM_GROUPS)
     assert r1.counter("join_prune_sent", "to-r2") == 0
+
+
+@pytest.mark.parametrize("ends", ["both", "rp"])
+def test_registers_do_not_cross_a_boundary(lab, ends):
+    """src - dr - rp - dst, with the boundary on the middle link."""
+    src, dr, rp, dst = line(lab, 2)
+    rp.add_addresses(*RPS)
+    for router in lab.routers:
+        router.config["rp"] = list(RPS)
+    for router, peer in [(rp, dr), (dr, rp)][:2 if ends == "both" else 1]:
+        router.configure(f"to-{peer}", {"boundaries": ["239.192.0.0/14", "ff05::/16"]})
+    lab.start()
+    bounded, unbounded = Stream(src.port, SCOPED_GROUPS), Stream(src.port, ASM_GROUPS)
+    shut_out, welcome = watch(rp, dst, bounded), watch(rp, dst, unbounded)
+
+    bounded.send(5)
+    unbounded.assert_delivered(welcome)
+    assert shut_out.tally(range(bounded.sent)).received == 0
+    if ends == "both":
+        assert dr.counter("boundary_register", f"to-{rp}") == 2
+        group = SCOPED_GROUPS[0]
+        verdict = json.loads(dr.ctl("--json", "why", bounded.source(group), group))[-1]
+        assert verdict["cause"] == "boundary" and "not registered" in verdict["detail"]
+    else:
+        assert rp.counter("boundary_register", f"to-{dr}") >= 2
+    assert not rp.column("routes", "source", group=SCOPED_GROUPS[0]) & {
+        bounded.source(SCOPED_GROUPS[0])}
+
+
+@pytest.mark.parametrize("tree", ["channel", "pfm", "source-tree", "shared-tree"])
+def test_a_restart_with_a_tighter_allow_stops_the_denied_source_at_once(lab, tree):
+    """src - r1 - r2 - dst, and other - r1. r2 restarts, and then allows only src."""
+    src, r1, r2, dst = line(lab, 2)
+    lab.link(r1, other := lab.host("other"))
+    r1.add_addresses(*RPS)
+    for router in lab.routers:
+        router.config["rp"] = list(RPS) if tree.endswith("tree") else []
+        router.config["spt-switch"] = "never" if tree == "shared-tree" else "immediate"
+        router.config["pfm"] = {"max-message-rate": 600, "min-message-gap": "20ms"}
+    lab.start()
+    groups = SSM_GROUPS if tree == "channel" else ASM_GROUPS
+    kept, denied = Stream(src.port, groups), Stream(other.port, groups)
+    welcome, shut_out = (Viewer(dst.port, each, any_source=tree != "channel")
+                         for each in (kept, denied))
+    kept.wait_flowing(welcome)
+    denied.wait_flowing(shut_out)
+
+    r2.stop(signal.SIGTERM)
+    r2.configure("to-dst", {"allow": [{"source": kept.source(group)} for group in groups]})
+    r2.start()
+    numbers = denied.send(20)
+    kept.assert_delivered(welcome)
+    assert shut_out.tally(numbers).received == 0
 
 
 def test_a_ttl_of_1_is_raised_once_and_only_in_listed_groups(lab, path):

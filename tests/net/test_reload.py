@@ -168,4 +168,4 @@ def test_the_metrics_server_starts_and_stops(lab):
     assert listens(9001)
 
     del r1.config["metrics"]
-    assert r1.reload() == "route-preference, metrics" and not listens(9001)
+    assert r1.reload() == "metrics, route-preference" and not listens(9001)

@@ -12,6 +12,7 @@ import pytest
 
 from flowing import flowing_line
 from tests.lab.namespace import run
+from tests.lab.process import held_ids
 from tests.lab.router import BUILD, XPIMD
 from tests.lab.stream import assert_whole
 from tests.lab.wait import DEADLINE_S, wait_equal, wait_until
@@ -80,12 +81,6 @@ def test_a_running_daemon_loses_nothing(lab, path):
     assert state() == before and r1.counter("hook_lost") == 0
 
 
-def held_by(pid, kind):
-    """The IDs of the BPF objects that a process has open."""
-    details = "".join(path.read_text() for path in Path(f"/proc/{pid}/fdinfo").iterdir())
-    return set(map(int, re.findall(rf"^{kind}_id:\s+(\d+)", details, re.M)))
-
-
 def loaded(kind):
     """All IDs, without opening the objects as bpftool does. The kernel can leak a jump table that
     is opened and closed while it is being emptied."""
@@ -124,7 +119,7 @@ def test_it_leaves_nothing(lab, killed):
         wait_until("the report", lambda: (own / "comm").read_text() == "xpimd\n"
                    and (own / "syscall").read_text().split()[1:2] == ["0x1"]
                    and "State:\tS" in (own / "status").read_text())
-        objects = {kind: held_by(process.pid, kind) for kind in ("prog", "map")}
+        objects = {kind: held_ids(process.pid, kind) for kind in ("prog", "map")}
         assert all(ids and ids <= loaded(kind) for kind, ids in objects.items())
         assert_untouched()
         if killed:

@@ -7,10 +7,10 @@ import json
 import re
 import struct
 from bisect import bisect_right
-from contextlib import suppress
 from pathlib import Path
 
 from tests.lab.namespace import run
+from tests.lab.process import open_files
 
 BTF_HEADER = struct.Struct("=4xIIIII")
 
@@ -61,11 +61,8 @@ def compiled_lines(path):
 
 def held_programs(pid):
     """As bpftool shows them, and with how many instructions the verifier walked."""
-    verified = {}
-    for path in Path(f"/proc/{pid}/fdinfo").iterdir():
-        with suppress(FileNotFoundError):
-            verified.update(re.findall(r"(?s)prog_id:\s+(\d+).*verified_insns:\s+(\d+)",
-                                       path.read_text()))
+    verified = {fields["prog_id"]: fields["verified_insns"] for fields in open_files(pid)
+                if "verified_insns" in fields}
     return [{**program, "verified": int(verified[str(program["id"])])}
             for program in bpftool("prog", "show") if str(program["id"]) in verified]
 

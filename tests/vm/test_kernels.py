@@ -1,14 +1,13 @@
 """The data plane on each supported kernel: its verifier, its hooks and libxdp's dispatcher."""
 
 import json
-import re
 import signal
-from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 from tests.lab.namespace import KERNEL
+from tests.lab.process import open_files
 from tests.lab.router import BUILD, KERNEL_TELLS_XDP_OUTPUTS
 from tests.lab.stream import Stream, Viewer, assert_whole
 from tests.lab.wait import wait_equal
@@ -41,13 +40,8 @@ def assert_carried(lab, path, stream, viewer):
 
 def extensions_held_by(router):
     """The IDs of the dispatcher's kind of program that the daemon has open."""
-    held = set()
-    for path in Path(f"/proc/{router.process.pid}/fdinfo").iterdir():
-        with suppress(FileNotFoundError):
-            fields = dict(re.findall(r"(\w+):\s+(\d+)", path.read_text()))
-            if fields.get("prog_type") == PROGRAM_TYPE_EXT:
-                held.add(fields["prog_id"])
-    return held
+    return {fields["prog_id"] for fields in open_files(router.process.pid)
+            if fields.get("prog_type") == PROGRAM_TYPE_EXT}
 
 
 def preloading(router, library):

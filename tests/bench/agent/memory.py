@@ -7,6 +7,7 @@ from pathlib import Path
 
 from tests.lab.namespace import run
 from tests.lab.network import Lab
+from tests.lab.process import held_ids
 from tests.bench.agent.probes import fields, figure, heading
 
 MIB = 1 << 20
@@ -27,8 +28,8 @@ def resident_bytes(pid):
 
 def held(pid, kind):
     """What bpftool says of each map or program that the process has open."""
-    ids = {fields(path).get(f"{kind}_id") for path in Path(f"/proc/{pid}/fdinfo").iterdir()}
-    return [json.loads(run("bpftool", "--json", kind, "show", "id", each)) for each in ids - {None}]
+    return [json.loads(run("bpftool", "--json", kind, "show", "id", str(each)))
+            for each in held_ids(pid, kind)]
 
 
 def bytes_per_cpu(bpf_map):
