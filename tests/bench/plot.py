@@ -1,4 +1,4 @@
-"""Draws docs/reference/performance.svg from the tables of docs/reference/performance.md, so that the two agree."""
+"""Draws docs/reference/performance.svg from the tables of its page, so that the two agree."""
 
 from pathlib import Path
 

@@ -21,7 +21,8 @@ OPERATIONS = (ROOT / "docs/guides/operations.md").read_text()
 def tags(page, source):
     """What the manual page has an entry for. It must be free of warnings."""
     roff = subprocess.run([sys.executable, ROOT / "scripts/manual.py", page, "0"], check=True,
-                          input=(ROOT / "docs/reference" / source).read_bytes(), capture_output=True).stdout
+                          input=(ROOT / "docs/reference" / source).read_bytes(),
+                          capture_output=True).stdout
     done = subprocess.run(["groff", "-man", "-Tutf8", "-wall", "-z"], input=roff, check=True,
                           capture_output=True)
     assert done.stderr == b""

@@ -1,4 +1,4 @@
-"""The promises of docs/reference/compatibility.md, held against what tests/released has of each release."""
+"""The promises of docs/reference/compatibility.md, held against the files of tests/released."""
 
 import json
 import re

@@ -8,7 +8,7 @@ from pathlib import Path
 from tests.lab.namespace import run
 from tests.lab.network import Lab
 from tests.lab.process import held_ids
-from tests.bench.agent.probes import fields, figure, heading
+from tests.bench.agent.probes import figure, heading
 
 MIB = 1 << 20
 TARGET_MIB = 32
