@@ -1,7 +1,4 @@
-/*
- * Multicast Router Discovery (RFC 4286), which makes a snooping switch pass us every group. It
- * sends no Termination: forwarding outlasts the agent, and a switch forgets us by itself.
- */
+/* Multicast Router Discovery (RFC 4286), which makes a snooping switch pass us every group. */
 #include "lib/base/memory.h"
 #include "lib/config/rows.h"
 #include "lib/wire/gmp.h"

@@ -1,9 +1,4 @@
-/*
- * Single-hop asynchronous BFD (RFC 5880, RFC 5881) for PIM's neighbours and Light peers.
- *
- * bfd.c decides who has a session and tells PIM what becomes of it, session.c is the protocol, and
- * listener.c holds the port and finds each packet's session.
- */
+/* Single-hop asynchronous BFD (RFC 5880, RFC 5881) for PIM's neighbours and Light peers. */
 #pragma once
 
 #include "proto/bfd/listener.h"

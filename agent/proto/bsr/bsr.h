@@ -1,11 +1,4 @@
-/*
- * The bootstrap router mechanism (RFC 5059).
- *
- * Each family has a global zone, and any number of admin-scope zones, which run the mechanism
- * separately. In a zone, election.c follows or becomes the BSR, rp_set.c keeps what the BSR says,
- * candidates.c what candidate RPs tell an elected BSR, and advertise.c is such a candidate. An
- * elected BSR learns its RP-Set from its own messages, so it changes RPs when all others do.
- */
+/* The bootstrap router mechanism (RFC 5059). */
 #pragma once
 
 #include "proto/bsr/settings.h"

@@ -1,19 +1,4 @@
-/*
- * The state that the files of this module share. Sections are those of RFC 9776 (IGMPv3) and names
- * are its names; RFC 9777 (MLDv2) says the same of IPv6, one chapter later.
- *
- *   member.c    interfaces
- *   screen.c    the checks on what arrives
- *   querier.c   the election, general queries, and the intervals that follow from them
- *   report.c    what a report does: the tables of §6.4, older hosts, SSM
- *   specific.c  group-specific and group-and-source-specific queries
- *   group.c     groups and sources: their lifetime, their timers, and telling the listener
- *   tracking.c  which host wants what, for fast leave
- *   status.c    walking the state, and describing it
- *
- * The timers of groups, sources and claims are patient ones: none runs out while a report that came
- * in time is still waiting to be read.
- */
+/* The state that the files of this module share. Sections and names are those of RFC 9776. */
 #pragma once
 
 #include "lib/wire/gmp.h"

@@ -1,9 +1,4 @@
-/*
- * Which peer is the way to an address. Every node hears a PFM message from the node that brought it
- * into the mesh, so that node is also the way to the sources in the message.
- *
- * A node hears from every peer, so nothing that it does for one of them may walk the others.
- */
+/* Which peer leads to an address: one that has announced it as a source, or that has it itself. */
 #pragma once
 
 #include "proto/overlay/overlay.h"

@@ -1,10 +1,6 @@
 /*
  * The PIM Flooding Mechanism and source discovery (RFC 8364), with the enhancements of
  * draft-ietf-pim-pfm-forwarding-enhancements.
- *
- * The mechanism floods TLVs and does not know what they hold: receive.c, links.c, output.c and
- * budget.c. A kind of TLV plugs in through kind.h. Source discovery is one: source_tlvs.c, batch.c,
- * cache.c, announce.c and greet.c. mesh.h adapts both to a full mesh.
  */
 #pragma once
 

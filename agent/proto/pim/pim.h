@@ -1,10 +1,4 @@
-/*
- * PIM sparse mode (RFC 7761).
- *
- * Messages, timers and membership changes only update their own piece of state and mark the route
- * as dirty. One pass (settle.c) then derives the rest from that state: the outputs, whether to join
- * and toward whom, and whether the route is still needed.
- */
+/* PIM sparse mode (RFC 7761): the state of one router. */
 #pragma once
 
 #include "proto/member/member.h"

@@ -1,10 +1,4 @@
-/*
- * PIM Over Reliable Transport (RFC 6559). PIM's own half is pim/reliable_peer.h.
- *
- * An interface offers a Connection ID for each transport, and holds a listener on it. A peer is a
- * neighbour that offers one too, or a configured router on a Light link. Peers with the same pair
- * of IDs share a connection, which lives as long as it has one, whether or not it has a stream.
- */
+/* PIM Over Reliable Transport (RFC 6559). */
 #pragma once
 
 #include "proto/pim/extension.h"

@@ -1,7 +1,4 @@
-/*
- * The IGMP/MLD proxy: toward an uplink that speaks no PIM, the router acts as one host that wants
- * whatever its routes take from there. PIM decides what those are (pim/uplink.h).
- */
+/* What other protocols may ask of the IGMP/MLD proxy. */
 #pragma once
 
 #include "proto/pim/pim.h"

@@ -1,7 +1,4 @@
-/*
- * Registers (RFC 7761 §4.4, RFC 9465): how a new source reaches its group's RP. dr.c is the first
- * hop's side and rp.c the RP's. ranges.c tells the data plane where first datagrams are wanted.
- */
+/* Registers (RFC 7761 §4.4, RFC 9465): how a new source reaches its group's RP. */
 #pragma once
 
 #include "lib/wire/pim_register.h"
