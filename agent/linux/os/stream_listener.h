@@ -1,4 +1,4 @@
-/* The passive open of struct stream_host. */
+/* The passive open of struct stream_platform. */
 #pragma once
 
 #include "proto/core/stream.h"

@@ -1,4 +1,4 @@
-/* The core's struct datagram_host, made of UDP sockets. */
+/* The core's struct datagram_platform, made of UDP sockets. */
 #pragma once
 
 #include "linux/os/loop.h"

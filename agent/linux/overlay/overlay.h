@@ -1,6 +1,6 @@
 /*
  * The overlay on Linux: keeps the VXLAN device, learns who the peers are, and shows each to the
- * router as a link. overlay/overlay.h says what routing means on those.
+ * router as a link. proto/overlay/ says what routing means on those.
  */
 #pragma once
 
