@@ -199,9 +199,9 @@ SimTest(healing, neighbors_and_ranges_that_a_full_map_refused_are_installed_late
 	sim_start(router);
 	sim_run(SECONDS(1));
 	cr_assert(sim_neighbor(router->ports[0], other->ports[0]));
-	cr_assert(!router->ports[0]->known_neighbors && LIST_EMPTY(&router->ranges));
+	cr_assert(!router->ports[0]->known_neighbors && LIST_EMPTY(&router->plane.ranges));
 	cr_assert_gt(sim_counter(router, COUNTER_ENTRY_INSTALL_FAILED), 0);
 	router->refuses_entries = false;
 	sim_run(SECONDS(31));
-	cr_assert(router->ports[0]->known_neighbors == 2 && !LIST_EMPTY(&router->ranges));
+	cr_assert(router->ports[0]->known_neighbors == 2 && !LIST_EMPTY(&router->plane.ranges));
 }

@@ -1,5 +1,4 @@
-/* A model of the data plane: it does what struct forwarding promises, and reports the same events.
- */
+/* Carries datagrams across the world. plane.c decides what each router does with them. */
 #pragma once
 
 #include "sim/model/world.h"

@@ -127,16 +127,19 @@ static bool link_enable(struct platform *platform, const struct link *link,
 {
 	struct sim_port *port = port_of(platform, link->ifindex);
 
-	(void)setup;
 	if (port->router->refuses_links)
 		return error_set(error, "the test refuses it");
 	port->enabled = true;
+	sim_plane_link_enable(&port->router->plane, link->ifindex, setup);
 	return true;
 }
 
 static void link_disable(struct platform *platform, uint32_t ifindex)
 {
-	port_of(platform, ifindex)->enabled = false;
+	struct sim_port *port = port_of(platform, ifindex);
+
+	port->enabled = false;
+	sim_plane_link_disable(&port->router->plane, ifindex);
 }
 
 static bool send_packet(struct platform *platform, uint32_t ifindex, const struct addr *group,
@@ -187,6 +190,8 @@ static void report_link(struct sim_port *port)
 
 	if (!port->router || !port->router->router)
 		return;
+	sim_plane_onlink_set(&port->router->plane, port->ifindex, port->addresses,
+			     port->address_count);
 	snprintf(link.name, sizeof(link.name), port->lan->underlay ? "under%u" : "eth%u",
 		 port->ifindex - FIRST_IFINDEX);
 	router_link_update(port->router->router, &link);
@@ -266,7 +271,7 @@ void sim_stop(struct sim_router *router)
 {
 	router_free(router->router);
 	router->router = NULL;
-	cr_assert(LIST_EMPTY(&router->ranges), "group ranges were left in the data plane");
+	cr_assert(LIST_EMPTY(&router->plane.ranges), "group ranges were left in the data plane");
 	cr_assert_eq(router->entry_count, 0, "routes were left in the data plane");
 	for (size_t i = 0; i < router->port_count; i++) {
 		cr_assert(!router->ports[i]->enabled && !router->ports[i]->known_neighbors,
@@ -443,6 +448,7 @@ void sim_end(void)
 	}
 	for (size_t i = 0; i < sim.router_count; i++) {
 		sim_unicast_forget(sim.routers[i]);
+		sim_plane_clear(&sim.routers[i]->plane);
 		config_free(sim.routers[i]->config);
 		free(sim.routers[i]);
 	}

@@ -8,19 +8,16 @@
 #pragma once
 
 #include "proto/router/router.h"
+#include "sim/model/plane.h"
 #include "sim/model/streams.h"
 #include "sim/model/udp.h"
 #include "support/values.h"
 
-#define SIM_MAX_PORTS 64
+#define SIM_MAX_PORTS SIM_MAX_OUTPUTS
 
-struct sim_entry;
 struct sim_membership;
 struct sim_packet;
-struct sim_range;
 struct sim_static;
-
-RB_HEAD(sim_entry_tree, sim_entry);
 
 struct sim_lan {
 	unsigned number;
@@ -61,10 +58,9 @@ struct sim_router {
 	struct router *router; /* NULL while it is stopped */
 	struct sim_port *ports[SIM_MAX_PORTS];
 	size_t port_count;
-	struct sim_entry_tree entries;
+	struct sim_plane plane; /* outlasts a restart, as the pinned maps do */
 	size_t entry_count;
 	LIST_HEAD(, sim_static) statics;
-	LIST_HEAD(, sim_range) ranges;
 	unsigned copied; /* datagrams that its data plane has handed to the core */
 	bool refuses_routes;
 	bool refuses_entries; /* neighbours and group ranges */
