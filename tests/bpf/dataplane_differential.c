@@ -5,7 +5,6 @@
  */
 #include <bpf/bpf.h>
 #include <inttypes.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -154,36 +153,6 @@ static void choose_route(struct route *route)
 	}
 }
 
-static bool xdp_is_ready(void)
-{
-	const struct dataplane *dataplane = sides[XDP].dataplane;
-
-	for (size_t i = 0; i < DEVMAP_SIZES; i++) {
-		if (dataplane->devmaps.shelves[i].waiting_count)
-			return false;
-	}
-	return dataplane->relay.ifindex;
-}
-
-/* A policer that is either full or empty gives the same answer at any time. */
-static void set_policers(struct observer *side, uint64_t bucket)
-{
-	uint32_t kind = 0;
-	uint64_t full = 0;
-
-	for (size_t port = 0; port < OBSERVED_PORTS; port++) {
-		struct interface *entry =
-			routed_links_find(side->dataplane, ifindex_of(side, port))->entry;
-
-		for (size_t i = 0; i < ARRAY_SIZE(entry->pim_buckets); i++)
-			entry->pim_buckets[i] = bucket;
-		entry->slow_path_bucket = entry->too_big_bucket = bucket;
-		memset(entry->event_buckets, 0, sizeof(entry->event_buckets));
-	}
-	while (!bpf_map_update_elem(MAP_FD(side->dataplane, event_buckets), &kind, &full, BPF_ANY))
-		kind++;
-}
-
 static void note_routes(struct observer *side)
 {
 	for (size_t i = 0; i < ROUTES; i++) {
@@ -198,32 +167,10 @@ static void note_routes(struct observer *side)
 	}
 }
 
-static void print_bytes(const uint8_t *bytes, size_t size)
-{
-	for (size_t i = 0; i < MIN(size, 96); i++)
-		fprintf(stderr, "%02x%s", bytes[i], i % 2 ? " " : "");
-	fprintf(stderr, "(%zu bytes)\n", size);
-}
-
 static void compare(const struct frame *frame, size_t port)
 {
-	const struct effect *extras[SIDES] = {observer_find_extra(&sides[XDP], &sides[TC]),
-					      observer_find_extra(&sides[TC], &sides[XDP])};
-
-	if (!extras[XDP] && !extras[TC])
-		return;
-	fprintf(stderr, "On port %zu: ", port);
-	print_bytes(frame->bytes, frame->size);
-	for (enum side side = XDP; side < SIDES; side++) {
-		const struct effect *extra = extras[side];
-
-		if (!extra)
-			continue;
-		fprintf(stderr, "Only with %s: %s at %zu, %" PRIu64 " ", side == XDP ? "XDP" : "TC",
-			extra->what, extra->place, extra->number);
-		print_bytes(extra->bytes, extra->size);
-	}
-	cr_assert_fail("the paths differ; XPIMD_FRAME_SEED=%" PRIu64 " replays it", seed);
+	cr_assert(observers_agree(&sides[XDP], "XDP", &sides[TC], "TC", frame, port),
+		  "the paths differ; XPIMD_FRAME_SEED=%" PRIu64 " replays it", seed);
 }
 
 static uint64_t total(enum side side, enum verdict verdict)
@@ -254,7 +201,7 @@ static void check_frame(void)
 	bool paged = one_in(&dice, 4);
 	uint64_t forwarded = total(XDP, VERDICT_FORWARDED_XDP), sent = total(XDP, VERDICT_SENT_TC);
 	FOREACH_SIDE(side) {
-		set_policers(side, bucket);
+		observer_set_policers(side, bucket);
 		observer_send(side, port, &frame, paged && side == &sides[TC]);
 		note_routes(side);
 	}
@@ -273,7 +220,7 @@ static void check_seed(void)
 	for (size_t i = 0; i < ROUTES; i++)
 		choose_route(&routes[i]);
 	rig.dataplane = sides[XDP].dataplane;
-	AWAIT(xdp_is_ready());
+	AWAIT(observer_xdp_is_ready(&sides[XDP]));
 	dataplane_poll(sides[TC].dataplane);
 	for (int i = 0; i < FRAMES_PER_SEED; i++)
 		check_frame();

@@ -2,10 +2,12 @@
 
 #include <arpa/inet.h>
 #include <bpf/bpf.h>
+#include <inttypes.h>
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
 #include <net/if.h>
 #include <sched.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -49,8 +51,8 @@ static void open_sockets(void)
 	cr_assert_neq(sockets.ring, MAP_FAILED);
 }
 
-static void note(struct observer *observer, const char *what, size_t place, uint64_t number,
-		 struct reader bytes)
+void observer_note(struct observer *observer, const char *what, size_t place, uint64_t number,
+		   struct reader bytes)
 {
 	cr_assert(observer->effect_count < EFFECTS_MAX && bytes.left <= FRAME_MAX);
 
@@ -65,7 +67,16 @@ static void note(struct observer *observer, const char *what, size_t place, uint
 void observer_note_count(struct observer *observer, const char *what, size_t place, uint64_t growth)
 {
 	if (growth)
-		note(observer, what, place, growth, hex(""));
+		observer_note(observer, what, place, growth, hex(""));
+}
+
+void observer_note_report(struct observer *observer, size_t port, const struct sg *sg)
+{
+	struct route6_key flow;
+
+	memcpy(flow.source, sg->source.bytes, sizeof(flow.source));
+	memcpy(flow.group, sg->group.bytes, sizeof(flow.group));
+	observer_note(observer, "report of a flow", port, 0, reader_make(&flow, sizeof(flow)));
 }
 
 static size_t port_of(const struct observer *observer, uint32_t ifindex)
@@ -75,12 +86,13 @@ static size_t port_of(const struct observer *observer, uint32_t ifindex)
 
 static void on_control(void *observer, uint32_t ifindex, struct reader packet)
 {
-	note(observer, "control packet", port_of(observer, ifindex), 0, packet);
+	observer_note(observer, "control packet", port_of(observer, ifindex), 0, packet);
 }
 
 static void on_copy(void *observer, uint32_t ifindex, struct reader packet, size_t segment_size)
 {
-	note(observer, "copy to register", port_of(observer, ifindex), segment_size, packet);
+	observer_note(observer, "copy to register", port_of(observer, ifindex), segment_size,
+		      packet);
 }
 
 /* The agent goes by the record's TTL, and writes the packet's own and its checksum anew. */
@@ -93,14 +105,13 @@ static void on_slow_path(void *observer, const struct copy_record *record)
 		packet[8] = packet[10] = packet[11] = 0;
 	else
 		packet[7] = 0;
-	note(observer, "copy for the slow path", port_of(observer, record->ifindex),
-	     record->purpose << 8 | record->ttl, reader_make(packet, record->length));
+	observer_note(observer, "copy for the slow path", port_of(observer, record->ifindex),
+		      record->purpose << 8 | record->ttl, reader_make(packet, record->length));
 }
 
 static void on_data(void *context, uint32_t ifindex, const struct sg *sg)
 {
 	struct observer *observer = context;
-	struct route6_key flow;
 
 	for (size_t i = 0; i < observer->reported_count; i++) {
 		if (observer->reported[i].ifindex == ifindex &&
@@ -110,10 +121,7 @@ static void on_data(void *context, uint32_t ifindex, const struct sg *sg)
 	cr_assert_lt(observer->reported_count, FLOWS_REPORTED_MAX);
 	observer->reported[observer->reported_count].sg = *sg;
 	observer->reported[observer->reported_count++].ifindex = ifindex;
-	memcpy(flow.source, sg->source.bytes, sizeof(flow.source));
-	memcpy(flow.group, sg->group.bytes, sizeof(flow.group));
-	note(observer, "report of a flow", port_of(observer, ifindex), 0,
-	     reader_make(&flow, sizeof(flow)));
+	observer_note_report(observer, port_of(observer, ifindex), sg);
 }
 
 void observer_open(struct observer *observer, enum dataplane_mode mode, const char *pin_dir)
@@ -161,6 +169,35 @@ void observer_forget_reports(struct observer *observer)
 	observer->reported_count = 0;
 }
 
+void observer_set_policers(struct observer *observer, uint64_t bucket)
+{
+	struct dataplane *dataplane = observer->dataplane;
+	uint32_t kind = 0;
+	uint64_t full = 0;
+
+	for (struct routed_link *link = NULL; (link = routed_links_next(dataplane, link));) {
+		struct interface *entry = link->entry;
+
+		for (size_t i = 0; i < ARRAY_SIZE(entry->pim_buckets); i++)
+			entry->pim_buckets[i] = bucket;
+		entry->slow_path_bucket = entry->too_big_bucket = bucket;
+		memset(entry->event_buckets, 0, sizeof(entry->event_buckets));
+	}
+	while (!bpf_map_update_elem(MAP_FD(dataplane, event_buckets), &kind, &full, BPF_ANY))
+		kind++;
+}
+
+bool observer_xdp_is_ready(const struct observer *observer)
+{
+	const struct dataplane *dataplane = observer->dataplane;
+
+	for (size_t i = 0; i < DEVMAP_SIZES; i++) {
+		if (dataplane->devmaps.shelves[i].waiting_count)
+			return false;
+	}
+	return dataplane->relay.ifindex;
+}
+
 static void transmit(uint32_t ifindex, const struct frame *frame, bool paged)
 {
 	struct sockaddr_ll to = link_address(ifindex, ETH_P_802_EX1);
@@ -198,10 +235,10 @@ static void collect_frames(struct observer *observer, int fd)
 		struct reader frame = reader_make(bytes, (size_t)size);
 
 		if (sent_on < OBSERVED_PORTS)
-			note(observer, "frame sent", sent_on, 0, frame);
+			observer_note(observer, "frame sent", sent_on, 0, frame);
 		else
-			note(observer, "frame for the stack", port_of(observer, from.sll_ifindex),
-			     0, frame);
+			observer_note(observer, "frame for the stack",
+				      port_of(observer, from.sll_ifindex), 0, frame);
 	}
 }
 
@@ -254,8 +291,8 @@ static size_t count_effect(const struct observer *observer, const struct effect 
 	return count;
 }
 
-const struct effect *observer_find_extra(const struct observer *first,
-					 const struct observer *second)
+/* One of the first's effects that the second did not have as often, or NULL. */
+static const struct effect *find_extra(const struct observer *first, const struct observer *second)
 {
 	for (size_t i = 0; i < first->effect_count; i++) {
 		const struct effect *effect = &first->effects[i];
@@ -264,4 +301,36 @@ const struct effect *observer_find_extra(const struct observer *first,
 			return effect;
 	}
 	return NULL;
+}
+
+static void print_bytes(const uint8_t *bytes, size_t size)
+{
+	for (size_t i = 0; i < MIN(size, 96); i++)
+		fprintf(stderr, "%02x%s", bytes[i], i % 2 ? " " : "");
+	fprintf(stderr, "(%zu bytes)\n", size);
+}
+
+static void print_extra(const char *name, const struct effect *extra)
+{
+	if (!extra)
+		return;
+	fprintf(stderr, "Only with %s: %s at %zu, %" PRIu64 " ", name, extra->what, extra->place,
+		extra->number);
+	print_bytes(extra->bytes, extra->size);
+}
+
+bool observers_agree(const struct observer *first, const char *first_name,
+		     const struct observer *second, const char *second_name,
+		     const struct frame *frame, size_t port)
+{
+	const struct effect *only_first = find_extra(first, second);
+	const struct effect *only_second = find_extra(second, first);
+
+	if (!only_first && !only_second)
+		return true;
+	fprintf(stderr, "On port %zu: ", port);
+	print_bytes(frame->bytes, frame->size);
+	print_extra(first_name, only_first);
+	print_extra(second_name, only_second);
+	return false;
 }

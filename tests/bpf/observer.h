@@ -37,13 +37,24 @@ struct observer {
  */
 void observer_open(struct observer *observer, enum dataplane_mode mode, const char *pin_dir);
 void observer_forget_reports(struct observer *observer);
+/*
+ * Fills the buckets for reports, and gives those for PIM and the slow path that value. A policer
+ * that is either full (0) or empty (INT64_MAX) gives the same answer at any time.
+ */
+void observer_set_policers(struct observer *observer, uint64_t bucket);
+/* Whether the relay is there, and every output set that XDP can carry has its devmap. */
+bool observer_xdp_is_ready(const struct observer *observer);
 
 /* Returns when the frame has had all its effects. A paged one has only Ethernet's header linear. */
 void observer_send(struct observer *observer, size_t port, const struct frame *frame, bool paged);
-/* Adds a counter's growth to the effects. */
+/* These add to the effects: any one, the report of a flow, and a counter's growth. */
+void observer_note(struct observer *observer, const char *what, size_t place, uint64_t number,
+		   struct reader bytes);
+void observer_note_report(struct observer *observer, size_t port, const struct sg *sg);
 void observer_note_count(struct observer *observer, const char *what, size_t place,
 			 uint64_t growth);
 
-/* One of the first's effects that the second did not have as often, or NULL. */
-const struct effect *observer_find_extra(const struct observer *first,
-					 const struct observer *second);
+/* Whether the frame had the same effects on both. If not, prints the frame and a difference. */
+bool observers_agree(const struct observer *first, const char *first_name,
+		     const struct observer *second, const char *second_name,
+		     const struct frame *frame, size_t port);
