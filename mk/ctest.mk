@@ -3,6 +3,8 @@ C_SUITES := unit sim bpf
 sanitized_objects = $(patsubst %.c,$(BUILD)/asan/%.o,$(wildcard $(1)/*.c $(1)/*/*.c))
 
 $(BUILD)/asan/libsupport.a: $(call sanitized_objects,tests/support)
+# The BPF suite compares the simulator's model of the data plane with the programs.
+$(BUILD)/tests/bpf: $(BUILD)/asan/tests/sim/model/plane.o
 
 .SECONDEXPANSION:
 $(C_SUITES:%=$(BUILD)/tests/%): $(BUILD)/tests/%: $$(call sanitized_objects,tests/$$*) \
