@@ -2,8 +2,8 @@
 # Apply it to a running daemon with: xpimctl reload
 #
 # Only the interfaces are needed. A setting that is commented out shows its default, unless it is
-# called an example. docs/reference/configuration.md describes them all. Durations are written like 30s or
-# 500ms.
+# called an example. docs/reference/configuration.md describes them all. Durations are written like
+# 30s or 500ms.
 
 # Where to route, by name or glob. The first entry that matches wins, and interfaces may appear and
 # vanish at any time.
@@ -42,18 +42,21 @@ interfaces:
 #static-routes:
 #  - {source: 198.51.100.7, group: 232.1.1.1, in: eth0, out: ["cali*"]}
 
-# Source discovery for any-source groups. docs/reference/pfm.md says how many sources the rate carries.
+# Source discovery for any-source groups. docs/reference/pfm.md says how many sources the rate
+# carries.
 #pfm:
 #  enabled: true
 #  max-message-rate: 6
 #  min-message-gap: 1s
 
-# An example: a tunnel to each of these nodes, where the network has no multicast. docs/guides/overlay.md.
+# An example: a tunnel to each of these nodes, where the network has no multicast.
+# docs/guides/overlay.md describes it.
 #overlay:
 #  peers: [192.0.2.1, 192.0.2.2, nodes.example.net]
 #  udp-port: 8473
 
-# An example: stand as the BSR and as an RP. Learning RPs from a BSR needs no settings. docs/reference/rp.md.
+# An example: stand as the BSR and as an RP. Learning RPs from a BSR needs no settings.
+# docs/reference/rp.md describes it.
 #bsr:
 #  candidates: [192.0.2.1]
 #  candidate-rps: [{address: 192.0.2.1, groups: [239.0.0.0/8]}]

@@ -52,7 +52,8 @@ uninstall: ## remove what was installed, but for an edited configuration
 	@rm -f $(foreach file,$(INSTALLED),"$(DESTDIR)$(call field,3,$(file))")
 	@! cmp -s deploy/xpimd.yaml "$(DESTDIR)$(CONFIG_FILE)" || rm "$(DESTDIR)$(CONFIG_FILE)"
 	@rmdir "$(DESTDIR)$(dir $(CONFIG_FILE))" \
-		$(patsubst docs/%,"$(DESTDIR)$(DOCDIR)/%",$(sort $(dir $(PAGES)))) "$(DESTDIR)$(DOCDIR)" 2>/dev/null || true
+		$(patsubst docs/%,"$(DESTDIR)$(DOCDIR)/%",$(sort $(dir $(PAGES)))) \
+		"$(DESTDIR)$(DOCDIR)" 2>/dev/null || true
 
 deb: packages-deb ## build a Debian package into build/; ARCH=arm64
 	@rm -rf $(BUILD)/deb $(BUILD)/xpimd_*.deb

@@ -194,7 +194,7 @@ static struct why_names *fate_of(struct why_facts *facts, const struct pim_view 
 		return NULL;
 	if (refusal == POLICY_REFUSED_BY_BOUNDARY)
 		return &facts->bounded;
-	if (view->iface == facts->in)
+	if (facts->in && view->iface == facts->in)
 		return &facts->on_input;
 	if (pim_in_inherited_olist(&facts->summary, view))
 		return &facts->served;

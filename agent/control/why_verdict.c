@@ -1,4 +1,4 @@
-/* The first of the checks that finds something has the last word. The causes are a promise. */
+/* The first check that finds a fault gives the verdict. Scripts rely on the names of the causes. */
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>

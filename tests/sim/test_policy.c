@@ -305,6 +305,17 @@ SimTest(policy, registers_begin_when_the_boundary_goes)
 	cr_assert_eq(received_in(300), 0);
 }
 
+SimTest(policy, a_link_that_is_renamed_takes_the_boundary_of_its_new_name)
+{
+	build_line("allow: []", "allow: []}, {name: wan, " BOUNDED);
+	cr_assert_eq(received_in(10), 10);
+	line.dr->ports[0]->name = "wan";
+	sim_port_changed(line.dr->ports[0]);
+	sim_run(10);
+	cr_assert_eq(received_in(300), 0);
+	cr_assert_eq(sim_counter(line.dr, COUNTER_BOUNDARY_REGISTER), 1);
+}
+
 SimTest(policy, registers_follow_the_route_to_the_rp_onto_and_off_a_boundary)
 {
 	build_line("allow: []", BOUNDED);
@@ -322,4 +333,33 @@ SimTest(policy, registers_follow_the_route_to_the_rp_onto_and_off_a_boundary)
 	sim_route_via(line.dr, rp, line.rp->ports[0], 1);
 	sim_run(10);
 	cr_assert_eq(received_in(10), 0);
+}
+
+SimTest(policy, no_register_leaves_while_the_route_to_the_rp_is_unknown)
+{
+	build_line("allow: []", BOUNDED);
+
+	struct sim_lan *open = sim_link(line.rp, line.dr);
+	struct addr rp = sim_loopback(line.rp, sim.family);
+	struct next_hop hop = {sim_port_on(line.dr, open)->ifindex,
+			       sim_address(sim_port_on(line.rp, open))};
+	sim_set_route(line.dr, rp, (struct unicast_route){.failed = true});
+	cr_assert_eq(received_in(10), 0);
+	cr_assert_eq(sim_counter(line.dr, COUNTER_REGISTER_SENT), 0);
+
+	sim_set_route(line.dr, rp, (struct unicast_route){.hop_count = 1, .hops = {hop}});
+	sim_run(10);
+	cr_assert_eq(received_in(10), 10);
+}
+
+SimTest(policy, a_new_boundary_stops_the_registers_of_more_sources_than_a_slice_holds)
+{
+	const unsigned count = 1000;
+
+	build_line("allow: []", "allow: []");
+	for (unsigned i = 1; i <= count; i++)
+		sim_stream(line.source, (struct sg){line.sg.source, sim_asm_group(i)}, 10, 10);
+	set_policy(line.dr->ports[0], "boundaries: [224.0.0.0/4, 'ff00::/8']");
+	sim_run(100);
+	cr_assert_eq(sim_counter(line.dr, COUNTER_BOUNDARY_REGISTER), count);
 }

@@ -267,6 +267,19 @@ SimTest(reload, a_static_rp_comes_and_goes)
 	cr_assert_eq(sim_rp_number(down, sg.group), 0);
 }
 
+SimTest(reload, a_candidate_that_resigns_keeps_the_elected_bsr_while_an_interface_changes)
+{
+	struct addr group = sim_asm_group(1);
+
+	build("bsr: {" BSR(1, 10) ", candidate-rps: " OWN(1) "}", "bsr: {" BSR(2, 5) "}");
+	sim_run(SECONDS(200));
+	cr_assert_eq(sim_zone(down)->state, BSR_CANDIDATE);
+
+	reload(down, ON_ALL("dr-priority: 9"));
+	cr_assert_eq(sim_zone(down)->state, BSR_ACCEPT_PREFERRED);
+	cr_assert_eq(sim_rp_number(down, group), 1);
+}
+
 SimTest(reload, bsr_candidacies_come_and_go)
 {
 	struct addr group = sim_asm_group(1);

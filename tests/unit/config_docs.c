@@ -84,3 +84,21 @@ Test(config_docs, the_reference_has_every_key_with_its_default_and_range)
 	expect_rows(reference, &config_section);
 	free(reference);
 }
+
+/* NOLINTNEXTLINE(misc-no-recursion): no deeper than the sections nest */
+static void expect_no_rule_within_lists(const struct section *section, bool in_list)
+{
+	FOREACH_SETTING(walk, section, NULL) {
+		const struct setting *setting = walk.setting;
+
+		cr_expect_not(in_list && setting->reload == RELOAD_REFUSES, "%s", setting->key);
+		if (setting->section)
+			expect_no_rule_within_lists(setting->section, in_list || setting->is_list);
+	}
+}
+
+/* A reload does not pair a list's old entries with its new ones, and would ignore the rule. */
+Test(config_docs, no_key_of_a_list_entry_claims_to_need_a_restart)
+{
+	expect_no_rule_within_lists(&config_section, false);
+}

@@ -10,6 +10,7 @@
 #include "control/protocol.h"
 #include "lib/base/memory.h"
 #include "proto/config/config.h"
+#include "support/files.h"
 
 struct rig rig;
 
@@ -238,6 +239,21 @@ const char *rig_ask(bool json, const char *command)
 	return result;
 }
 
+static void expect_flat_and_documented(json_t *row, bool is_config)
+{
+	char *manual = file_text("docs/reference/xpimctl.md"), quoted[128];
+	const char *key;
+	json_t *value;
+
+	json_object_foreach(row, key, value) {
+		cr_expect_not(json_is_object(value), "%s", key);
+		cr_expect_not(key[strspn(key, "abcdefghijklmnopqrstuvwxyz0123456789_")], "%s", key);
+		snprintf(quoted, sizeof(quoted), "`%s`", key);
+		cr_expect(is_config || strstr(manual, quoted), "%s is not documented", key);
+	}
+	free(manual);
+}
+
 json_t *rig_ask_json(const char *command)
 {
 	const char *text = rig_ask(true, command);
@@ -246,6 +262,9 @@ json_t *rig_ask_json(const char *command)
 	json_decref(parsed);
 	parsed = json_loads(text, JSON_REJECT_DUPLICATES, NULL);
 	cr_assert(json_is_array(parsed), "%s", text);
+	if (strncmp(command, "show ", strlen("show ")) == 0)
+		expect_flat_and_documented(json_array_get(parsed, 0),
+					   strcmp(command, "show config") == 0);
 	return parsed;
 }
 

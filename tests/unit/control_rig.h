@@ -35,7 +35,7 @@ void rig_receive(uint32_t ifindex, const char *source, const char *destination, 
 void rig_turn(void);
 /* What xpimctl would print, until the next call. NULL, with rig.error set, if it would fail. */
 const char *rig_ask(bool json, const char *command);
-/* The same, parsed. */
+/* The same, parsed. The first row of a `show` must be flat, and its keys in the manual. */
 json_t *rig_ask_json(const char *command);
 /* Some row has these members, which are JSON with single quotes. */
 void expect_row(const json_t *rows, const char *members);

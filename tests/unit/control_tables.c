@@ -1,5 +1,6 @@
 /* The tables of a router with neighbours upstream on eth0, and members and a router on eth1. */
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "control/commands.h"
 #include "control_rig.h"
@@ -168,6 +169,16 @@ Test(control_tables, config_as_records)
 	expect_row(rows, "'section': 'static_routes', 'source': '2001:db8::', 'out': ['e*']");
 }
 
+Test(control_tables, config_shows_that_a_host_only_interface_does_not_advertise)
+{
+	rig_stop();
+	rig_start("interfaces: [{name: eth0, host-only: true}, eth1]");
+
+	json_t *rows = rig_ask_json("show config");
+	expect_row(rows, "'interface': 'eth0', 'advertise_router': false");
+	expect_row(rows, "'interface': 'eth1', 'advertise_router': true");
+}
+
 Test(control_tables, config_as_text_loads_to_the_same_values)
 {
 	json_t *before = json_incref(rig_ask_json("show config"));
@@ -197,30 +208,21 @@ Test(control_tables, names_stay_text)
 	cr_assert(strstr(rig_ask(false, "show interfaces"), escaped));
 }
 
-Test(control_tables, every_table_is_flat_and_documented)
+/* rig_ask_json checks the rows. A table that is empty here needs a test file of its own. */
+Test(control_tables, every_command_is_documented_and_every_table_is_tested)
 {
-	char *manual = file_text("docs/reference/xpimctl.md"), quoted[128];
+	char *manual = file_text("docs/reference/xpimctl.md"), text[128];
 
 	for (size_t i = 0; i < COMMAND_COUNT; i++) {
-		struct command_usage usage = command_usage(&commands[i]);
-		const char *key;
-		json_t *value;
-
-		snprintf(quoted, sizeof(quoted), "`%s`", usage.text);
-		cr_expect(strstr(manual, quoted), "%s is not documented", quoted);
+		snprintf(text, sizeof(text), "`%s`", command_usage(&commands[i]).text);
+		cr_expect(strstr(manual, text), "%s is not documented", text);
 		if (!commands[i].noun)
 			continue;
 
-		snprintf(quoted, sizeof(quoted), "show %s", commands[i].noun);
-		json_t *row = json_array_get(rig_ask_json(quoted), 0);
-		cr_assert(json_is_object(row), "%s", usage.text);
-		json_object_foreach(row, key, value) {
-			cr_expect_not(json_is_object(value), "%s", key);
-			cr_expect_not(key[strspn(key, "abcdefghijklmnopqrstuvwxyz46_")], "%s", key);
-			snprintf(quoted, sizeof(quoted), "`%s`", key);
-			cr_expect(i == COMMAND_config || strstr(manual, quoted),
-				  "%s is not documented", key);
-		}
+		snprintf(text, sizeof(text), "show %s", commands[i].noun);
+		bool has_rows = json_array_size(rig_ask_json(text));
+		snprintf(text, sizeof(text), "tests/unit/control_%s.c", commands[i].noun);
+		cr_expect(has_rows || access(text, F_OK) == 0, "no rows, and no %s", text);
 	}
 	free(manual);
 }

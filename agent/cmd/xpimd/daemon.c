@@ -328,7 +328,7 @@ static bool start_service(struct daemon *daemon, struct error *error)
 	return privileges_drop(may_use_xdp(daemon->config), error);
 }
 
-/* The last step: until it, a start that fails has touched no link and sent nothing. */
+/* The last step: until it, a start that fails has attached nothing and sent nothing. */
 static bool start_routing(struct daemon *daemon, struct error *error)
 {
 	const struct fib_listener fib_listener = {daemon, on_unicast_changed, on_onlink};

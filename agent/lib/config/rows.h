@@ -30,7 +30,7 @@
 #define PREFIXES(owner, field, value_type) \
 	FIELD(owner, field, struct prefix_list), .type = &(value_type), .is_list = true
 /* In a part whose only key holds a map, which then fills the part's whole struct. */
-#define WHOLE(of_section) .section = &(of_section)
+#define WHOLE(of_section) .offset = 0, .section = &(of_section)
 #define RELOADS .reload = RELOAD_APPLIES
 #define NEEDS_RESTART .reload = RELOAD_REFUSES
 #define SETTINGS(owner, table) \

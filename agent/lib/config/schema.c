@@ -23,7 +23,7 @@ bool setting_walk_next(struct setting_walk *walk)
 void section_visit_key_files(const struct section *section, const void *object,
 			     void (*visit)(void *context, struct key_file *file), void *context)
 {
-	if (section->is_on && !section->is_on(object))
+	if (!object || (section->is_on && !section->is_on(object)))
 		return;
 	FOREACH_SETTING(walk, section, object) {
 		const struct setting *setting = walk.setting;

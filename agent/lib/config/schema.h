@@ -33,7 +33,7 @@ struct value_type {
 	void (*release)(void *value);          /* optional */
 };
 
-/* What a reload does when a setting has changed. */
+/* What a reload does when a setting has changed. A list has one rule, for all that it holds. */
 enum reload_rule {
 	RELOAD_AS_ABOVE, /* as the key that holds this one says; at the top level, it is refused */
 	RELOAD_APPLIES,
@@ -48,8 +48,8 @@ struct setting {
 	const struct section *section;
 	bool is_list; /* the field is a pointer to the items, followed by their count */
 	bool required;
+	bool hidden; /* from `show config` */
 	enum reload_rule reload;
-	bool hidden;        /* from `show config` */
 	const char *preset; /* the default; without one the field stays zero */
 
 	int64_t min, max; /* of a number, or of a duration in ms */
@@ -92,8 +92,7 @@ struct setting_walk {
 	const struct section *section;
 	const void *whole; /* the object that the section fills, or NULL for the tables alone */
 	const struct setting *setting;
-	void *object; /* that holds the setting's field: the whole, or a part, which may be missing
-		       */
+	void *object; /* that holds the setting's field: the whole, or a part; may be NULL */
 
 	size_t parts_begun, next;
 };

@@ -1,5 +1,4 @@
-/* Reads the host's memberships from the kernel, which knows them whatever was or was not reported.
- */
+/* Reads the local stack's memberships from the kernel, which knows even the unreported ones. */
 #pragma once
 
 #include "proto/core/own_group.h"

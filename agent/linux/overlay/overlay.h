@@ -30,7 +30,7 @@ void linux_overlay_close(struct linux_overlay *overlay, bool hand_over);
 void linux_overlay_reconfigure(struct linux_overlay *overlay);
 /* A link has changed or gone, which matters if it is the device. */
 void linux_overlay_device_changed(struct linux_overlay *overlay, uint32_t ifindex);
-/* A tunnel packet came from someone who is no peer. */
+/* An overlay packet came from an address that is no peer. */
 void linux_overlay_stranger_seen(struct linux_overlay *overlay);
 
 /* Sends a whole IP packet on a peer's link. */

@@ -35,7 +35,18 @@ static const struct setting link_rows[] = {
 	{"advertise-router", BOOLEAN(advertiser_config, enabled, "true")},
 };
 
-static const struct section advertiser_iface_part = {SETTINGS(advertiser_config, link_rows)};
+static bool finish_link(struct scope *scope, void *object)
+{
+	const struct iface_config *iface = scope_whole(scope);
+	struct advertiser_config *config = object;
+
+	if (iface->name && iface->host_only)
+		config->enabled = false;
+	return true;
+}
+
+static const struct section advertiser_iface_part = {SETTINGS(advertiser_config, link_rows),
+						     .finish = finish_link};
 
 /* One family on one interface. */
 struct advertiser {
@@ -104,7 +115,7 @@ static bool runs_on(const struct iface *iface, enum family family)
 	struct addr source = source_on(&iface->link, family);
 
 	return config->enabled && iface->link.ethernet && !iface->config->proxy &&
-	       !iface->config->host_only && !iface->link.traits.routers_only &&
+	       !iface->link.traits.routers_only &&
 	       (family == FAMILY_IPV4 || !addr_is_unspecified(&source));
 }
 

@@ -7,7 +7,7 @@
 #include "lib/config/compare.h"
 #include "lib/config/loader.h"
 
-struct source {
+struct config_text {
 	const char *name;
 	const void *bytes;
 	size_t size;
@@ -80,11 +80,11 @@ static bool cover_static_routes(struct document *document, struct config *config
 	return good;
 }
 
-static struct config *read_source(const struct source *source, struct error *error)
+static struct config *read_text(const struct config_text *text, struct error *error)
 {
 	struct document document;
 
-	if (!document_open(&document, source->name, source->bytes, source->size, error))
+	if (!document_open(&document, text->name, text->bytes, text->size, error))
 		return NULL;
 
 	struct config *config = memory_alloc(sizeof(*config));
@@ -92,8 +92,8 @@ static struct config *read_source(const struct source *source, struct error *err
 		error_set(error, "out of memory");
 
 	bool good = config && loader_read(&document, &config_section, config);
-	for (size_t i = 0; good && i < source->interface_count; i++)
-		good = add_interface(&document, config, source->interfaces[i]);
+	for (size_t i = 0; good && i < text->interface_count; i++)
+		good = add_interface(&document, config, text->interfaces[i]);
 	good = good && cover_static_routes(&document, config);
 	document_close(&document);
 	if (good)
@@ -130,8 +130,8 @@ struct config *config_parse_with(const char *name, const void *bytes, size_t siz
 				 char *const *interfaces, size_t interface_count,
 				 struct error *error)
 {
-	struct source source = {name, bytes, size, interfaces, interface_count};
-	struct config *config = read_source(&source, error);
+	struct config_text text = {name, bytes, size, interfaces, interface_count};
+	struct config *config = read_text(&text, error);
 
 	if (config)
 		warn_of_shadowed_entries(config);
@@ -140,9 +140,9 @@ struct config *config_parse_with(const char *name, const void *bytes, size_t siz
 
 struct config *config_parse(const char *name, const void *bytes, size_t size, struct error *error)
 {
-	struct source source = {name, bytes, size, NULL, 0};
+	struct config_text text = {name, bytes, size, NULL, 0};
 
-	return escape_failure(read_source(&source, error), error);
+	return escape_failure(read_text(&text, error), error);
 }
 
 void config_free(struct config *config)

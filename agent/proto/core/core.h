@@ -65,7 +65,7 @@ struct core {
 	struct addr router_id;      /* IPv4; unspecified if the platform has no such address */
 	struct iface_tree ifaces;   /* by ifindex */
 	uint32_t policy_generation; /* counts the changes of any link's policy */
-	bool relearning;            /* what an earlier agent knew */
+	bool relearning;            /* routes of an earlier agent are still held after a restart */
 	enum core_ending ending;
 	struct timer mend_timer; /* the router's: it derives again what may have been left out */
 	uint64_t counters[COUNTER_COUNT];

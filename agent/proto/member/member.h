@@ -26,9 +26,9 @@ struct member *member_new(struct core *core, member_listener *listener, void *co
 /* Every interface has been stopped before. */
 void member_free(struct member *member);
 
-/* Sets iface->member[family]. False if memory is short. */
+/* Sets its place in iface->instances. False if memory is short. */
 bool member_iface_start(struct member *member, struct iface *iface, enum family family);
-/* Forgets the interface's memberships, telling the listener, and clears iface->member[family]. */
+/* Forgets the interface's memberships, telling the listener, and clears that place. */
 void member_iface_stop(struct member_iface *member_iface);
 /* Forgets about that many groups and sources, ahead of a stop. Returns whether more are left. */
 bool member_iface_drain(struct member_iface *member_iface, size_t budget);

@@ -22,7 +22,7 @@ struct pfm_mapping {
 	bool second_hand;
 	bool forwardable;
 	bool transitive;
-	bool by_peer;     /* it counts toward a way through the overlay */
+	bool by_peer;     /* the overlay knows its source to lie behind the peer that sent it */
 	uint32_t ifindex; /* where it last arrived */
 	time_ms created_ms;
 	struct timer expiry_timer;

@@ -12,7 +12,7 @@ struct pim_held {
 	struct pim_route *route;
 	uint32_t in;      /* 0 once the derived one has proved right */
 	bool source_tree; /* the entry was on it */
-	bool alive;       /* it asked for no report: a Keepalive Timer that applied was running */
+	bool alive;       /* its Keepalive Timer was running, if it had one */
 	size_t out_count;
 	uint32_t out[]; /* ascending */
 };

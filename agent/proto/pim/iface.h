@@ -68,9 +68,9 @@ struct pim_iface {
 	uint64_t sweep_count; /* that have ever begun */
 };
 
-/* Sets iface->pim[family]. The interface has an address of that family. False without memory. */
+/* Sets its place in iface->instances. The link needs an address. False without memory. */
 bool pim_iface_start(struct pim *pim, struct iface *iface, enum family family);
-/* Says goodbye if the link is up, forgets all that was learned there, clears iface->pim[family]. */
+/* Says goodbye if the link is up, forgets all that was learned there, and clears that place. */
 void pim_iface_stop(struct pim_iface *pim_iface);
 /* Frees a slice of its branches, ahead of a stop. Returns whether more are left. */
 bool pim_iface_drain(struct pim_iface *pim_iface);

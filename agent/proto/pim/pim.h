@@ -22,7 +22,7 @@ struct pim_route_table {
 	bool replay_again;
 };
 
-/* Owned by settle.c. Each takes in the one before it. */
+/* Owned by settle.c. Which routes a pass settles: each value includes those above it. */
 enum pim_settle_scope {
 	PIM_SETTLE_NONE,
 	PIM_SETTLE_SESSIONS,
@@ -75,7 +75,7 @@ struct pim {
 	size_t flow_count;
 	size_t join_count;
 	uint32_t rp_generation; /* counts the changes of the group-to-RP mapping */
-	uint64_t incarnations;  /* numbers each start of each neighbour */
+	uint64_t incarnations;  /* numbers each start of a neighbour or a PORT session */
 	uint32_t *outputs;      /* room for pim_route_forwarding's result */
 };
 

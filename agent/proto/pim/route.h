@@ -80,7 +80,7 @@ struct pim_flow {
 	uint64_t packets;
 	uint32_t charged_to; /* the interface whose quota it counts against */
 	uint32_t sent_on;    /* where a source that is the router itself was last seen */
-	bool accepted;       /* it is the Keepalive Timer, and not just data that needs an entry */
+	bool accepted;       /* the timer is RFC 7761's Keepalive Timer, not only the entry's age */
 };
 
 RB_HEAD(pim_branch_tree, pim_branch);

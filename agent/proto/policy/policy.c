@@ -105,9 +105,14 @@ static bool same_list(const struct link_policy *a, const struct link_policy *b,
 				count * sizeof(*first.first)) == 0;
 }
 
+bool link_policy_same_boundaries(const struct link_policy *a, const struct link_policy *b)
+{
+	return same_list(a, b, LIST_BOUNDARIES);
+}
+
 bool link_policy_same_joins(const struct link_policy *a, const struct link_policy *b)
 {
-	return same_list(a, b, LIST_BOUNDARIES) && same_list(a, b, LIST_ALLOW);
+	return link_policy_same_boundaries(a, b) && same_list(a, b, LIST_ALLOW);
 }
 
 bool link_policy_equal(const struct link_policy *a, const struct link_policy *b)

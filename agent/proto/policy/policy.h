@@ -40,6 +40,7 @@ struct link_policy *link_policy_compile(const struct policy_settings *settings,
 					struct error *error);
 
 bool link_policy_equal(const struct link_policy *a, const struct link_policy *b);
+bool link_policy_same_boundaries(const struct link_policy *a, const struct link_policy *b);
 /* Whether they have the same rules for POLICY_JOIN. */
 bool link_policy_same_joins(const struct link_policy *a, const struct link_policy *b);
 

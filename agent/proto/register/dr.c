@@ -4,10 +4,11 @@
 #include "lib/base/memory.h"
 #include "proto/pim/flow.h"
 #include "proto/pim/settle.h"
-#include "proto/register/exits.h"
 
 /* It fits the least MTU of IPv6 (RFC 9465 §7). */
 #define PACKED_MESSAGE_MAX 1240
+/* With embedded RPs each source may have an RP of its own, and cost a look-up. */
+#define REVIEWS_PER_SLICE 256
 
 /* An RP that some source is registered with. */
 struct register_peer {
@@ -22,7 +23,7 @@ struct register_peer {
 
 /*
  * The machine, for a source that CouldRegister. Its route exists, since the Keepalive Timer runs.
- * It is in NoInfo only while a boundary lies on the way to the RP.
+ * It is in NoInfo only while a boundary lies, or may lie, on the way to the RP.
  */
 struct register_source {
 	RB_ENTRY(register_source) node;
@@ -225,36 +226,71 @@ static void packed_probe_timer_expired(struct timer *timer)
 	CONTAINER_OF(timer, struct register_peer, packed_probe_timer)->packs = false;
 }
 
-static void exits_changed(struct register_exits *exits)
+static struct register_passage passage_of(const struct register_source *source)
 {
-	const struct register_peer *peer = CONTAINER_OF(exits, struct register_peer, exits);
-	const struct register_source *source;
+	return register_exits_check(&source->peer->exits, &source->registers->exit_watch,
+				    &source->peer->address, &source->sg);
+}
 
-	LIST_FOREACH(source, &peer->sources, peer_link) {
-		const struct iface *exit = register_exits_refusing(exits, &source->sg);
+static uint32_t boundary_ifindex(struct register_passage passage)
+{
+	return passage.boundary ? passage.boundary->link.ifindex : 0;
+}
 
-		if (source->bounded_on != (exit ? exit->link.ifindex : 0))
-			update_tunnel(source);
+static void review_slice(struct timer *timer)
+{
+	struct registers *registers = CONTAINER_OF(timer, struct registers, review.timer);
+
+	if (!registers->review.under_way) {
+		registers->review.next = (struct sg){0};
+		registers->review.wanted = false;
 	}
+
+	struct register_source *source =
+		RB_NFIND(register_source_tree, &registers->sources,
+			 &(struct register_source){.sg = registers->review.next});
+	for (int i = 0; source && i < REVIEWS_PER_SLICE; i++) {
+		struct register_passage passage = passage_of(source);
+
+		if (passage.open != (source->state != REGISTER_NO_INFO) ||
+		    boundary_ifindex(passage) != source->bounded_on)
+			update_tunnel(source);
+		source = RB_NEXT(register_source_tree, &registers->sources, source);
+	}
+	registers->review.under_way = source;
+	if (source)
+		registers->review.next = source->sg;
+	if (source || registers->review.wanted)
+		timer_start(registers->core->clock, timer, CORE_SLICE_PAUSE_MS);
+}
+
+/* A pass that is under way ends first, so that a storm of changes starves no source. */
+static void want_review(struct register_exit_watch *watch)
+{
+	struct registers *registers = CONTAINER_OF(watch, struct registers, exit_watch);
+
+	registers->review.wanted = true;
+	if (!registers->review.under_way)
+		timer_lower(registers->core->clock, &registers->review.timer, 0);
 }
 
 void register_dr_unicast_changed(struct registers *registers, const struct prefix *prefix)
 {
-	struct register_peer *peer;
+	struct register_exit_watch *watch = &registers->exit_watch;
 
-	RB_FOREACH(peer, register_peer_tree, &registers->peers) {
-		if (!prefix || !prefix->length || prefix_contains(prefix, &peer->address))
-			register_exits_review(&peer->exits);
+	if (!prefix || !prefix->length) {
+		register_exit_watch_routes_changed(watch);
+		return;
 	}
-}
+	if (!register_exit_watch_is_needed(watch))
+		return;
 
-void register_dr_policy_changed(struct registers *registers, const struct iface *iface)
-{
-	struct register_peer *peer;
-
-	RB_FOREACH(peer, register_peer_tree, &registers->peers) {
-		if (register_exits_include(&peer->exits, iface))
-			exits_changed(&peer->exits);
+	struct register_peer key = {.address = prefix->addr};
+	for (struct register_peer *peer = RB_NFIND(register_peer_tree, &registers->peers, &key);
+	     peer && prefix_contains(prefix, &peer->address);
+	     peer = RB_NEXT(register_peer_tree, &registers->peers, peer)) {
+		register_exits_forget(&peer->exits);
+		want_review(watch);
 	}
 }
 
@@ -268,7 +304,6 @@ static struct register_peer *get_peer(struct registers *registers, const struct 
 	if (!peer)
 		return NULL;
 	peer->address = *address;
-	register_exits_start(&peer->exits, registers->core, address, exits_changed);
 	TAILQ_INIT(&peer->pruned);
 	timer_init(&peer->packed_probe_timer, packed_probe_timer_expired);
 	RB_INSERT(register_peer_tree, &registers->peers, peer);
@@ -303,7 +338,6 @@ static void remove_source(struct register_source *source, const char *reason)
 	memory_free(RB_REMOVE(register_source_tree, &registers->sources, source));
 	if (!LIST_EMPTY(&peer->sources))
 		return;
-	register_exits_stop(&peer->exits);
 	timer_stop(&peer->packed_probe_timer);
 	memory_free(RB_REMOVE(register_peer_tree, &registers->peers, peer));
 }
@@ -324,15 +358,15 @@ static bool is_ours_to_register(const struct pim_summary *summary)
 /* Ours: a Register would carry the datagram across the boundary. */
 static void follow_boundary(struct register_source *source)
 {
-	struct iface *exit = register_exits_refusing(&source->peer->exits, &source->sg);
+	struct register_passage passage = passage_of(source);
 
-	if (exit && source->bounded_on != exit->link.ifindex) {
-		iface_count(exit, COUNTER_BOUNDARY_REGISTER);
-		set_state(source, REGISTER_NO_INFO, 0, "a boundary lies on the way to its RP");
-	} else if (!exit && source->state == REGISTER_NO_INFO && !prunes_itself(source)) {
+	if (passage.boundary && source->bounded_on != boundary_ifindex(passage))
+		iface_count(passage.boundary, COUNTER_BOUNDARY_REGISTER);
+	source->bounded_on = boundary_ifindex(passage);
+	if (!passage.open && source->state != REGISTER_NO_INFO)
+		set_state(source, REGISTER_NO_INFO, 0, "a boundary may lie on the way to its RP");
+	else if (passage.open && source->state == REGISTER_NO_INFO && !prunes_itself(source))
 		set_state(source, REGISTER_JOIN, 0, "it is new to its RP");
-	}
-	source->bounded_on = exit ? exit->link.ifindex : 0;
 }
 
 void register_dr_follow(struct registers *registers, const struct pim_summary *summary)
@@ -466,8 +500,16 @@ enum wire_error register_dr_receive_stop(struct registers *registers,
 	return WIRE_OK;
 }
 
+void register_dr_init(struct registers *registers)
+{
+	register_exit_watch_start(&registers->exit_watch, registers->core, want_review);
+	timer_init(&registers->review.timer, review_slice);
+}
+
 void register_dr_free(struct registers *registers)
 {
+	register_exit_watch_stop(&registers->exit_watch);
+	timer_stop(&registers->review.timer);
 	while (!RB_EMPTY(&registers->sources))
 		remove_source(RB_ROOT(&registers->sources), "we are stopping");
 }

@@ -17,9 +17,8 @@ const char *register_state_name(enum register_state state);
 
 /* CouldRegister or the RP may have changed. */
 void register_dr_follow(struct registers *registers, const struct pim_summary *summary);
-/* The way to an RP, or the boundaries on it, may have changed. */
+/* The route to the RPs in the prefix, or with NULL to any, may have changed. */
 void register_dr_unicast_changed(struct registers *registers, const struct prefix *prefix);
-void register_dr_policy_changed(struct registers *registers, const struct iface *iface);
 bool register_dr_encapsulates(struct registers *registers, const struct pim_summary *summary);
 /* What the data plane has copied: a datagram, or with a segment_size a train of them. */
 void register_dr_encapsulate(struct registers *registers, struct iface *iface, struct reader bytes,
@@ -27,4 +26,5 @@ void register_dr_encapsulate(struct registers *registers, struct iface *iface, s
 /* Plain or packed. */
 enum wire_error register_dr_receive_stop(struct registers *registers,
 					 const struct pim_unicast_arrival *arrival);
+void register_dr_init(struct registers *registers);
 void register_dr_free(struct registers *registers);

@@ -2,70 +2,84 @@
 
 #define RETRY_MS SECONDS(1)
 
-/* Returns whether the links have changed. After a failed look-up the old ones stand. */
-static bool look_up(struct register_exits *exits)
+static void retry_timer_expired(struct timer *timer)
 {
-	struct core *core = exits->core;
+	register_exit_watch_routes_changed(
+		CONTAINER_OF(timer, struct register_exit_watch, retry_timer));
+}
+
+void register_exit_watch_start(struct register_exit_watch *watch, struct core *core,
+			       void (*stale)(struct register_exit_watch *watch))
+{
+	*watch = (struct register_exit_watch){.core = core, .stale = stale};
+	timer_init(&watch->retry_timer, retry_timer_expired);
+}
+
+void register_exit_watch_stop(struct register_exit_watch *watch)
+{
+	timer_stop(&watch->retry_timer);
+}
+
+bool register_exit_watch_is_needed(const struct register_exit_watch *watch)
+{
+	return watch->generation;
+}
+
+void register_exit_watch_routes_changed(struct register_exit_watch *watch)
+{
+	if (!register_exit_watch_is_needed(watch))
+		return;
+	watch->generation++;
+	watch->stale(watch);
+}
+
+void register_exit_watch_policy_changed(struct register_exit_watch *watch,
+					const struct iface *iface, const struct link_policy *old)
+{
+	if (link_policy_same_boundaries(old, iface_policy(iface)))
+		return;
+	watch->generation = MAX(watch->generation, 1);
+	watch->stale(watch);
+}
+
+void register_exits_forget(struct register_exits *exits)
+{
+	exits->generation = 0;
+}
+
+/* After a failed look-up the old links stand. */
+static void look_up(struct register_exits *exits, struct register_exit_watch *watch,
+		    const struct addr *rp)
+{
+	struct core *core = watch->core;
 	struct unicast_route route = {0};
 
-	core->platform->unicast_lookup(core->platform, &exits->rp, 0, &route);
+	exits->generation = watch->generation;
+	core->platform->unicast_lookup(core->platform, rp, 0, &route);
 	if (route.failed) {
 		core->counters[COUNTER_ROUTE_LOOKUP_FAILED]++;
-		timer_start(core->clock, &exits->timer, RETRY_MS);
-		return false;
+		timer_lower(core->clock, &watch->retry_timer, RETRY_MS);
+		return;
 	}
-
-	bool changed = route.hop_count != exits->count;
-	for (size_t i = 0; i < route.hop_count; i++) {
-		changed |= exits->ifindexes[i] != route.hops[i].ifindex;
+	for (size_t i = 0; i < route.hop_count; i++)
 		exits->ifindexes[i] = route.hops[i].ifindex;
-	}
 	exits->count = route.hop_count;
-	return changed;
+	exits->known = true;
 }
 
-static void timer_expired(struct timer *timer)
+struct register_passage register_exits_check(struct register_exits *exits,
+					     struct register_exit_watch *watch,
+					     const struct addr *rp, const struct sg *sg)
 {
-	struct register_exits *exits = CONTAINER_OF(timer, struct register_exits, timer);
-
-	if (look_up(exits))
-		exits->changed(exits);
-}
-
-void register_exits_start(struct register_exits *exits, struct core *core, const struct addr *rp,
-			  void (*changed)(struct register_exits *exits))
-{
-	*exits = (struct register_exits){.core = core, .rp = *rp, .changed = changed};
-	timer_init(&exits->timer, timer_expired);
-	look_up(exits);
-}
-
-void register_exits_stop(struct register_exits *exits)
-{
-	timer_stop(&exits->timer);
-}
-
-void register_exits_review(struct register_exits *exits)
-{
-	timer_lower(exits->core->clock, &exits->timer, 0);
-}
-
-bool register_exits_include(const struct register_exits *exits, const struct iface *iface)
-{
+	if (!register_exit_watch_is_needed(watch))
+		return (struct register_passage){.open = true};
+	if (exits->generation != watch->generation)
+		look_up(exits, watch, rp);
 	for (size_t i = 0; i < exits->count; i++) {
-		if (exits->ifindexes[i] == iface->link.ifindex)
-			return true;
-	}
-	return false;
-}
-
-struct iface *register_exits_refusing(const struct register_exits *exits, const struct sg *sg)
-{
-	for (size_t i = 0; i < exits->count; i++) {
-		struct iface *exit = core_iface(exits->core, exits->ifindexes[i]);
+		struct iface *exit = core_iface(watch->core, exits->ifindexes[i]);
 
 		if (iface_refuses(exit, POLICY_REGISTER, sg))
-			return exit;
+			return (struct register_passage){.boundary = exit};
 	}
-	return NULL;
+	return (struct register_passage){.open = exits->known};
 }

@@ -44,20 +44,22 @@ static void rps_changed(struct pim_extension *self, struct pim *pim)
 	register_ranges_update(registers_of(self));
 }
 
-static void set_rates(const struct registers *registers)
+static bool set_rates(const struct core *core)
 {
-	const struct register_limits *limits = register_limits(registers->core->config);
-	struct platform *platform = registers->core->platform;
+	const struct register_limits *limits = register_limits(core->config);
+	struct platform *platform = core->platform;
 
-	if (platform->register_rates_set &&
-	    !platform->register_rates_set(platform, limits->rate, limits->flow_rate))
-		log_error("the data plane refused the Register rates; restart xpimd to apply them");
+	if (!platform->register_rates_set ||
+	    platform->register_rates_set(platform, limits->rate, limits->flow_rate))
+		return true;
+	log_error("the data plane refused the Register rates; restart xpimd");
+	return false;
 }
 
 static void *create(struct core *core)
 {
 	struct pim *pim = pim_instance(core);
-	struct registers *registers = core_alloc(core, sizeof(*registers));
+	struct registers *registers = set_rates(core) ? core_alloc(core, sizeof(*registers)) : NULL;
 
 	if (!registers)
 		return NULL;
@@ -73,8 +75,8 @@ static void *create(struct core *core)
 	};
 	source_origin_add(&registers->registered, core, "Registers", false);
 	pim_extend(pim, &registers->extension);
+	register_dr_init(registers);
 	register_ranges_update(registers);
-	set_rates(registers);
 	return registers;
 }
 
@@ -96,8 +98,7 @@ static void links_changed(void *self)
 
 static void policy_changed(void *self, struct iface *iface, const struct link_policy *old)
 {
-	(void)old;
-	register_dr_policy_changed(self, iface);
+	register_exit_watch_policy_changed(&((struct registers *)self)->exit_watch, iface, old);
 }
 
 static void unicast_changed(void *self, const struct prefix *prefix)
@@ -108,7 +109,7 @@ static void unicast_changed(void *self, const struct prefix *prefix)
 static void reconfigured(void *self, const struct config *old)
 {
 	(void)old;
-	set_rates(self);
+	set_rates(((struct registers *)self)->core);
 }
 
 static void data_copied(void *self, struct iface *iface, struct reader packet, size_t segment_size)

@@ -3,6 +3,7 @@
 
 #include "lib/wire/pim_register.h"
 #include "proto/pim/extension.h"
+#include "proto/register/exits.h"
 #include "proto/register/settings.h"
 #include "proto/sources/sources.h"
 
@@ -23,6 +24,14 @@ struct registers {
 	struct register_peer_tree peers;     /* dr.c: their RPs */
 	struct source_origin registered;     /* rp.c: sources that DRs have registered */
 	struct register_range_tree ranges;   /* ranges.c */
+
+	/* dr.c: a pass over the sources, for those whose way to the RP has opened or closed */
+	struct register_exit_watch exit_watch;
+	struct {
+		struct sg next;
+		bool under_way, wanted;
+		struct timer timer;
+	} review;
 
 	uint8_t buffer[PIM_REGISTER_HEADER_SIZE + DATA_PACKET_MAX]; /* for one message at a time */
 };

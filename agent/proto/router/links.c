@@ -35,9 +35,11 @@ static void stop_protocols(struct iface *iface)
 	}
 }
 
+/* A reload says so at its end, when the protocols have taken the new settings. */
 static void links_changed(struct router *router)
 {
-	PROTOCOLS_NOTIFY(&router->core, links_changed);
+	if (!router->reloading)
+		PROTOCOLS_NOTIFY(&router->core, links_changed);
 }
 
 /*
@@ -164,9 +166,19 @@ static void reconcile_protocols(struct router *router, struct iface *iface)
 	}
 }
 
+static void announce_policy(struct router *router, struct iface *iface,
+			    const struct link_policy *old)
+{
+	if (!iface->config || link_policy_equal(old, iface_policy(iface)))
+		return;
+	iface->policy_generation = ++router->core.policy_generation;
+	PROTOCOLS_NOTIFY(&router->core, policy_changed, iface, old);
+}
+
 static void reconcile(struct router *router, struct iface *iface)
 {
 	const struct iface_config *config = iface_settings_in(iface, router->core.config);
+	const struct link_policy *old_policy = iface_policy(iface);
 	bool was_enabled = iface->enabled;
 	struct error error;
 
@@ -182,6 +194,7 @@ static void reconcile(struct router *router, struct iface *iface)
 		set_problem(iface, error.text);
 	}
 	reconcile_protocols(router, iface);
+	announce_policy(router, iface, old_policy);
 	if (was_enabled || iface->enabled)
 		links_changed(router);
 }
@@ -375,13 +388,6 @@ void router_link_remove(struct router *router, uint32_t ifindex)
 		remove_iface(router, iface);
 }
 
-static void announce_policy(struct router *router, struct iface *iface,
-			    const struct link_policy *old)
-{
-	iface->policy_generation = ++router->core.policy_generation;
-	PROTOCOLS_NOTIFY(&router->core, policy_changed, iface, old);
-}
-
 bool router_link_set_policy(struct router *router, uint32_t ifindex,
 			    const struct policy_settings *settings, struct error *error)
 {
@@ -398,13 +404,11 @@ bool router_link_set_policy(struct router *router, uint32_t ifindex,
 	const struct link_policy *old = iface_policy(iface);
 	struct link_policy *replaced = iface->own_policy;
 	iface->own_policy = policy;
-	if (!link_policy_equal(old, iface_policy(iface))) {
-		/* A link whose new rules the data plane refuses stops being routed until it takes
-		 * them. */
-		if (iface->enabled && !enable(router, iface, &refusal))
-			reconcile(router, iface);
-		announce_policy(router, iface, old);
-	}
+	/* A link whose new rules the data plane refuses stops being routed until it takes them. */
+	if (!link_policy_equal(old, iface_policy(iface)) && iface->enabled &&
+	    !enable(router, iface, &refusal))
+		reconcile(router, iface);
+	announce_policy(router, iface, old);
 	memory_free(replaced);
 	return true;
 }
@@ -412,7 +416,6 @@ bool router_link_set_policy(struct router *router, uint32_t ifindex,
 static void reconfigure_iface(struct router *router, struct iface *iface, bool renamed)
 {
 	const struct iface_config *config = iface_settings_in(iface, router->core.config);
-	const struct link_policy *old_policy = iface_policy(iface);
 
 	if (!config)
 		return;
@@ -420,8 +423,6 @@ static void reconfigure_iface(struct router *router, struct iface *iface, bool r
 		reconcile(router, iface);
 	else
 		iface->config = config;
-	if (!link_policy_equal(old_policy, iface_policy(iface)))
-		announce_policy(router, iface, old_policy);
 }
 
 void router_links_reconfigure(struct router *router)
@@ -430,6 +431,7 @@ void router_links_reconfigure(struct router *router)
 	struct addr old_id = core->router_id, old_address = router->own_address;
 	struct iface *iface, *next;
 
+	router->reloading = true;
 	/* Protocols that are draining would not follow the new settings. */
 	RB_FOREACH_SAFE(iface, iface_tree, &core->ifaces, next) {
 		if (iface->gone)
@@ -451,6 +453,7 @@ void router_links_reconfigure(struct router *router)
 	}
 	RB_FOREACH(iface, iface_tree, &core->ifaces)
 		reconfigure_iface(router, iface, renamed);
+	router->reloading = false;
 }
 
 void router_links_mend(struct router *router)

@@ -90,7 +90,6 @@ bool router_reconfigure(struct router *router, const struct config *config, stru
 		if (protocols[id]->reconfigured)
 			protocols[id]->reconfigured(core->protocols[id], old);
 	}
-	/* Removed links that were still draining have been freed. */
 	PROTOCOLS_NOTIFY(core, links_changed);
 	return true;
 }

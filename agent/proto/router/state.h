@@ -8,6 +8,7 @@ struct router {
 	struct core core;
 
 	size_t enabled_count;
+	bool reloading;
 	struct addr own_address;  /* IPv4; lent to links that have none */
 	struct timer retry_timer; /* runs while an interface could not be started */
 	struct timer drain_timer;

@@ -194,6 +194,8 @@ static void report_link(struct sim_port *port)
 			     port->address_count);
 	snprintf(link.name, sizeof(link.name), port->lan->underlay ? "under%u" : "eth%u",
 		 port->ifindex - FIRST_IFINDEX);
+	if (port->name)
+		snprintf(link.name, sizeof(link.name), "%s", port->name);
 	router_link_update(port->router->router, &link);
 }
 

@@ -42,6 +42,7 @@ struct sim_port {
 	struct prefix addresses[8];
 	size_t address_count;
 	struct addr remote; /* on the link to an overlay peer, which carries no unicast route */
+	const char *name;   /* in place of ethN */
 	bool enabled;
 	bool deaf; /* hears no control packets */
 	unsigned known_neighbors;
