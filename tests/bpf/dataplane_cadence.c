@@ -1,7 +1,6 @@
 /* When XDP stands aside for a flow, so that GRO can make trains of it. */
 #include <bpf/bpf.h>
 #include <netinet/in.h>
-#include <sched.h>
 #include <string.h>
 #include <time.h>
 #include <xdp/libxdp.h>
@@ -17,6 +16,7 @@ static uint32_t all_outputs(void)
 
 static void start(size_t outputs)
 {
+	rig_keep_to_this_cpu();
 	rig_start(DATAPLANE_XDP, outputs + 1);
 	rig.ports[0].setup.packet_trains = TRAINS_ON;
 	rig_enable(&rig.ports[0]);
@@ -138,10 +138,6 @@ static unsigned score_after(uint16_t score, struct gaps gaps, bool poll_ends)
 
 Test(cadence, a_burst_counts_on_a_slow_machine_and_a_steady_flow_does_not)
 {
-	cpu_set_t one = {0};
-
-	CPU_SET(sched_getcpu(), &one);
-	cr_assert_eq(sched_setaffinity(0, sizeof(one), &one), 0);
 	start(WIDE);
 	/* These two get their copies through the relay, so XDP counts none for them. */
 	rig_set_takes_xdp(&rig.ports[1], false);

@@ -124,6 +124,7 @@ Test(outputs, a_checksum_that_looks_offloaded_by_chance_stays_with_its_flow)
 {
 	static const size_t sizes[] = {53, 276, 277, 296, 297, 1499, 1500};
 
+	rig_keep_to_this_cpu();
 	rig_start(DATAPLANE_XDP, 2);
 	FOREACH_FAMILY(family) {
 		struct frame_spec datagram = flows[family];

@@ -6,7 +6,6 @@
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
 #include <net/if.h>
-#include <sched.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -32,10 +31,8 @@ static void open_sockets(void)
 {
 	struct tpacket_req ring = {RING_SIZE, 1, RING_SIZE, 1};
 	struct sockaddr_ll loop = link_address(if_nametoindex("lo"), ETH_P_802_EX1);
-	cpu_set_t cpus = {0};
 
-	CPU_SET(sched_getcpu(), &cpus);
-	cr_assert_eq(sched_setaffinity(0, sizeof(cpus), &cpus), 0);
+	rig_keep_to_this_cpu();
 	rig_run("ip link set lo up");
 	sockets.loop_fd = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0);
 	cr_assert_eq(bind(sockets.loop_fd, (struct sockaddr *)&loop, sizeof(loop)), 0);

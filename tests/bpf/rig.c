@@ -227,6 +227,14 @@ void rig_start(enum dataplane_mode mode, size_t ports)
 	rig_launch(mode, ports);
 }
 
+void rig_keep_to_this_cpu(void)
+{
+	cpu_set_t one = {0};
+
+	CPU_SET(sched_getcpu(), &one);
+	cr_assert_eq(sched_setaffinity(0, sizeof(one), &one), 0);
+}
+
 void rig_stop(void)
 {
 	dataplane_close(rig.dataplane);

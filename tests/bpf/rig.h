@@ -79,6 +79,8 @@ bool rig_try_enable(const struct port *port, struct error *error);
 void rig_start(enum dataplane_mode mode, size_t ports);
 /* What rig_start does after rig_isolate, for a test that sets its own limits in between. */
 void rig_launch(enum dataplane_mode mode, size_t ports);
+/* For a test of what the programs remember on each CPU: a sender that moves finds none of it. */
+void rig_keep_to_this_cpu(void);
 /* Also shows that nothing is left. */
 void rig_stop(void);
 
