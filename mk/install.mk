@@ -9,7 +9,7 @@ PACKAGES_install := $(PACKAGES_test) $(PACKAGES_deb) git systemd man-db clang-19
 CONFIG_FILE := /etc/xpimd/xpimd.yaml
 UNITS := $(patsubst deploy/%.in,$(BUILD)/%,$(wildcard deploy/*.service.in))
 MANUALS := $(addprefix $(BUILD)/man/,xpimd.8 xpimctl.8 xpimd.yaml.5)
-PAGES := $(wildcard docs/*/*.md)
+PAGES := $(wildcard docs/*/*.md docs/*/*.svg)
 DOCDIR = $(PREFIX)/share/doc/xpimd
 
 # MODE:SOURCE:TARGET

@@ -199,6 +199,10 @@ static void restart_with_tighter_allow(const char *yaml, bool any_source, size_t
 		lost += sim_copies(kept, kept_sg, receiver) != 1;
 		sim_run(STEP_MS);
 	}
+	if (!strstr(yaml, "never")) {
+		sim_send(denied, denied_sg);
+		cr_assert_eq(outputs[0]->lan->datagrams, 0, "router %zu sent no Prune", restarted);
+	}
 	/* A source that rode on the (*,G) entry gets its own when its next datagram is reported. */
 	cr_assert_leq(lost, strstr(yaml, "never") ? 1 : 0, "router %zu lost %u", restarted, lost);
 }
@@ -362,4 +366,19 @@ SimTest(policy, a_new_boundary_stops_the_registers_of_more_sources_than_a_slice_
 	set_policy(line.dr->ports[0], "boundaries: [224.0.0.0/4, 'ff00::/8']");
 	sim_run(100);
 	cr_assert_eq(sim_counter(line.dr, COUNTER_BOUNDARY_REGISTER), count);
+}
+
+SimTest(policy, a_restart_with_a_new_boundary_prunes_what_came_across_it)
+{
+	build_line("allow: []", "allow: []");
+	cr_assert_eq(received_in(10), 10);
+
+	struct config *old = line.rp->config;
+	line.rp->config = config_of(FIRST_IS_RP "interfaces: [{name: eth0, " BOUNDED "}, 'eth*']");
+	sim_restart(line.rp);
+	config_free(old);
+	sim_run(1);
+	cr_assert_eq(received_in(10), 0);
+	sim_send(line.source, line.sg);
+	cr_assert_eq(line.rp->ports[0]->lan->datagrams, 0);
 }

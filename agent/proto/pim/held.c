@@ -10,6 +10,7 @@
 #include "proto/pim/extension.h"
 #include "proto/pim/flow.h"
 #include "proto/pim/light.h"
+#include "proto/pim/outbox.h"
 #include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
 #include "proto/pim/spt.h"
@@ -324,10 +325,34 @@ void pim_held_learn(struct pim_route *route, const struct forwarding *derived)
 	size_t kept = 0;
 
 	for (size_t i = 0; i < held->out_count; i++) {
+		if (iface_refuses(core_iface(route->pim->core, held->out[i]), POLICY_JOIN,
+				  &route->sg))
+			held->refused = true;
 		if (!has_output(derived, held->out[i]) && !is_ruled_out(route, held->out[i]))
 			held->out[kept++] = held->out[i];
 	}
 	held->out_count = kept;
+}
+
+void pim_held_prune_refused(const struct pim_summary *summary)
+{
+	struct pim_route *route = summary->route;
+	struct pim_held *held = route->held;
+
+	if (!held || !route->rpf)
+		return;
+
+	const struct pim_hop *hop = &route->rpf->hop;
+	bool bounded = summary->path.bounded_on;
+	if (!bounded && (!held->refused || held->out_count || route->upstream.joined))
+		return;
+
+	struct pim_iface *pim_iface =
+		pim_iface_find(route->pim, hop->ifindex, route->sg.group.family);
+	if (!held->pruned && pim_iface && hop->incarnation && hop->ifindex == held->in) {
+		pim_outbox_add_route(pim_iface, &hop->neighbor, route, PIM_SEND_PRUNE);
+		held->pruned = true;
+	}
 }
 
 static bool keeps_input(const struct pim_summary *summary, const struct pim_held *held)

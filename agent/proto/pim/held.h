@@ -13,6 +13,8 @@ struct pim_held {
 	uint32_t in;      /* 0 once the derived one has proved right */
 	bool source_tree; /* the entry was on it */
 	bool alive;       /* its Keepalive Timer was running, if it had one */
+	bool refused;     /* the new policy has taken an output away */
+	bool pruned;      /* and the upstream router has been told */
 	size_t out_count;
 	uint32_t out[]; /* ascending */
 };
@@ -37,5 +39,7 @@ bool pim_held_on_own_tree(const struct pim_route *route);
 bool pim_held_has_outputs(const struct pim_route *route);
 /* Lets go of the outputs that the derived entry has. */
 void pim_held_learn(struct pim_route *route, const struct forwarding *derived);
+/* The upstream router would go on sending what is now refused until the old Join ran out. */
+void pim_held_prune_refused(const struct pim_summary *summary);
 /* Adds what is held to the derived entry, whose outputs are pim->outputs. */
 void pim_held_merge(const struct pim_summary *summary, struct forwarding *forwarding);

@@ -149,6 +149,7 @@ void pim_settle_now(struct pim_route *route)
 
 	bool needed = is_needed(&summary);
 	pim_upstream_update(&summary);
+	pim_held_prune_refused(&summary);
 	pim_rpt_update(&summary, needed);
 	PIM_NOTIFY(route->pim, route_settled, &summary);
 	if (needed)
