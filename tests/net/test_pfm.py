@@ -197,5 +197,6 @@ def test_outgrowing_the_rate_names_the_setting(lab):
     advice = "100 sources are announced too seldom; raise pfm.max-message-rate to 4"
     wait_equal("the problem", problem, advice)
     assert advice in r1.ctl("show", "status")
-    assert "raise pfm.max-message-rate" in r1.log(lines=1000)
+    # The warning is logged with a message, and the first may have left before all were known.
+    wait_until("the warning", lambda: "raise pfm.max-message-rate" in r1.log(lines=1000))
     assert r1.counter("pfm_originated") <= 2
