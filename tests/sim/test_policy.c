@@ -153,6 +153,52 @@ SimTest(policy, a_static_route_follows_one_set_at_run_time)
 	}
 }
 
+/* Returns at the take-over, before the router has settled any route. */
+static void restart_with(struct sim_router *router, const char *yaml)
+{
+	struct config *old = router->config;
+
+	router->config = config_of(yaml);
+	sim_restart(router);
+	config_free(old);
+}
+
+SimTest(policy, a_restart_screens_a_refused_input_before_it_takes_over)
+{
+	build_pairs("");
+	cr_assert_not(sim_forwarding(pairs.router, pairs.streams[0])->screened);
+	restart_with(pairs.router,
+		     "interfaces: [{name: eth0, allow-send: [239.9.9.9, 'ff1e::9']}, 'eth*']");
+	cr_assert(sim_forwarding(pairs.router, pairs.streams[0])->screened);
+	cr_assert_not(sim_forwarding(pairs.router, pairs.streams[1])->screened);
+}
+
+SimTest(policy, a_restart_keeps_a_static_output_that_is_not_bounded)
+{
+	struct sg sg = {addr_of(sim.family == FAMILY_IPV4 ? "198.51.100.7" : "3fff::7"),
+			sim_ssm_group(1)};
+	char yaml[512];
+
+	snprintf(yaml, sizeof(yaml),
+		 "static-routes: [{source: '%s', group: '%s', in: eth0, out: ['eth*']}]\n",
+		 ADDR_TEXT(&sg.source), ADDR_TEXT(&sg.group));
+
+	struct sim_router *router = sim_router(yaml);
+	for (int i = 0; i < 3; i++)
+		sim_host_at(router);
+	sim_run(SECONDS(1));
+	cr_assert(sim_forwards(router->ports[2], sg));
+
+	char tighter[1024];
+	snprintf(tighter, sizeof(tighter),
+		 "%sinterfaces: [{name: eth1, allow: [239.9.9.9, 'ff1e::9']}, "
+		 "{name: eth2, " BOUNDED "}, 'eth*']",
+		 yaml);
+	restart_with(router, tighter);
+	cr_assert(sim_forwards(router->ports[1], sg));
+	cr_assert_not(sim_forwards(router->ports[2], sg));
+}
+
 /* Two sources of one group, three routers in a line, and a receiver. */
 static void restart_with_tighter_allow(const char *yaml, bool any_source, size_t restarted)
 {
@@ -186,10 +232,11 @@ static void restart_with_tighter_allow(const char *yaml, bool any_source, size_t
 		 "%sinterfaces: [{name: %s, allow: [{source: '%s'}]}, 'eth*']", yaml,
 		 sim_iface(outputs[restarted])->link.name, ADDR_TEXT(&kept_sg.source));
 
-	struct config *old = routers[restarted]->config;
-	routers[restarted]->config = config_of(tighter);
-	sim_restart(routers[restarted]);
-	config_free(old);
+	restart_with(routers[restarted], tighter);
+
+	const struct forwarding *own = sim_forwarding(routers[restarted], denied_sg);
+	cr_assert_not(sim_forwards(outputs[restarted], own ? denied_sg : sg_wildcard(&group)),
+		      "router %zu took over with the refused output", restarted);
 	sim_run(1);
 
 	unsigned lost = 0;

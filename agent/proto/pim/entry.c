@@ -18,6 +18,13 @@ static bool matches_any(const struct name_list *patterns, const char *name)
 }
 
 /* Nobody joins a static route, so `allow` does not apply to it. */
+static bool is_static_output(const struct pim_route *route, const struct iface *iface)
+{
+	return route->static_route && iface &&
+	       iface_refuses(iface, POLICY_FORWARD, &route->sg) != POLICY_REFUSED_BY_BOUNDARY &&
+	       matches_any(&route->static_route->out, iface->link.name);
+}
+
 static size_t add_static_outputs(const struct pim_summary *summary, uint32_t *out, size_t count)
 {
 	const struct pim_route *route = summary->route;
@@ -28,9 +35,7 @@ static size_t add_static_outputs(const struct pim_summary *summary, uint32_t *ou
 		uint32_t ifindex = iface->link.ifindex;
 
 		if (iface_is_active(iface) && ifindex != summary->path.ifindex &&
-		    iface_refuses(iface, POLICY_FORWARD, &route->sg) !=
-			    POLICY_REFUSED_BY_BOUNDARY &&
-		    matches_any(&route->static_route->out, iface->link.name) &&
+		    is_static_output(route, iface) &&
 		    !bsearch(&ifindex, out, dynamic_count, sizeof(*out), ifindex_compare))
 			out[count++] = ifindex;
 	}
@@ -161,4 +166,23 @@ struct forwarding pim_route_forwarding(const struct pim_summary *summary)
 	if (forwarding.in != derived_in)
 		forwarding.screened = is_screened(summary->route, forwarding.in);
 	return forwarding;
+}
+
+bool pim_entry_restrict(const struct pim_route *route, struct forwarding *forwarding)
+{
+	const struct core *core = route->pim->core;
+	const struct forwarding old = *forwarding;
+	uint32_t *out = route->pim->outputs;
+
+	forwarding->screened |= is_screened(route, old.in);
+	forwarding->out = out;
+	forwarding->out_count = 0;
+	for (size_t i = 0; i < MIN(old.out_count, core->config->limits.interfaces); i++) {
+		const struct iface *iface = core_iface(core, old.out[i]);
+
+		if (is_static_output(route, iface) ||
+		    pim_entry_takes_output(route, iface, forwarding))
+			out[forwarding->out_count++] = old.out[i];
+	}
+	return forwarding->screened != old.screened || forwarding->out_count != old.out_count;
 }

@@ -18,3 +18,5 @@ struct forwarding pim_route_derive(const struct pim_summary *summary);
  */
 bool pim_entry_takes_output(const struct pim_route *route, const struct iface *out,
 			    struct forwarding *forwarding);
+/* Takes from an entry what the policy refuses, whatever the route's state. False if nothing is. */
+bool pim_entry_restrict(const struct pim_route *route, struct forwarding *forwarding);

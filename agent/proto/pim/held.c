@@ -198,20 +198,12 @@ static bool waits_for_rp(struct pim_route *route, struct iface *iface)
 
 /* Routes. */
 
-void pim_held_adopt(struct pim *pim, const struct sg *sg, const struct forwarding *forwarding)
+static void hold(struct pim_route *route, const struct forwarding *forwarding)
 {
+	struct pim *pim = route->pim;
 	size_t size = forwarding->out_count * sizeof(*forwarding->out);
-	struct pim_route *route = pim_route_get(pim, sg);
-
-	if (!route) {
-		pim->core->platform->route_clear(pim->core->platform, sg);
-		return;
-	}
-	route->installed = true;
-	pim_settle_later(route);
-	pim_held_release(route);
-
 	struct pim_held *held = core_alloc(pim->core, sizeof(*held) + size);
+
 	if (!held)
 		return;
 	held->route = route;
@@ -223,6 +215,26 @@ void pim_held_adopt(struct pim *pim, const struct sg *sg, const struct forwardin
 	route->held = held;
 	LIST_INSERT_HEAD(&pim->held.routes, held, link);
 	begin(pim);
+}
+
+void pim_held_adopt(struct pim *pim, const struct sg *sg, const struct forwarding *forwarding)
+{
+	struct platform *platform = pim->core->platform;
+	struct pim_route *route = pim_route_get(pim, sg);
+	struct forwarding allowed = *forwarding;
+
+	if (!route) {
+		platform->route_clear(platform, sg);
+		return;
+	}
+	route->installed = true;
+	pim_settle_later(route);
+	pim_held_release(route);
+	hold(route, forwarding);
+	/* The entry forwards from the take-over on, and in a large table it is settled much later.
+	 */
+	if (pim_entry_restrict(route, &allowed) && !platform->route_set(platform, sg, &allowed))
+		pim->core->counters[COUNTER_ROUTE_INSTALL_FAILED]++;
 }
 
 void pim_held_release(struct pim_route *route)

@@ -22,7 +22,10 @@ struct pim_held {
 void pim_held_init(struct pim *pim);
 void pim_held_free(struct pim *pim);
 
-/* The platform has this entry. Routes may be adopted before or after the links are reported. */
+/*
+ * The platform has this entry. What the policy of the links reported so far refuses is taken out of
+ * it at once, and the rest when the route is settled.
+ */
 void pim_held_adopt(struct pim *pim, const struct sg *sg, const struct forwarding *forwarding);
 /* Before PIM starts on that link. */
 void pim_held_await(struct pim *pim, uint32_t ifindex, const struct addr *neighbor);

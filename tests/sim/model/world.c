@@ -265,8 +265,8 @@ void sim_restart(struct sim_router *router)
 	make_core(router);
 	for (size_t i = 0; i < count; i++)
 		router_adopt_neighbor(router->router, known[i].ifindex, &known[i].address);
-	sim_adopt_routes(router);
 	report_links(router);
+	sim_adopt_routes(router);
 }
 
 void sim_stop(struct sim_router *router)
