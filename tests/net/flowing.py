@@ -1,6 +1,7 @@
-"""Shapes that have been started, with a stream that has reached every viewer."""
+"""Ways to get a stream flowing to every viewer, and shapes that have been started with one."""
 
-from tests.lab.stream import Stream, Viewer
+from tests.lab.stream import Stream, Viewer, assert_whole
+from tests.lab.wait import wait_equal
 from shapes import line, star, use_path
 
 
@@ -25,3 +26,15 @@ def flowing_through_relay(lab):
     viewers = [Viewer(host.port, stream) for host in hosts]
     stream.wait_flowing(*viewers)
     return r1, stream, viewers
+
+
+def hand_over(dr, stream, viewer):
+    """Sends one datagram at a time, until the DR has stopped registering.
+    The move to the source tree can lose part of a burst."""
+    def registered():
+        before = dr.counter("register_copied")
+        assert_whole(stream.send(), viewer)
+        return dr.counter("register_copied") - before
+
+    assert registered() == len(stream.groups)
+    wait_equal("the Registers to stop", registered, 0)

@@ -4,6 +4,7 @@ import json
 import signal
 
 import pytest
+from flowing import hand_over
 from shapes import line, use_path
 
 from tests.lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole
@@ -90,7 +91,8 @@ def test_registers_do_not_cross_a_boundary(lab, ends):
     shut_out, welcome = watch(rp, dst, bounded), watch(rp, dst, unbounded)
 
     bounded.send(5)
-    unbounded.assert_delivered(welcome)
+    hand_over(dr, unbounded, welcome)
+    assert_whole(unbounded.send(50), welcome)
     assert shut_out.tally(range(bounded.sent)).received == 0
     if ends == "both":
         assert dr.counter("boundary_register", f"to-{rp}") == 2

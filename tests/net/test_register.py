@@ -8,6 +8,7 @@ import socket
 from socket import AF_INET, IPPROTO_IP, IPPROTO_IPV6
 
 import pytest
+from flowing import hand_over
 from shapes import line
 from wire import Tap
 
@@ -50,17 +51,6 @@ def set_traffic_class(stream, value):
     for family, sender in stream.sockets.items():
         sender.setsockopt(*((IPPROTO_IP, socket.IP_TOS) if family == AF_INET
                             else (IPPROTO_IPV6, socket.IPV6_TCLASS)), value)
-
-
-def hand_over(dr, stream, viewer):
-    """Sends one datagram at a time, until the DR has stopped registering."""
-    def registered():
-        before = dr.counter("register_copied")
-        assert_whole(stream.send(), viewer)
-        return dr.counter("register_copied") - before
-
-    assert registered() == len(stream.groups)
-    wait_equal("the Registers to stop", registered, 0)
 
 
 def test_a_stream_lives_on_registers_alone(lab):
