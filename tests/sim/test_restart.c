@@ -64,6 +64,20 @@ SimTest(restart, a_channel_flows_on)
 	restart_each("", false);
 }
 
+SimTest(restart, a_slow_take_over_leaves_the_whole_time_to_relearn)
+{
+	struct line line = build_line("", false);
+
+	for (size_t i = 0; i < ARRAY_SIZE(line.routers); i++) {
+		struct clock *clock = router_core(line.routers[i]->router)->clock;
+
+		sim_restart(line.routers[i]);
+		clock_set(clock, clock->now_ms + SECONDS(40));
+		assert_steady(&line, SECONDS(300));
+		cr_assert_eq(sim_counter(line.routers[i], COUNTER_HELD_SWEPT), 0);
+	}
+}
+
 SimTest(restart, a_discovered_source_flows_on)
 {
 	restart_each("", true);

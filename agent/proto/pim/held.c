@@ -38,8 +38,9 @@ static void begin(struct pim *pim)
 	if (timer_is_running(&pim->held.timer))
 		return;
 	pim->held.started_ms = now_ms(pim);
+	pim->held.listening = false;
 	pim->core->relearning = true;
-	timer_start(pim->core->clock, &pim->held.timer, REVIEW_MS);
+	timer_start(pim->core->clock, &pim->held.timer, 0);
 }
 
 /* Neighbours. */
@@ -113,7 +114,7 @@ static void give_up_on_silent_neighbors(struct pim *pim)
 		time_ms end_ms = pim->held.started_ms + UNKNOWN_LINK_MS;
 
 		if (pim_iface)
-			end_ms = pim_iface->started_ms + MARGIN_MS +
+			end_ms = MAX(pim_iface->started_ms, pim->held.started_ms) + MARGIN_MS +
 				 pim_iface_config(pim_iface)->hello_period_ms;
 		if (now_ms(pim) >= end_ms)
 			stop_awaiting(pim, awaited, false);
@@ -448,6 +449,13 @@ static void review(struct timer *timer)
 	struct pim *pim = CONTAINER_OF(timer, struct pim, held.timer);
 	struct pim_held_table *table = &pim->held;
 
+	/* Nobody is asked or heard until timers run, so the take-over is no part of any wait. */
+	if (!table->listening) {
+		table->listening = true;
+		table->started_ms = now_ms(pim);
+		timer_start(pim->core->clock, timer, REVIEW_MS);
+		return;
+	}
 	if (!table->review_next) {
 		give_up_on_silent_neighbors(pim);
 		table->review_next = LIST_FIRST(&table->routes);
