@@ -137,6 +137,11 @@ class Router(Node):
     def column(self, table: str, key: str, **where: object) -> set[Any]:
         return {row[key] for row in self.show(table, **where)}
 
+    def pinned(self, command: str, name: str) -> Any:
+        """What `bpftool map` says of one of its maps."""
+        return json.loads(self.run("bpftool", "--json", "map", command, "pinned",
+                                   self.pin_dir / name))
+
     def counter(self, name: str, interface: str | None = None) -> int:
         """A counter's total, or its value on one interface."""
         values = {row["interface"]: int(row["value"]) for row in self.show("counters", name=name)}

@@ -28,6 +28,14 @@ def flowing_through_relay(lab):
     return r1, stream, viewers
 
 
+def join_on_router(port, stream, **how):
+    """The router's only application. The data plane learns of it a moment after `show` does."""
+    viewer = Viewer(port, stream, **how)
+    wait_equal("the router's own memberships",
+               lambda: len(port.node.pinned("dump", "local_members")), len(stream.groups))
+    return viewer
+
+
 def hand_over(dr, stream, viewer):
     """Sends one datagram at a time, until the DR has stopped registering.
     The move to the source tree can lose part of a burst."""

@@ -4,7 +4,7 @@ import json
 import signal
 from socket import AF_INET, SOCK_DGRAM
 
-from flowing import flowing_through_relay
+from flowing import flowing_through_relay, join_on_router
 from tests.lab.stream import Stream, Viewer, assert_whole
 from tests.lab.wait import wait_equal, wait_until
 from mesh import Mesh
@@ -45,7 +45,7 @@ def test_overtaking_loses_and_doubles_nothing(lab):
     lab.start()
     port = r1.to(src)
     through, own = Stream(src.port), Stream(port, ("232.1.1.2", "ff3e::8000:2"))
-    viewers = [Viewer(dst.port, through), Viewer(port, through)]
+    viewers = [Viewer(dst.port, through), join_on_router(port, through)]
     own_viewer = Viewer(dst.port, own)
     through.wait_flowing(*viewers)
     own.wait_flowing(own_viewer)

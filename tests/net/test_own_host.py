@@ -5,6 +5,7 @@ import time
 from socket import AF_INET, IPPROTO_IP, IPPROTO_IPV6
 
 import pytest
+from flowing import join_on_router
 from shapes import line, use_path, wait_on_path
 from wire import Tap
 
@@ -42,7 +43,7 @@ def test_a_member_alone_pulls_the_stream_through_an_rp(lab, rp_filter):
         router.sysctl("ipv4/conf/all/rp_filter", rp_filter)
     lab.start()
     stream = Stream(src.port, ASM_GROUPS)
-    viewer = Viewer(r2.to(dst), stream, any_source=True)
+    viewer = join_on_router(r2.to(dst), stream, any_source=True)
     wait_until("the join to be heard", lambda: r2.column("routes", "group"),
                set(ASM_GROUPS).issubset)
 

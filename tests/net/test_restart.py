@@ -1,6 +1,5 @@
 """Streams across a kill, a restart and an upgrade, and what becomes of forwarding with no agent."""
 
-import json
 import re
 import signal
 import subprocess
@@ -18,11 +17,6 @@ from wire import Tap
 
 OTHER_LAYOUT = BUILD / "other-layout/xpimd"
 RPS = ("192.0.2.9", "2001:db8::9")
-
-
-def pinned(router, command, name):
-    return json.loads(router.run("bpftool", "--json", "map", command, "pinned",
-                                 router.pin_dir / name))
 
 
 def wait_relearned(router, viewers=()):
@@ -69,7 +63,7 @@ def test_no_datagram_is_lost_or_doubled(lab, path, discovery):
     with ExitStack() as running:
         sent = [running.enter_context(stream.running()) for stream in streams]
         for router in routers:
-            size = pinned(router, "show", "routes4")["bytes_value"]
+            size = router.pinned("show", "routes4")["bytes_value"]
             forwarded = router.counter(f"forwarded_{path}")
             packets = max(router.column("routes", "packets"))
             restart(router, signal.SIGKILL)
@@ -77,7 +71,7 @@ def test_no_datagram_is_lost_or_doubled(lab, path, discovery):
             router.program = OTHER_LAYOUT
             router.config["limits"] = {"routes": 1000, "interfaces": 8}
             restart(router, signal.SIGTERM)
-            assert pinned(router, "show", "routes4")["bytes_value"] != size
+            assert router.pinned("show", "routes4")["bytes_value"] != size
             assert router.counter(f"forwarded_{path}") >= forwarded
             assert max(router.column("routes", "packets")) > packets
         if discovery == "pfm":  # an adopted source is held for the router's own holdtime
@@ -199,7 +193,7 @@ def test_an_interface_recreated_100_times_leaks_nothing(lab):
     def holdings():
         maps = ("interface_slots", "outputs", "routes4", "routes6", "neighbors", "onlink")
         return (len(list((process / "fd").iterdir())), sorted(r1.pin_dir.rglob("*")),
-                [len(pinned(r1, "dump", name)) for name in maps])
+                [len(r1.pinned("dump", name)) for name in maps])
 
     def memory_kib():
         return int(re.search(r"RssAnon:\s*(\d+)", (process / "status").read_text())[1])
