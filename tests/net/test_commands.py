@@ -1,6 +1,5 @@
 """The two programs as an operator meets them."""
 
-import json
 import re
 import signal
 import subprocess
@@ -86,7 +85,7 @@ def test_tables_and_pinned_maps_read_as_named_fields(lab):
             assert re.fullmatch("[a-z0-9_]+", key) and not isinstance(value, dict), (table, key)
 
     for name, group in zip(("routes4", "routes6"), stream.groups):
-        (dumped,) = json.loads(run("bpftool", "-j", "map", "dump", "pinned", r2.pin_dir / name))
+        (dumped,) = r2.pinned("dump", name)
         entry = dumped["formatted"]
         assert entry["key"] == {"source": list(packed(stream.source(group))),
                                 "group": list(packed(group))}

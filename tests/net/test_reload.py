@@ -7,7 +7,6 @@ import socket
 
 import pytest
 
-from tests.lab.namespace import run
 from tests.lab.stream import Stream, Viewer, assert_whole
 from tests.lab.wait import wait_equal, wait_until
 from shapes import fork, line, use_path, wait_on_path
@@ -23,8 +22,7 @@ def md5(key_file):
 
 
 def register_interval_ns(router):
-    dump = run("bpftool", "-j", "map", "dump", "pinned", router.pin_dir / "register_policer")
-    return json.loads(dump)[0]["formatted"]["value"]["rate"]["interval_ns"]
+    return router.pinned("dump", "register_policer")[0]["formatted"]["value"]["rate"]["interval_ns"]
 
 
 def test_a_reload_on_every_hop_loses_nothing(lab, path):
