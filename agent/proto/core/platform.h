@@ -10,8 +10,7 @@
 #include "proto/core/link.h"
 #include "proto/core/stream.h"
 #include "proto/core/unicast.h"
-
-#define UNICAST_MAX_NEXT_HOPS 16
+#include "proto/core/unicast_route.h"
 
 struct link_policy;
 
@@ -25,19 +24,6 @@ struct link_setup {
 	uint32_t pim_rate_limit;  /* packets a second */
 	uint32_t pim_burst_limit; /* packets */
 	const struct link_policy *policy; /* or NULL; valid during the call */
-};
-
-struct next_hop {
-	uint32_t ifindex;
-	struct addr gateway; /* unspecified when on-link; may be IPv6 for an IPv4 route */
-};
-
-/* The kernel's best route to an address. No hops: unreachable, or one of our own addresses. */
-struct unicast_route {
-	uint32_t metric;
-	size_t hop_count;
-	struct next_hop hops[UNICAST_MAX_NEXT_HOPS];
-	bool failed; /* the kernel gave no answer, so the lack of hops means nothing */
 };
 
 /*
