@@ -47,8 +47,9 @@ static void arrive(struct timer *timer)
 		TAILQ_INSERT_TAIL(&heard, arrived, link);
 		return;
 	}
-	if (router->router && !arrived->to->deaf) {
-		bool ours = core_has_address(router_core(router->router), &packet->destination);
+	if ((router->router || router->unattended) && !arrived->to->deaf) {
+		bool ours = router->router &&
+			    core_has_address(router_core(router->router), &packet->destination);
 
 		packet->ifindex = ours ? arrived->to->ifindex : 0;
 		if (ours)

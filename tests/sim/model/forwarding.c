@@ -106,6 +106,8 @@ static void route_datagram(struct sim_port *in, const struct sg *sg, struct copi
 		cr_assert_fail("%s loops", SG_TEXT(sg));
 	for (size_t i = 0; i < outcome.out_count; i++)
 		copies->from[copies->count++] = sim_port_at(in->router, outcome.out[i]);
+	if (!in->router->router)
+		return;
 	if (outcome.copied)
 		copy_to_core(in, sg);
 	if (outcome.reported)
@@ -125,8 +127,10 @@ static void spread(struct sim_port *from, struct sg sg, size_t most)
 		for (size_t k = 0; k < lan->port_count && !lan->down; k++) {
 			struct sim_port *port = lan->ports[k];
 
-			port->datagrams += port != copies.from[i];
-			if (port != copies.from[i] && port->router)
+			if (port == copies.from[i] || port->blind)
+				continue;
+			port->datagrams++;
+			if (port->router)
 				route_datagram(port, &sg, &copies);
 		}
 	}

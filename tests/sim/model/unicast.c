@@ -18,8 +18,8 @@ static bool row_valid[MAX_ROUTERS];
 
 static bool runs(const struct sim_port *port)
 {
-	return port->router && port->router->router && !port->lan->down &&
-	       addr_is_unspecified(&port->remote);
+	return port->router && (port->router->router || port->router->unattended) &&
+	       !port->lan->down && addr_is_unspecified(&port->remote);
 }
 
 static bool relax(uint32_t *row, const struct sim_lan *lan)

@@ -79,7 +79,7 @@ static void deliver(struct timer *timer)
 
 	if (!to->router)
 		sim_host_receive(to, bytes);
-	else if (to->enabled && !to->deaf && !to->lan->down)
+	else if (to->router->router && to->enabled && !to->deaf && !to->lan->down)
 		router_receive(to->router->router, to->ifindex, bytes);
 	free_packet(packet);
 }
@@ -233,46 +233,88 @@ static void make_core(struct sim_router *router)
 
 void sim_start(struct sim_router *router)
 {
+	struct sim_pins *pins = &router->pins;
+
+	timer_stop(&pins->lease);
+	router->unattended = false;
 	make_core(router);
-	report_links(router);
-}
-
-void sim_restart(struct sim_router *router)
-{
-	struct {
-		uint32_t ifindex;
-		struct addr address;
-	} known[2 * SIM_MAX_PORTS];
-	struct pim_neighbor *neighbor;
-	size_t count = 0;
-
-	for (size_t i = 0; i < router->port_count; i++) {
-		struct iface *iface = sim_iface(router->ports[i]);
-
-		FOREACH_FAMILY(family) {
-			if (!pim_iface_on(iface, family))
-				continue;
-			RB_FOREACH(neighbor, pim_neighbor_tree,
-				   &pim_iface_on(iface, family)->neighbors) {
-				cr_assert_lt(count, ARRAY_SIZE(known));
-				known[count].ifindex = iface->link.ifindex;
-				known[count++].address = neighbor->address;
-			}
-		}
-		router->ports[i]->known_neighbors = 0;
-	}
-	router_hand_over(router->router);
-	make_core(router);
-	for (size_t i = 0; i < count; i++)
-		router_adopt_neighbor(router->router, known[i].ifindex, &known[i].address);
+	for (size_t i = 0; i < pins->neighbor_count; i++)
+		router_adopt_neighbor(router->router, pins->neighbors[i].ifindex,
+				      &pins->neighbors[i].address);
+	pins->neighbor_count = 0;
 	report_links(router);
 	sim_adopt_routes(router);
 }
 
+static void pin_neighbors(struct sim_port *port)
+{
+	struct sim_pins *pins = &port->router->pins;
+	struct iface *iface = sim_iface(port);
+	struct pim_neighbor *neighbor;
+
+	FOREACH_FAMILY(family) {
+		if (!pim_iface_on(iface, family))
+			continue;
+		RB_FOREACH(neighbor, pim_neighbor_tree, &pim_iface_on(iface, family)->neighbors) {
+			cr_assert_lt(pins->neighbor_count, ARRAY_SIZE(pins->neighbors));
+			pins->neighbors[pins->neighbor_count].ifindex = port->ifindex;
+			pins->neighbors[pins->neighbor_count++].address = neighbor->address;
+		}
+	}
+	port->known_neighbors = 0;
+}
+
+static void lapse(struct timer *lease)
+{
+	struct sim_router *router = CONTAINER_OF(lease, struct sim_router, pins.lease);
+
+	timer_stop(lease);
+	sim_plane_clear(&router->plane);
+	router->entry_count = 0;
+	router->pins.neighbor_count = 0;
+	for (size_t i = 0; i < router->port_count; i++)
+		router->ports[i]->enabled = false;
+}
+
+void sim_terminate(struct sim_router *router)
+{
+	for (size_t i = 0; i < router->port_count; i++)
+		pin_neighbors(router->ports[i]);
+	router_hand_over(router->router);
+	router->router = NULL;
+	router->unattended = true;
+	timer_start(&sim.clock, &router->pins.lease, router->config->restart_grace_ms);
+}
+
+static bool send_nothing(struct datagram_sender *sender, struct reader payload, struct error *error)
+{
+	(void)sender;
+	(void)payload;
+	return error_set(error, "the daemon is dead");
+}
+
+void sim_kill(struct sim_router *router)
+{
+	struct datagram_platform alive = router->udp.platform;
+
+	router->udp.platform.send = send_nothing;
+	sim_terminate(router);
+	router->udp.platform = alive;
+}
+
+void sim_restart(struct sim_router *router)
+{
+	sim_terminate(router);
+	sim_start(router);
+}
+
 void sim_stop(struct sim_router *router)
 {
+	if (router->unattended)
+		lapse(&router->pins.lease);
 	router_free(router->router);
 	router->router = NULL;
+	router->unattended = false;
 	cr_assert(LIST_EMPTY(&router->plane.ranges), "group ranges were left in the data plane");
 	cr_assert_eq(router->entry_count, 0, "routes were left in the data plane");
 	for (size_t i = 0; i < router->port_count; i++) {
@@ -300,6 +342,7 @@ struct sim_router *sim_router(const char *yaml)
 	sim.routers[sim.router_count++] = router;
 	router->number = (unsigned)sim.router_count;
 	router->config = config_of(text);
+	timer_init(&router->pins.lease, lapse);
 	sim_streams_init(&router->streams);
 	sim_udp_init(&router->udp);
 	router->platform = (struct platform){

@@ -44,10 +44,21 @@ struct sim_port {
 	struct addr remote; /* on the link to an overlay peer, which carries no unicast route */
 	const char *name;   /* in place of ethN */
 	bool enabled;
-	bool deaf; /* hears no control packets */
+	bool deaf;  /* hears no control packets */
+	bool blind; /* gets no multicast data */
 	unsigned known_neighbors;
 	LIST_HEAD(, sim_membership) memberships;
 	unsigned datagrams; /* a host's copies of the last sim_send, wanted or not */
+};
+
+/* What a daemon has left pinned beside its routes. */
+struct sim_pins {
+	struct timer lease; /* runs for the restart grace */
+	struct {
+		uint32_t ifindex;
+		struct addr address;
+	} neighbors[2 * SIM_MAX_PORTS];
+	size_t neighbor_count;
 };
 
 struct sim_router {
@@ -60,6 +71,8 @@ struct sim_router {
 	struct sim_port *ports[SIM_MAX_PORTS];
 	size_t port_count;
 	struct sim_plane plane; /* outlasts a restart, as the pinned maps do */
+	struct sim_pins pins;
+	bool unattended; /* its kernel runs, and routes unicast, with no daemon */
 	size_t entry_count;
 	LIST_HEAD(, sim_static) statics;
 	unsigned copied; /* datagrams that its data plane has handed to the core */
@@ -106,12 +119,17 @@ void sim_run(time_ms duration_ms);
 
 /* Unless the YAML has its own `interfaces`, the router runs on all. It starts at once. */
 struct sim_router *sim_router(const char *yaml);
+/* It adopts what the data plane still holds. */
 void sim_start(struct sim_router *router);
 void sim_stop(struct sim_router *router);
 /* A new core takes its data plane over. */
 void sim_restart(struct sim_router *router);
-/* Stops it without a goodbye. */
+/* Stops it without a goodbye, data plane and all, as a loss of power does. */
 void sim_crash(struct sim_router *router);
+/* SIGTERM: the core ends, and the data plane forwards on for the restart grace. */
+void sim_terminate(struct sim_router *router);
+/* SIGKILL: the same, but BFD peers hear no AdminDown. The kernel still closes its streams. */
+void sim_kill(struct sim_router *router);
 
 struct sim_lan *sim_lan(void);
 struct sim_port *sim_attach(struct sim_router *router, struct sim_lan *lan);
