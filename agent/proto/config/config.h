@@ -18,6 +18,7 @@ struct iface_config {
 	bool membership;
 	bool proxy;     /* it is an uplink, on which we act as a host */
 	bool host_only; /* it stands for the router's local stack, and the link is left alone */
+	bool ipsec;     /* its link-local PIM passes through the kernel's IPsec policy */
 
 	enum dataplane_mode dataplane;
 	enum trains_mode packet_trains;

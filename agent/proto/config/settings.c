@@ -41,6 +41,7 @@ const struct setting iface_rows[] = {
 	{"membership", BOOLEAN(iface_config, membership, "true")},
 	{"proxy", BOOLEAN(iface_config, proxy, "false")},
 	{"host-only", BOOLEAN(iface_config, host_only, "false")},
+	{"ipsec", BOOLEAN(iface_config, ipsec, "false")},
 	{"dataplane", CHOICE(iface_config, dataplane, "auto", dataplane_mode_names)},
 	{"packet-trains", CHOICE(iface_config, packet_trains, "auto", trains_mode_names)},
 	{"allow", RULES(iface_config, policy.allow)},

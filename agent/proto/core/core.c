@@ -90,6 +90,7 @@ struct link_setup link_setup_of(const struct iface_config *config)
 		.dataplane = config->dataplane,
 		.packet_trains = config->packet_trains,
 		.host_only = config->host_only,
+		.ipsec = config->ipsec,
 		.policy = config->policy.compiled,
 	};
 
