@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause */
-/* Forwarding is leased from the agent. A timer ends the lease, so no packet reads a clock. */
+/* Forwarding is leased from the agent. Timers notice its silence, so no packet reads a clock. */
 #pragma once
 
 #include "maps.h"
@@ -8,13 +8,24 @@ struct lease_timer {
 	struct bpf_timer timer;
 };
 
-MAP(lease, ARRAY, __u32, struct lease, 1, 0);
-MAP(lease_timer, ARRAY, __u32, struct lease_timer, 1, 0);
+enum lease_timer_id {
+	LEASE_TIMER_ABSENCE,
+	LEASE_TIMER_TERM,
+	LEASE_TIMER_COUNT,
+};
 
-static __always_inline bool lease_has_lapsed(void)
+MAP(lease, ARRAY, __u32, struct lease, 1, 0);
+MAP(lease_timer, ARRAY, __u32, struct lease_timer, LEASE_TIMER_COUNT, 0);
+
+static __always_inline struct lease lease_terms(void)
 {
 	__u32 zero = 0;
 	const struct lease *terms = bpf_map_lookup_elem(&lease, &zero);
 
-	return terms && terms->lapsed;
+	return terms ? *terms : (struct lease){};
+}
+
+static __always_inline bool lease_has_lapsed(void)
+{
+	return lease_terms().lapsed;
 }

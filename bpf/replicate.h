@@ -8,6 +8,7 @@
 #include "local_stack.h"
 #include "overlay.h"
 #include "verifier.h"
+#include "yield.h"
 
 /* One packet may be a train of datagrams (GSO), which is cut up on the way out. */
 struct train {
@@ -22,8 +23,9 @@ struct replication {
 	const struct interface *in;
 	__u32 output_set;
 	__u32 ip_offset;
-	bool local;   /* the router's local stack may want copies */
-	bool relayed; /* XDP has lowered the TTL, and served the outputs that it can */
+	bool local;     /* the router's local stack may want copies */
+	bool relayed;   /* XDP has lowered the TTL, and served the outputs that it can */
+	bool contested; /* an output may be yielding */
 
 	/* The loop over the outputs writes the rest. verifier.h says how such fields must start. */
 	__u8 delegated; /* the agent serves an output */
@@ -174,6 +176,8 @@ static __always_inline const struct interface *output_for(struct replication *jo
 		return NULL;
 	}
 	if (out == job->in || (job->relayed && out->takes_xdp))
+		return NULL;
+	if (job->contested && yield_withholds(out, job->packet, job->train.datagrams))
 		return NULL;
 	return job->train.longest <= out->mtu || make_fit(job, out) ? out : NULL;
 }

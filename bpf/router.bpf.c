@@ -16,6 +16,7 @@
 #include "register.h"
 #include "replicate.h"
 #include "route.h"
+#include "yield.h"
 
 #define NEXT_PROGRAM TC_ACT_UNSPEC
 #define VLAN_ID_MASK 0xfff
@@ -142,6 +143,7 @@ static __always_inline int route_datagram(struct __sk_buff *skb, __u32 ip_offset
 		.output_set = path.output_set,
 		.ip_offset = ip_offset,
 		.local = path.local,
+		.contested = yield_applies(route, path),
 	};
 	return forward(&job, route);
 }
@@ -234,6 +236,17 @@ static __always_inline enum parse_result parse_ipv6(struct __sk_buff *skb, __u32
 	return PARSE_OK;
 }
 
+/* False once the lease has lapsed. Until then, an absent agent's outputs listen for a successor. */
+static __always_inline bool may_forward(struct __sk_buff *skb, __u32 ip_offset,
+					struct interface *in, const struct packet *packet)
+{
+	struct lease terms = lease_terms();
+
+	if (terms.absent && !terms.lapsed)
+		yield_hear_data(skb, ip_offset, in, packet);
+	return !terms.lapsed;
+}
+
 static __always_inline int handle(struct __sk_buff *skb, __u32 ip_offset, struct interface *in,
 				  struct packet *packet)
 {
@@ -243,15 +256,20 @@ static __always_inline int handle(struct __sk_buff *skb, __u32 ip_offset, struct
 	}
 	if (!packet_is_multicast(packet))
 		return NEXT_PROGRAM;
-	if (packet_is_link_local_pim(packet))
-		return deliver_pim(skb, ip_offset, in, packet) ? NEXT_PROGRAM : TC_ACT_SHOT;
+	if (packet_is_link_local_pim(packet)) {
+		if (!deliver_pim(skb, ip_offset, in, packet))
+			return TC_ACT_SHOT;
+		if (lease_terms().absent)
+			yield_hear_pim(skb, ip_offset, in, packet);
+		return NEXT_PROGRAM;
+	}
 
 	struct train train = train_of(skb, ip_offset, packet);
 	if (group_is_link_local(packet))
 		count_data(in, link_local_group, train.datagrams);
 	else if (!source_is_routable(packet))
 		count_data(in, unroutable_source, train.datagrams);
-	else if (lease_has_lapsed())
+	else if (!may_forward(skb, ip_offset, in, packet))
 		count_data(in, lapsed, train.datagrams);
 	else
 		return route_datagram(skb, ip_offset, in, packet, train);
@@ -347,6 +365,11 @@ static __always_inline int egress(struct __sk_buff *skb, __u32 ip_offset)
 	packet.from_stack = skb->mark != MARK_AGENT;
 	if (packet_is_membership(skb, ip_offset, &packet))
 		return overhear_membership(skb, ip_offset, out, &packet);
+	/* The kernel sends in the clear from the moment that its policy is gone. */
+	if (out->ipsec && packet_is_link_local_pim(&packet)) {
+		count_control(out, pim_leak_stopped);
+		return TC_ACT_SHOT;
+	}
 	if (group_is_link_local(&packet) || !source_is_routable(&packet))
 		return NEXT_PROGRAM;
 
@@ -494,30 +517,39 @@ int xpimd_reroute(const struct route_change *argument)
 
 #define CLOCK_MONOTONIC 1
 
-static int end_lease(void *map, const __u32 *key, void *timer)
+static int on_lease_timer(void *map, const __u32 *id, void *timer)
 {
-	struct lease *terms = bpf_map_lookup_elem(&lease, key);
+	__u32 zero = 0;
+	struct lease *terms = bpf_map_lookup_elem(&lease, &zero);
 
 	(void)map, (void)timer;
-	if (terms)
+	if (terms && *id == LEASE_TIMER_ABSENCE)
+		terms->absent = true;
+	else if (terms)
 		terms->lapsed = true;
 	return 0;
 }
 
-/* The agent runs this to start the lease's term anew. The timer lasts while its map is pinned. */
+static __always_inline int start_lease_timer(__u32 id, __u64 delay_ns)
+{
+	struct lease_timer *slot = bpf_map_lookup_elem(&lease_timer, &id);
+
+	if (!slot)
+		return -ENOENT;
+	bpf_timer_init(&slot->timer, &lease_timer, CLOCK_MONOTONIC); /* busy after the first time */
+	bpf_timer_set_callback(&slot->timer, on_lease_timer);
+	return (int)bpf_timer_start(&slot->timer, delay_ns, 0);
+}
+
+/* The agent runs this to start the lease's term anew. The timers last while their map is pinned. */
 SEC("tc")
 int xpimd_renew(struct __sk_buff *skb)
 {
-	__u32 zero = 0;
-	struct lease *terms = bpf_map_lookup_elem(&lease, &zero);
-	struct lease_timer *slot = bpf_map_lookup_elem(&lease_timer, &zero);
+	int result = start_lease_timer(LEASE_TIMER_TERM, lease_terms().term_ns);
 
 	(void)skb;
-	if (!terms || !slot)
-		return -ENOENT;
-	bpf_timer_init(&slot->timer, &lease_timer, CLOCK_MONOTONIC); /* busy after the first time */
-	bpf_timer_set_callback(&slot->timer, end_lease);
-	return (int)bpf_timer_start(&slot->timer, terms->term_ns, 0);
+	return result ? result
+		      : start_lease_timer(LEASE_TIMER_ABSENCE, LEASE_ABSENCE_MS * 1000000ULL);
 }
 
 char program_license[] SEC("license") = "Dual BSD/GPL";

@@ -58,6 +58,7 @@ struct interface {
 	__u16 host_only;    /* nothing is taken from the link, or sent on it */
 	__u16 takes_xdp;    /* as an output. The relay serves those that do not. */
 	__u16 forms_trains; /* GRO merges the datagrams that XDP passes on */
+	__u16 ipsec;        /* link-local PIM comes and goes only under ESP or AH */
 
 	__u64 pim_buckets[PIM_CLASS_COUNT] ALIGNED(CACHE_LINE);
 	__u64 pim_reserves[PIM_CLASS_COUNT]; /* buckets for a ring that is crowded */
@@ -112,7 +113,8 @@ struct route6_key {
 /* Read and written as one word, so that no packet sees half of a change. */
 struct route_path {
 	__u32 in;
-	__u32 output_set : 27;
+	__u32 output_set : 26;
+	__u32 contested : 1;   /* set by the programs: an output may be yielding */
 	__u32 wildcard : 1;    /* (*,G), whose key is also that of a datagram from 0.0.0.0 or :: */
 	__u32 screened : 1;    /* the input's policy may refuse a datagram */
 	__u32 local : 1;       /* the router's local stack has joined the group somewhere */
@@ -238,6 +240,7 @@ struct local_member {
 #define MARK_FROM_STACK 0x78700002 /* a copy of what an application sent, to be routed */
 #define MARK_TO_STACK 0x78700003   /* a copy for the stack, not to be routed */
 #define MARK_OWN_QUERY 0x78700004  /* likewise, of the agent's IGMP query */
+#define MARK_PIM 0x78700010        /* has passed the policer; the agent takes it from the stack */
 
 /* Registers, and the other datagrams that the agent handles. */
 
@@ -307,7 +310,30 @@ struct overlay_path {
 /* How long forwarding goes on without a word from the agent. */
 struct lease {
 	__u64 term_ns;
-	__u64 lapsed;
+	__u32 lapsed;
+	__u32 absent; /* no word for LEASE_ABSENCE_MS */
+};
+
+#define LEASE_ABSENCE_MS 500
+
+/* Outputs that give way to another router while the agent is absent: see bpf/yield.h. */
+
+#define YIELDS_MAX 65536
+
+struct yield_key {
+	struct route6_key flow;
+	__u32 ifindex;
+	__u32 ip_version;
+};
+
+struct claim_key {
+	struct yield_key on;
+	__u8 mac[8]; /* of the router that asserted, and two zeros */
+};
+
+struct yield {
+	__u64 heard_ns;  /* the claimant's last datagram */
+	__u64 missed_ns; /* if later: the first of ours that it has not matched */
 };
 
 /* Rings. */

@@ -11,6 +11,7 @@
 	X(SENT_TC, sent_tc, "copies that TC sent out here") \
 	X(IN_TRAINS, in_trains, "of forwarded_tc, the datagrams that were replicated as part of a train") \
 	X(LAPSED, lapsed, "datagrams not forwarded because no agent had run for restart-grace") \
+	X(YIELDED, yielded, "copies not sent out here because no agent ran, and a neighbor had asserted and was forwarding them") \
 	X(NO_ROUTE, no_route, "datagrams with no route") \
 	X(WRONG_INTERFACE, wrong_interface, "datagrams whose route expects them on another interface") \
 	X(NO_OUTPUTS, no_outputs, "datagrams whose route has no output that could take them") \
@@ -40,13 +41,18 @@
 #define CONTROL_VERDICTS(X) \
 	X(PIM_ACCEPTED, pim_accepted, "PIM packets handed to the agent") \
 	X(PIM_INVALID, pim_invalid, "PIM packets dropped as too short or not version 2") \
-	X(PIM_FRAGMENT, pim_fragment, "fragments of link-local PIM packets, dropped") \
+	X(PIM_FRAGMENT, pim_fragment, "fragments of link-local PIM packets, dropped where nothing reassembles them") \
+	X(PIM_TO_REASSEMBLE, pim_to_reassemble, "fragments of link-local PIM packets, left to the kernel to reassemble") \
+	X(PIM_PROTECTED, pim_protected, "ESP and AH packets for PIM, left to the kernel to check") \
+	X(PIM_UNPROTECTED, pim_unprotected, "PIM packets dropped because the interface takes them only through IPsec") \
+	X(PIM_LEAK_STOPPED, pim_leak_stopped, "PIM packets that would have left an IPsec interface in the clear") \
 	X(PIM_NOT_ALLOWED, pim_not_allowed, "PIM packets dropped because the interface does not take their type") \
 	X(PIM_RATE_LIMITED, pim_rate_limited, "PIM packets dropped by the policer") \
 	X(PIM_RING_FULL, pim_ring_full, "PIM packets lost because the agent was behind") \
 	X(MEMBER_ACCEPTED, member_accepted, "IGMP and MLD packets handed to the agent") \
 	X(MEMBER_RING_FULL, member_ring_full, "IGMP and MLD packets lost because the agent was behind") \
 	X(CONTROL_TOO_LONG, control_too_long, "PIM, IGMP and MLD packets too long to hand to the agent") \
+	X(YIELD_LIMIT, yield_limit, "Asserts and datagrams that found no room to make this output yield while no agent ran") \
 	X(HOOK_LOST, hook_lost, "times that one of our programs was found removed from the interface") \
 	X(HOOK_DISPLACED, hook_displaced, "times that another TC program was found ahead of ours on the interface") \
 	X(LINK_DROPPED, link_dropped, "packets of any kind that a qdisc or the driver dropped here while copies were being sent") \

@@ -1,4 +1,7 @@
-/* Keeps renewing the programs' permission to forward, which lapses when no agent does. */
+/*
+ * Keeps renewing the programs' permission to forward. When no agent does, outputs soon yield to
+ * other routers by themselves (bpf/yield.h), and in the end forwarding lapses.
+ */
 #pragma once
 
 #include "lib/base/timer.h"
@@ -8,6 +11,7 @@ struct dataplane;
 struct lease_keeper {
 	struct timer timer;
 	time_ms grace_ms;
+	bool has_stale_yields;
 };
 
 void lease_init(struct dataplane *dataplane);

@@ -80,6 +80,11 @@ bool predecessor_sent_hellos(struct predecessor *old, uint32_t ifindex)
 	       number_named(&old->interfaces, "allowed_pim_types") & 1U << PIM_TYPE_HELLO;
 }
 
+bool predecessor_used_ipsec(struct predecessor *old, uint32_t ifindex)
+{
+	return load_link(old, ifindex) && number_named(&old->interfaces, "ipsec");
+}
+
 void predecessor_copy_counters(struct predecessor *old, uint32_t ifindex, struct interface *entry,
 			       struct data_verdicts *data)
 {
