@@ -18,8 +18,10 @@ enum record {
 
 struct sim_membership {
 	LIST_ENTRY(sim_membership) link;
+	struct sim_port *host;
 	struct sg sg;
 	bool exclude;
+	struct timer answer_timer;
 };
 
 static struct addr numbered_group(const char *ipv4, const char *ipv6, unsigned n)
@@ -72,11 +74,27 @@ static void report(struct sim_port *host, enum record record, const struct sg *s
 	sim_transmit(host, writer_since(&packet, 0));
 }
 
+static void answer(struct timer *timer)
+{
+	const struct sim_membership *membership =
+		CONTAINER_OF(timer, struct sim_membership, answer_timer);
+
+	report(membership->host, membership->exclude ? IS_EXCLUDE : IS_INCLUDE, &membership->sg);
+}
+
+static void remove_membership(struct sim_membership *membership)
+{
+	timer_stop(&membership->answer_timer);
+	LIST_REMOVE(membership, link);
+	free(membership);
+}
+
 static void add_membership(struct sim_port *host, const struct sg *sg, bool exclude)
 {
 	struct sim_membership *membership = sim_alloc(sizeof(*membership));
 
-	*membership = (struct sim_membership){.sg = *sg, .exclude = exclude};
+	*membership = (struct sim_membership){.host = host, .sg = *sg, .exclude = exclude};
+	timer_init(&membership->answer_timer, answer);
 	LIST_INSERT_HEAD(&host->memberships, membership, link);
 	report(host, exclude ? TO_EXCLUDE : ALLOW, sg);
 }
@@ -100,8 +118,7 @@ void sim_leave(struct sim_port *host, struct sg sg)
 		if (sg_compare(&membership->sg, &sg) == 0) {
 			report(host, membership->exclude ? TO_INCLUDE : BLOCK,
 			       membership->exclude ? &wildcard : &sg);
-			LIST_REMOVE(membership, link);
-			free(membership);
+			remove_membership(membership);
 			return;
 		}
 	}
@@ -113,8 +130,21 @@ void sim_host_forget(struct sim_port *host)
 	struct sim_membership *membership, *next;
 
 	LIST_FOREACH_SAFE(membership, &host->memberships, link, next)
-		free(membership);
-	LIST_INIT(&host->memberships);
+		remove_membership(membership);
+}
+
+/* From the query's second byte on, and up to its group (RFC 9776 §4.1.1, RFC 9777 §5.1.3). */
+static time_ms read_response_ms(struct reader *query, bool ipv4)
+{
+	unsigned mantissa_bits = ipv4 ? 4 : 12, top = 1U << mantissa_bits;
+
+	reader_skip(query, ipv4 ? 0 : 3);
+
+	unsigned code = ipv4 ? reader_u8(query) : reader_u16(query);
+	reader_skip(query, 2);
+	if (code >= 8 * top)
+		code = (code % top + top) << ((code >> mantissa_bits) % 8 + 3);
+	return (time_ms)code * (ipv4 ? 100 : 1);
 }
 
 void sim_host_receive(struct sim_port *host, struct reader packet)
@@ -131,13 +161,17 @@ void sim_host_receive(struct sim_port *host, struct reader packet)
 	if (header.protocol != (ipv4 ? IP_PROTOCOL_IGMP : IP_PROTOCOL_ICMPV6) ||
 	    reader_u8(&message) != (ipv4 ? IGMP_QUERY : MLD_QUERY))
 		return;
-	reader_skip(&message, ipv4 ? 3 : 7);
 
+	time_ms response_ms = read_response_ms(&message, ipv4);
 	struct addr group = reader_addr(&message, family);
 	LIST_FOREACH(membership, &host->memberships, link) {
-		if (membership->sg.group.family == family &&
-		    (addr_is_unspecified(&group) || addr_equal(&group, &membership->sg.group)))
-			report(host, membership->exclude ? IS_EXCLUDE : IS_INCLUDE,
-			       &membership->sg);
+		if (membership->sg.group.family != family ||
+		    (!addr_is_unspecified(&group) && !addr_equal(&group, &membership->sg.group)))
+			continue;
+		if (host->answers_late)
+			timer_lower(&sim.clock, &membership->answer_timer,
+				    random_between_ms(&sim.random, 0, response_ms));
+		else
+			answer(&membership->answer_timer);
 	}
 }

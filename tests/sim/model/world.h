@@ -46,6 +46,7 @@ struct sim_port {
 	bool enabled;
 	bool deaf;  /* hears no control packets */
 	bool blind; /* gets no multicast data */
+	bool answers_late; /* a host takes a random part of the time that a query allows */
 	unsigned known_neighbors;
 	LIST_HEAD(, sim_membership) memberships;
 	unsigned datagrams; /* a host's copies of the last sim_send, wanted or not */
