@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause */
-/* Hands PIM, IGMP and MLD packets from TC to the agent. */
+/* Hands PIM, IGMP and MLD packets from TC to the agent, through a ring or through the stack. */
 #pragma once
 
 #include <linux/icmpv6.h>
@@ -12,6 +12,9 @@
 #define EXTENSION_HEADERS_MAX 6
 #define IGMP_QUERY 0x11
 #define ICMPV6_ROUTER_SOLICITATION 152 /* for multicast routers (RFC 4286) */
+
+/* With ESP and a few addresses. */
+#define PROTECTED_HELLO_SIZE_MAX 256
 
 #define MEMBER_RING_QUOTA MIB
 /* 64 KB a second and 32 KB at once, which the agent reads in a small part of its time. */
@@ -119,6 +122,13 @@ static __noinline void deliver_membership(struct __sk_buff *skb, __u32 ip_offset
 		count_control(interface, member_ring_full);
 }
 
+/* The agent's sockets take no link-local PIM without the mark. A whole has its first fragment's. */
+static __always_inline void leave_to_stack(struct __sk_buff *skb, const struct packet *packet)
+{
+	if (!packet->later_fragment)
+		skb->mark = MARK_PIM;
+}
+
 /* False if the packet must be dropped. */
 static __noinline bool deliver_pim(struct __sk_buff *skb, __u32 ip_offset,
 				   struct interface *interface, const struct packet *packet)
@@ -129,8 +139,13 @@ static __noinline bool deliver_pim(struct __sk_buff *skb, __u32 ip_offset,
 	if (!pim_screen(interface, packet, first_byte, &class))
 		return false;
 	bucket_take(class.bucket, class.rate, bpf_ktime_get_ns());
-	pim_count_type(interface, first_byte);
+	pim_count_type(interface, packet, first_byte);
 
+	if (packet->fragment) {
+		leave_to_stack(skb, packet);
+		count_control(interface, pim_to_reassemble);
+		return true;
+	}
 	if (packet->length > CONTROL_PACKET_MAX)
 		count_control(interface, control_too_long);
 	else if (ring_admits(&pim_ring, class.ring_quota, class.reserve, packet->length) &&
@@ -138,5 +153,34 @@ static __noinline bool deliver_pim(struct __sk_buff *skb, __u32 ip_offset,
 		count_control(interface, pim_accepted);
 	else
 		count_control(interface, pim_ring_full);
+	return true;
+}
+
+/*
+ * False if the packet must be dropped. The policer comes before the kernel's cryptography, and
+ * cannot see the type. So a packet counts as a Join/Prune, and a short one that finds that share
+ * used up as a Hello.
+ */
+__noinline int admit_protected_pim(struct __sk_buff *skb, struct interface *interface,
+				   const struct packet *packet)
+{
+	if (!interface || !packet)
+		return false;
+	if (!interface->allowed_pim_types) {
+		count_control(interface, pim_not_allowed);
+		return false;
+	}
+
+	__u64 now_ns = bpf_ktime_get_ns();
+	struct pim_class class = pim_classify(interface, packet, PIM_JOIN_PRUNE);
+	if (!bucket_has_token(class.bucket, class.rate, now_ns) &&
+	    packet->length <= PROTECTED_HELLO_SIZE_MAX)
+		class = pim_classify(interface, packet, PIM_HELLO);
+	if (!bucket_take(class.bucket, class.rate, now_ns)) {
+		count_control(interface, pim_rate_limited);
+		return false;
+	}
+	leave_to_stack(skb, packet);
+	count_control(interface, pim_protected);
 	return true;
 }

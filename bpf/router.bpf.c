@@ -263,6 +263,8 @@ static __always_inline int handle(struct __sk_buff *skb, __u32 ip_offset, struct
 			yield_hear_pim(skb, ip_offset, in, packet);
 		return NEXT_PROGRAM;
 	}
+	if (in->ipsec && packet_is_protected_pim(packet))
+		return admit_protected_pim(skb, in, packet) ? NEXT_PROGRAM : TC_ACT_SHOT;
 
 	struct train train = train_of(skb, ip_offset, packet);
 	if (group_is_link_local(packet))

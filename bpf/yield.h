@@ -14,6 +14,7 @@
 
 #include "lease.h"
 #include "overlay.h"
+#include "pim.h"
 #include "route.h"
 #include "verifier.h"
 
@@ -76,16 +77,6 @@ static __always_inline enum assert_kind assert_kind_of(__be32 preference, __be32
 			? assert_kind_of((message).preference, (message).metric, flow)        \
 			: ASSERT_MALFORMED;                                                   \
 	})
-
-static __always_inline bool is_for_all_pim_routers(const struct packet *packet)
-{
-	const __be32 *group = packet->destination;
-
-	if (packet->ip_version == 4)
-		return group[0] == bpf_htonl(0xe000000d);
-	return group[0] == bpf_htonl(0xff020000) && !group[1] && !group[2] &&
-	       group[3] == bpf_htonl(0xd);
-}
 
 static __always_inline enum assert_kind assert_read(struct __sk_buff *skb, __u32 ip_offset,
 						    const struct packet *packet,

@@ -52,6 +52,8 @@ static const struct family_of_metrics families[] = {
 	STATUS("sources_learned", "sources_learned", "Sources learned from PFM."),
 	INTERFACE("interface_up", "state", "up", "Whether the interface routes."),
 	INTERFACE("interface_xdp", "path", "xdp", "Whether XDP runs on the interface."),
+	INTERFACE("interface_ipsec_closed", "ipsec", "closed", "Whether PIM is off for want of an IPsec policy or SA."),
+	INTERFACE("interface_ipsec_bypassed", "ipsec", "bypassed", "Whether PIM goes in the clear despite an IPsec policy."),
 	INTERFACE("interface_neighbors", "neighbors", NULL, "PIM neighbours of both families."),
 	INTERFACE("interface_groups", "groups", NULL, "Groups with members, of both families."),
 	BFD("bfd_session_up", "state", "up", "Whether the BFD session is up."),

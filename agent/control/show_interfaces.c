@@ -4,6 +4,7 @@
 #include "control/show.h"
 #include "linux/dataplane/inspect.h"
 #include "linux/overlay/overlay.h"
+#include "proto/ipsec/ipsec.h"
 #include "proto/member/status.h"
 #include "proto/pfm/links.h"
 #include "proto/proxy/state.h"
@@ -108,7 +109,10 @@ static void add_path(struct record *record, const struct subject *subject,
 		linux_overlay_peer_note(subject->overlay, iface->link.ifindex, &peer_note);
 
 	const char *note = iface->link.traits.full_mesh ? peer_note.text : status.reason;
-	const char *problem = iface->problem ? iface->problem : status.problem;
+	const char *problem = iface->problem ? iface->problem : ipsec_problem(iface);
+
+	if (!problem)
+		problem = status.problem;
 	record_text(record, "problem", problem);
 	record_text(record, "note", problem && *problem ? problem : note);
 }
@@ -118,6 +122,13 @@ static const char *state_name(const struct iface *iface)
 	if (iface->problem)
 		return "failed";
 	return iface_is_active(iface) ? "up" : "down";
+}
+
+static const char *ipsec_name(const struct iface *iface)
+{
+	if (!ipsec_problem(iface))
+		return iface->config->ipsec ? "on" : "off";
+	return ipsec_has_closed(iface) ? "closed" : "bypassed";
 }
 
 static void add_interface(struct answer *answer, const struct iface *iface)
@@ -132,6 +143,7 @@ static void add_interface(struct answer *answer, const struct iface *iface)
 	record_text(&record, "pim",
 		    iface->config->proxy ? "proxy" : pim_mode_name(iface->config->pim_mode));
 	record_boolean(&record, "membership", iface->config->membership);
+	record_text(&record, "ipsec", ipsec_name(iface));
 	add_path(&record, answer->subject, iface);
 	record_number(&record, "neighbors", show_neighbor_count(iface));
 	record_number(&record, "groups", show_group_count(iface));

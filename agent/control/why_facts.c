@@ -3,6 +3,7 @@
 
 #include "control/why.h"
 #include "lib/base/memory.h"
+#include "proto/ipsec/ipsec.h"
 #include "proto/pim/reliable_peer.h"
 
 struct why_sample *why_sample_start(const struct subject *subject, const struct sg *sg)
@@ -245,15 +246,30 @@ static bool exceeds_mtu(const struct why_facts *facts, const struct iface *out)
 		(facts->sg.group.family == FAMILY_IPV6 || 2 * fragmented < forwarded));
 }
 
+static bool is_closed(const struct why_facts *facts, const struct iface *iface)
+{
+	return ipsec_has_closed(iface) && !ipsec_lets_pim_run(iface, facts->sg.group.family);
+}
+
+static void add_problem(struct why_facts *facts, const struct iface *iface, const char *text)
+{
+	for (size_t i = 0; i < facts->problem_count; i++) {
+		if (facts->problems[i].iface == iface && facts->problems[i].text == text)
+			return;
+	}
+	if (text && *text && facts->problem_count < WHY_PROBLEMS_MAX)
+		facts->problems[facts->problem_count++] = (struct why_problem){iface, text};
+}
+
 static void gather_problem(struct why_facts *facts, const struct iface *iface)
 {
 	struct dataplane_link_status status;
 
-	if (facts->dataplane && facts->problem_count < WHY_PROBLEMS_MAX &&
-	    dataplane_link_status(facts->dataplane, iface->link.ifindex, &status) &&
-	    *status.problem)
-		facts->problems[facts->problem_count++] =
-			(struct why_problem){iface, status.problem};
+	if (facts->dataplane &&
+	    dataplane_link_status(facts->dataplane, iface->link.ifindex, &status))
+		add_problem(facts, iface, status.problem);
+	if (is_closed(facts, iface) || !ipsec_has_closed(iface))
+		add_problem(facts, iface, ipsec_problem(iface));
 }
 
 static void gather_outputs(struct why_facts *facts)
@@ -281,11 +297,9 @@ static void gather_failed_links(struct why_facts *facts)
 	struct iface *iface;
 
 	RB_FOREACH(iface, iface_tree, &facts->core->ifaces) {
-		if (!iface->config || !iface->problem)
+		if (!iface->config || !(iface->problem || is_closed(facts, iface)))
 			continue;
-		if (facts->problem_count < WHY_PROBLEMS_MAX)
-			facts->problems[facts->problem_count++] =
-				(struct why_problem){iface, iface->problem};
+		add_problem(facts, iface, iface->problem ? iface->problem : ipsec_problem(iface));
 		add_name(&facts->failed, iface);
 	}
 }

@@ -7,6 +7,7 @@
 
 #include "proto/bfd/counters.h"
 #include "proto/bsr/counters.h"
+#include "proto/ipsec/counters.h"
 #include "proto/member/counters.h"
 #include "proto/pfm/counters.h"
 #include "proto/pim/counters.h"
@@ -19,6 +20,7 @@
 /* clang-format off */
 #define PROTOCOLS(X) \
 	X(MEMBER, member, MEMBER_COUNTERS) \
+	X(IPSEC, ipsec, IPSEC_COUNTERS) \
 	X(PIM, pim, PIM_COUNTERS) \
 	X(REGISTER, register, REGISTER_COUNTERS) \
 	X(PROXY, proxy, PROXY_COUNTERS) \

@@ -27,6 +27,33 @@ static struct frame pim_frame(enum family family, const char *source, const char
 	return frame_of(&datagram);
 }
 
+static struct frame fragment_of(enum family family, const char *payload, bool later)
+{
+	struct frame_spec ipv4 = {SOURCE4,
+				  "224.0.0.13",
+				  1,
+				  IPPROTO_PIM,
+				  .fragment = later ? 0x00b0 : 0x2000,
+				  .payload = payload};
+	struct frame_spec ipv6 = {NEIGHBOR, "ff02::d", .first_header = IPPROTO_FRAGMENT,
+				  .options = later ? "6700058000000009" : "6700000100000009",
+				  .payload = payload};
+
+	return frame_of(family == FAMILY_IPV4 ? &ipv4 : &ipv6);
+}
+
+static struct frame esp_frame(enum family family, const char *source, size_t size)
+{
+	struct frame_spec spec = {source,
+				  family == FAMILY_IPV4 ? "224.0.0.13" : "ff02::d",
+				  1,
+				  IPPROTO_ESP,
+				  .payload = "25000000 00000001",
+				  .size = size};
+
+	return frame_of(&spec);
+}
+
 /* Padded as a NIC would. */
 static void expect_delivery(const struct frame *frame)
 {
@@ -104,19 +131,14 @@ TEST_BOTH_PATHS(control, pim_is_counted_and_admitted_by_type, 1)
 
 TEST_BOTH_PATHS(control, unwanted_pim_is_dropped, 1)
 {
-	struct frame_spec fragment4 = {SOURCE4,     "224.0.0.13",       1,
-				       IPPROTO_PIM, .fragment = 0x2000, .payload = HELLO};
-	struct frame_spec fragment6 = {NEIGHBOR, "ff02::d", .first_header = IPPROTO_FRAGMENT,
-				       .options = "6700000100000009", .payload = HELLO};
-	struct frame frame = frame_of(&fragment4);
-
-	expect_drop(&frame, VERDICT_PIM_FRAGMENT);
-	frame = frame_of(&fragment6);
-	rig_send_frame(0, &frame);
-	AWAIT(rig_count(0, VERDICT_PIM_FRAGMENT) == 2);
+	struct frame frame = fragment_of(FAMILY_IPV4, HELLO, false);
 
 	rig.ports[0].setup.pim_types = 0;
 	rig_enable(&rig.ports[0]);
+	expect_drop(&frame, VERDICT_PIM_FRAGMENT);
+	frame = fragment_of(FAMILY_IPV6, HELLO, true);
+	rig_send_frame(0, &frame);
+	AWAIT(rig_count(0, VERDICT_PIM_FRAGMENT) == 2);
 	FOREACH_FAMILY(family) {
 		frame = pim_frame(family, flows[family].source, "200000", 0);
 		expect_drop(&frame, VERDICT_PIM_INVALID);
@@ -144,6 +166,74 @@ static uint64_t flood(const char *source, const char *message, size_t size, int 
 
 	rig_run_tc(0, &frame, count);
 	return rig_count(0, VERDICT_PIM_ACCEPTED) - before;
+}
+
+/* Returns how many were counted as that. */
+static uint64_t run(struct frame frame, int count, enum verdict verdict)
+{
+	uint64_t before = rig_count(0, verdict);
+
+	rig_run_tc(0, &frame, count);
+	return rig_count(0, verdict) - before;
+}
+
+/* A burst of 50, and then one packet an hour. */
+static void limit_to_one_burst(void)
+{
+	struct interface *entry = routed_links_find(rig.dataplane, rig_ifindex(0))->entry;
+	const uint64_t hour_ns = 3600 * UINT64_C(1000000000);
+
+	entry->pim_rate = (struct rate){hour_ns, 50 * hour_ns};
+}
+
+Test(policer, fragments_are_screened_and_left_to_the_stack)
+{
+	rig_start(DATAPLANE_XDP, 1);
+	set_neighbor(NEIGHBOR, true);
+	FOREACH_FAMILY(family) {
+		struct frame later = fragment_of(family, "ff", true);
+
+		cr_assert_eq(rig_run_xdp(0, &later), XDP_PASS);
+		cr_assert_eq(run(later, 1, VERDICT_PIM_TO_REASSEMBLE), 1);
+		cr_assert_eq(run(fragment_of(family, HELLO, false), 1, VERDICT_PIM_TO_REASSEMBLE),
+			     1);
+		cr_assert_eq(
+			run(fragment_of(family, "26000000", false), 1, VERDICT_PIM_NOT_ALLOWED), 1);
+		cr_assert_eq(run(fragment_of(family, "2c", false), 1, VERDICT_PIM_INVALID), 1);
+	}
+	limit_to_one_burst();
+	cr_assert_eq(run(fragment_of(FAMILY_IPV6, "ff", true), 1000, VERDICT_PIM_TO_REASSEMBLE),
+		     50);
+	cr_assert_eq(rig_count(0, VERDICT_PIM_ACCEPTED), 0);
+	cr_assert_eq(flood(NEIGHBOR, JOIN_PRUNE, 0, 50), 50);
+}
+
+TEST_BOTH_PATHS(control, an_ipsec_link_takes_only_esp, 1)
+{
+	FOREACH_FAMILY(family)
+		cr_assert_eq(
+			run(esp_frame(family, flows[family].source, 0), 1, VERDICT_PIM_PROTECTED),
+			0);
+	rig.ports[0].setup.ipsec = true;
+	rig_enable(&rig.ports[0]);
+	FOREACH_FAMILY(family) {
+		struct frame clear = pim_frame(family, flows[family].source, HELLO, 0);
+
+		expect_drop(&clear, VERDICT_PIM_UNPROTECTED);
+		cr_assert_eq(run(fragment_of(family, HELLO, false), 1, VERDICT_PIM_UNPROTECTED), 1);
+		cr_assert_eq(
+			run(esp_frame(family, flows[family].source, 0), 1, VERDICT_PIM_PROTECTED),
+			1);
+	}
+
+	set_neighbor(NEIGHBOR, true);
+	limit_to_one_burst();
+	cr_assert_eq(run(esp_frame(FAMILY_IPV6, STRANGER, 1400), 1000, VERDICT_PIM_PROTECTED), 50);
+	cr_assert_eq(run(esp_frame(FAMILY_IPV6, NEIGHBOR, 1400), 1000, VERDICT_PIM_PROTECTED), 50);
+	cr_assert_eq(run(esp_frame(FAMILY_IPV6, NEIGHBOR, 200), 3, VERDICT_PIM_PROTECTED), 3,
+		     "Hellos");
+	rig_drain();
+	cr_assert_eq(rig.packets, 0);
 }
 
 Test(policer, each_class_has_its_own_bucket)

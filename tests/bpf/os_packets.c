@@ -147,7 +147,8 @@ Test(os_packets, multicast_pim_takes_no_room_from_unicast)
 	static const uint8_t join[1400] = {0x23};
 	const int more_than_a_buffer_holds = 7000;
 	size_t heard = 0;
-	struct pim_sockets *sockets = pim_sockets_open(&os.loop, count_packet, &heard, &os.error);
+	const struct pim_sockets_listener listener = {.context = &heard, .unicast = count_packet};
+	struct pim_sockets *sockets = pim_sockets_open(&os.loop, &listener, &os.error);
 
 	cr_assert_not_null(sockets, "%s", os.error.text);
 	os_add_veth("a", 10);

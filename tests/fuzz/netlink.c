@@ -1,12 +1,16 @@
-/* An rtnetlink message, from the end of its netlink header on, through each decoder. */
+/* A netlink message, from the end of its netlink header on, through each decoder. */
+#include <netinet/in.h>
+
 #include <linux/gen_stats.h>
 #include <linux/nexthop.h>
+#include <linux/xfrm.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "fuzz/support/harness.h"
 #include "linux/os/qdisc.h"
 #include "linux/os/rtnl.h"
+#include "linux/os/xfrm_table.h"
 
 static void check_hops(const struct unicast_route *route)
 {
@@ -21,6 +25,22 @@ static void check_prefix(const struct prefix *prefix)
 
 	require(prefix_parse(PREFIX_TEXT(prefix), &again) && prefix_compare(prefix, &again) == 0);
 	require(prefix_contains(prefix, &prefix->addr));
+}
+
+/* One message is never both the policies and an SA, so it cannot make a link ready. */
+static void check_xfrm(struct nlmsghdr *message, uint16_t type)
+{
+	const struct prefix addresses[] = {{{FAMILY_IPV4, {192, 0, 2, 1}}, 24},
+					   {{FAMILY_IPV6, {0xfe, 0x80, [15] = 1}}, 64}};
+	const struct link link = {.ifindex = 2, .addresses = addresses, .address_count = 2};
+	struct xfrm_table table = {0};
+
+	message->nlmsg_type = type;
+	require(xfrm_table_add(&table, message));
+	require(!table.sa_count || xfrm_news_matters(message));
+	FOREACH_FAMILY(family)
+		require(xfrm_table_state(&table, &link, &addresses[family].addr) != IPSEC_READY);
+	xfrm_table_clear(&table);
 }
 
 void fuzz_one(struct reader input)
@@ -53,6 +73,10 @@ void fuzz_one(struct reader input)
 	message->nlmsg_type = RTM_NEWQDISC;
 	if (qdisc_decode(message, &qdisc))
 		require(strlen(qdisc.kind) > 0 && strlen(qdisc.kind) < QDISC_KIND_SIZE);
+	check_xfrm(message, XFRM_MSG_NEWPOLICY);
+	check_xfrm(message, XFRM_MSG_NEWSA);
+	message->nlmsg_type = XFRM_MSG_DELSA;
+	xfrm_news_matters(message);
 	free(message);
 }
 
@@ -134,8 +158,24 @@ static void seed_family(uint8_t family, size_t size)
 	seed(message);
 }
 
+static void seed_xfrm(void)
+{
+	const struct xfrm_userpolicy_info policy = {.sel.family = AF_INET, .dir = XFRM_POLICY_OUT};
+	const struct xfrm_user_tmpl template = {.id.proto = IPPROTO_ESP};
+	const struct xfrm_usersa_info sa = {.id.daddr.a4 = htonl(0xe000000d), .family = AF_INET};
+	const struct xfrm_algo algorithm = {.alg_name = "hmac(sha256)"};
+	struct nlmsghdr *message = begin(&policy, sizeof(policy));
+
+	mnl_attr_put(message, XFRMA_TMPL, sizeof(template), &template);
+	seed(message);
+	message = begin(&sa, sizeof(sa));
+	mnl_attr_put(message, XFRMA_ALG_AUTH, sizeof(algorithm), &algorithm);
+	seed(message);
+}
+
 void fuzz_seeds(void)
 {
+	seed_xfrm();
 	seed_link();
 	seed_qdisc();
 	seed_family(AF_INET, 4);

@@ -16,6 +16,7 @@
 #include "linux/platform/local_stack.h"
 #include "linux/platform/platform.h"
 #include "linux/platform/slow_path.h"
+#include "proto/ipsec/ipsec.h"
 #include "proto/overlay/settings.h"
 #include "proto/router/router.h"
 
@@ -33,6 +34,7 @@ struct daemon {
 	struct linux_platform *platform;
 	struct linux_udp udp;
 	struct pim_sockets *pim_sockets;
+	struct xfrm *xfrm; /* NULL if the kernel has no IPsec */
 	struct router *router;
 	struct linux_overlay *overlay; /* NULL without an overlay */
 	struct local_stack local_stack;
@@ -109,6 +111,13 @@ static void on_unicast_packet(void *context, const struct unicast_packet *packet
 	struct daemon *daemon = context;
 
 	router_receive_unicast(daemon->router, packet);
+}
+
+static void on_xfrm_changed(void *context)
+{
+	struct daemon *daemon = context;
+
+	ipsec_tables_changed(router_core(daemon->router));
 }
 
 static void on_data(void *context, uint32_t ifindex, const struct sg *sg)
@@ -235,8 +244,22 @@ static bool start_dataplane(struct daemon *daemon, struct error *error)
 	       error_set(error, "cannot wait for the data plane's events");
 }
 
+/* Only the links with `ipsec: true` need it, and each of them reports the lack. */
+static void follow_ipsec(struct daemon *daemon)
+{
+	struct error error;
+
+	daemon->xfrm = xfrm_open(&daemon->loop, on_xfrm_changed, daemon, &error);
+	daemon->platform->xfrm = daemon->xfrm;
+	if (!daemon->xfrm)
+		log_info("%s; IPsec is not available", error.text);
+}
+
 static bool start_router(struct daemon *daemon, struct error *error)
 {
+	const struct pim_sockets_listener pim_listener = {daemon, on_unicast_packet,
+							  on_control_packet};
+
 	daemon->links = links_open(&daemon->loop, error);
 	if (!daemon->links)
 		return false;
@@ -246,10 +269,11 @@ static bool start_router(struct daemon *daemon, struct error *error)
 		return false;
 	linux_udp_init(&daemon->udp, &daemon->loop);
 	daemon->platform->platform.datagrams = &daemon->udp.platform;
-	daemon->pim_sockets = pim_sockets_open(&daemon->loop, on_unicast_packet, daemon, error);
+	daemon->pim_sockets = pim_sockets_open(&daemon->loop, &pim_listener, error);
 	if (!daemon->pim_sockets)
 		return false;
 	daemon->platform->pim_sockets = daemon->pim_sockets;
+	follow_ipsec(daemon);
 	daemon->router = router_new(&daemon->platform->platform, &daemon->loop.clock,
 				    daemon->config, process_random_seed());
 	if (!daemon->router)
@@ -384,6 +408,7 @@ static void stop(struct daemon *daemon)
 	linux_overlay_close(daemon->overlay, daemon->hands_over);
 	slow_path_close(&daemon->slow_path);
 	local_stack_stop(&daemon->local_stack);
+	xfrm_close(daemon->xfrm);
 	pim_sockets_close(daemon->pim_sockets);
 	linux_platform_close(daemon->platform);
 	links_close(daemon->links);

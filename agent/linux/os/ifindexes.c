@@ -95,7 +95,7 @@ static bool dump_until_whole(struct mnl_socket *socket, struct listing *listing)
 
 uint32_t *ifindexes_list(size_t *count)
 {
-	struct mnl_socket *socket = netlink_socket_open();
+	struct mnl_socket *socket = netlink_socket_open(NETLINK_ROUTE);
 	struct listing listing = {0};
 
 	*count = 0;

@@ -61,7 +61,7 @@ static bool subscribe(struct monitor *monitor)
 static bool open_socket(struct monitor *monitor)
 {
 	close_socket(monitor);
-	monitor->socket = netlink_socket_open();
+	monitor->socket = netlink_socket_open(monitor->subject->bus);
 	if (!monitor->socket)
 		return false;
 	socket_set_receive_buffer(mnl_socket_get_fd(monitor->socket), RECEIVE_BUFFER_BYTES);
@@ -180,7 +180,8 @@ static void take_batch(struct monitor *monitor)
 		timer_start(&monitor->loop->clock, &monitor->pause_timer,
 			    monitor->subject->pause_ms);
 	}
-	monitor->subject->batch_end(monitor);
+	if (monitor->subject->batch_end)
+		monitor->subject->batch_end(monitor);
 }
 
 static void on_rtnl_free(struct rtnl_waiter *waiter)
@@ -267,7 +268,8 @@ bool monitor_open(struct monitor *monitor, const struct monitor_subject *subject
 				 strerror(errno));
 	if (!finished)
 		lose_track(monitor);
-	subject->batch_end(monitor);
+	if (subject->batch_end)
+		subject->batch_end(monitor);
 	return true;
 }
 

@@ -20,6 +20,7 @@ struct monitor_dump {
 /* The handlers find their owner with CONTAINER_OF. */
 struct monitor_subject {
 	const char *name;
+	int bus; /* NETLINK_ROUTE unless it is set */
 	const int *groups;
 	size_t group_count;
 	const struct monitor_dump *dumps; /* asked for in this order */
@@ -40,7 +41,7 @@ struct monitor_subject {
 	void (*lost)(struct monitor *monitor);
 	/* Time to drop the objects of older generations. */
 	void (*sweep)(struct monitor *monitor);
-	/* No more messages for now. */
+	/* No more messages for now. May be NULL. */
 	void (*batch_end)(struct monitor *monitor);
 };
 

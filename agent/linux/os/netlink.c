@@ -3,9 +3,9 @@
 #include <errno.h>
 #include <string.h>
 
-struct mnl_socket *netlink_socket_open(void)
+struct mnl_socket *netlink_socket_open(int bus)
 {
-	struct mnl_socket *socket = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC | SOCK_NONBLOCK);
+	struct mnl_socket *socket = mnl_socket_open2(bus, SOCK_CLOEXEC | SOCK_NONBLOCK);
 
 	if (socket && mnl_socket_bind(socket, 0, MNL_SOCKET_AUTOPID) < 0) {
 		mnl_socket_close(socket);
@@ -16,7 +16,7 @@ struct mnl_socket *netlink_socket_open(void)
 
 bool netlink_open(struct netlink *netlink, struct error *error)
 {
-	netlink->socket = netlink_socket_open();
+	netlink->socket = netlink_socket_open(NETLINK_ROUTE);
 	return netlink->socket ||
 	       error_set(error, "cannot open a netlink socket: %s", strerror(errno));
 }

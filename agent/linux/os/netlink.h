@@ -26,8 +26,8 @@ struct netlink {
 	_Alignas(struct nlmsghdr) char answer[NETLINK_BUFFER_SIZE];
 };
 
-/* Bound and non-blocking. NULL, with errno set, on failure. */
-struct mnl_socket *netlink_socket_open(void);
+/* Bound and non-blocking. A bus is a NETLINK_ family. NULL, with errno set, on failure. */
+struct mnl_socket *netlink_socket_open(int bus);
 
 bool netlink_open(struct netlink *netlink, struct error *error);
 void netlink_close(struct netlink *netlink);

@@ -10,6 +10,7 @@
 #include "linux/dataplane/inspect.h"
 #include "linux/os/transmit.h"
 #include "linux/overlay/vxlan.h"
+#include "linux/platform/protected_pim.h"
 
 static struct linux_platform *self_of(struct platform *platform)
 {
@@ -85,6 +86,26 @@ static bool send_unicast(struct platform *platform, const struct unicast_packet 
 	return false;
 }
 
+static bool send_protected(struct platform *platform, uint32_t ifindex, const struct addr *group,
+			   struct reader packet)
+{
+	struct linux_platform *self = self_of(platform);
+	const struct link *link = links_find(self->links, ifindex);
+
+	if (!link)
+		return false;
+	if (protected_pim_send(self->pim_sockets, self->xfrm, link, packet))
+		return true;
+	log_debug("%s: cannot send to %s: %s", link->name, ADDR_TEXT(group), strerror(errno));
+	return false;
+}
+
+static enum ipsec_state ipsec_state(struct platform *platform, const struct link *link,
+				    const struct addr *source)
+{
+	return xfrm_state(self_of(platform)->xfrm, link, source);
+}
+
 static void unicast_lookup(struct platform *platform, const struct addr *to, uint32_t ifindex,
 			   struct unicast_route *out)
 {
@@ -148,6 +169,8 @@ struct linux_platform *linux_platform_open(struct loop *loop, struct dataplane *
 		.send = send_packet,
 		.send_data = send_data,
 		.send_unicast = send_unicast,
+		.send_protected = send_protected,
+		.ipsec_state = ipsec_state,
 		.unicast_lookup = unicast_lookup,
 		.neighbor_set = neighbor_set,
 		.route_set = route_set,

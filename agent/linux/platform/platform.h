@@ -7,6 +7,7 @@
 #include "linux/os/pim_sockets.h"
 #include "linux/os/reception.h"
 #include "linux/os/stream.h"
+#include "linux/os/xfrm.h"
 #include "linux/overlay/overlay.h"
 
 struct linux_platform {
@@ -19,6 +20,7 @@ struct linux_platform {
 	struct pim_sockets *pim_sockets; /* set by its owner */
 	struct linux_overlay *overlay;   /* likewise; NULL without an overlay */
 	struct fib *fib;                 /* likewise; NULL while routes are not followed */
+	struct xfrm *xfrm;               /* likewise; NULL if the kernel has no IPsec */
 	int transmit_fd;
 	int data_fd;
 };

@@ -9,6 +9,8 @@
 #include "proto/protocol.h"
 
 #define MEND_DELAY_MS 2000
+/* ESP with AES-CBC and HMAC-SHA-512 adds up to 73 bytes. The stack would fragment for more. */
+#define IPSEC_OVERHEAD 80
 
 static int iface_compare(const struct iface *a, const struct iface *b)
 {
@@ -132,21 +134,35 @@ bool iface_has_address(const struct iface *iface, const struct addr *address)
 size_t iface_payload_room(const struct iface *iface, enum family family, bool router_alert)
 {
 	size_t packet_size = MIN(iface->link.mtu, IP_PACKET_MAX);
+	size_t overhead = ip_header_size(family, router_alert);
 
-	return packet_size - MIN(packet_size, ip_header_size(family, router_alert));
+	/* IGMP and MLD have the Router Alert, and PIM has not. */
+	if (!router_alert && iface->config && iface->config->ipsec)
+		overhead += IPSEC_OVERHEAD;
+	return packet_size - MIN(packet_size, overhead);
+}
+
+static bool send_packet(const struct iface *iface, const struct ip_header *header,
+			struct reader packet)
+{
+	struct platform *platform = iface->core->platform;
+	uint32_t ifindex = iface->link.ifindex;
+
+	if (header->protocol != IP_PROTOCOL_PIM || !iface->config->ipsec)
+		return platform->send(platform, ifindex, &header->destination, packet);
+	return platform->send_protected &&
+	       platform->send_protected(platform, ifindex, &header->destination, packet);
 }
 
 bool iface_send(struct iface *iface, const struct ip_header *header, struct reader message)
 {
-	struct platform *platform = iface->core->platform;
 	uint8_t bytes[IP_PACKET_MAX];
 	struct writer writer = writer_make(bytes, MIN(iface->link.mtu, sizeof(bytes)));
 
 	if (iface->core->ending == CORE_HANDING_OVER)
 		return true;
 	ip_encode(&writer, header, message);
-	if (!writer.failed && platform->send(platform, iface->link.ifindex, &header->destination,
-					     writer_since(&writer, 0)))
+	if (!writer.failed && send_packet(iface, header, writer_since(&writer, 0)))
 		return true;
 	iface_count(iface, COUNTER_SEND_FAILED);
 	return false;

@@ -7,6 +7,7 @@
 #include "lib/base/reader.h"
 #include "proto/config/link_modes.h"
 #include "proto/core/datagram.h"
+#include "proto/core/ipsec_state.h"
 #include "proto/core/link.h"
 #include "proto/core/stream.h"
 #include "proto/core/unicast.h"
@@ -70,6 +71,12 @@ struct platform {
 	bool (*send_data)(struct platform *platform, uint32_t ifindex, const struct addr *group,
 			  struct reader packet);
 	bool (*send_unicast)(struct platform *platform, const struct unicast_packet *packet);
+
+	/* Optional, both or neither. The first is `send` for PIM that must not go in the clear. */
+	bool (*send_protected)(struct platform *platform, uint32_t ifindex,
+			       const struct addr *group, struct reader packet);
+	enum ipsec_state (*ipsec_state)(struct platform *platform, const struct link *link,
+					const struct addr *source);
 
 	/* With an ifindex, the best of the routes that have a hop there, though a better one
 	 * exists. */

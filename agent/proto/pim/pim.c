@@ -2,6 +2,7 @@
 #include "proto/pim/pim.h"
 
 #include "lib/base/memory.h"
+#include "proto/ipsec/ipsec.h"
 #include "proto/pim/discovery.h"
 #include "proto/pim/extension.h"
 #include "proto/pim/flow.h"
@@ -123,7 +124,7 @@ static void set_up_link(const struct iface_config *config, struct link_setup *se
 static bool runs_on(const struct iface *iface, enum family family)
 {
 	return iface->config->pim_mode != PIM_MODE_PASSIVE &&
-	       !addr_is_unspecified(&iface->address[family]);
+	       !addr_is_unspecified(&iface->address[family]) && ipsec_lets_pim_run(iface, family);
 }
 
 static bool start(void *self, struct iface *iface, enum family family)
@@ -136,6 +137,13 @@ static bool changed(void *instance)
 	struct pim_iface *pim_iface = instance;
 
 	if (pim_iface->mode != pim_iface->iface->config->pim_mode)
+		return false;
+	/*
+	 * Neighbours that were learned in the clear must not outlast the switch. A Light link has
+	 * none, and no Hello that would bring its Joins back.
+	 */
+	if (pim_iface->mode == PIM_MODE_FULL &&
+	    ipsec_just_switched(pim_iface->iface, pim_iface->family))
 		return false;
 	pim_iface_changed(pim_iface);
 	return true;

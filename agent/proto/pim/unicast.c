@@ -38,6 +38,12 @@ static bool light_takes(uint8_t type)
 	       type == PIM_TYPE_CANDIDATE_RP || type == PIM_TYPE_PACKED;
 }
 
+/* RFC 5796's policy covers only what goes to all PIM routers, so this would be a way around it. */
+static bool evades_ipsec(const struct iface *iface, uint8_t type)
+{
+	return type == PIM_TYPE_BOOTSTRAP && iface->config && iface->config->ipsec;
+}
+
 static void dispatch(struct pim *pim, const struct pim_unicast_arrival *arrival)
 {
 	struct pim_extension *extension;
@@ -74,6 +80,8 @@ void pim_unicast_receive(struct pim *pim, struct iface *iface, const struct unic
 		refuse(&arrival, COUNTER_PIM_BAD_HEADER, "it is not addressed to us");
 	else if (has_mode(iface, PIM_MODE_LIGHT) && !light_takes(arrival.message.type))
 		refuse(&arrival, COUNTER_PIM_NOT_LIGHT, "PIM Light does not take its type");
+	else if (evades_ipsec(iface, arrival.message.type))
+		refuse(&arrival, COUNTER_IPSEC_UNICAST_BOOTSTRAP, "it may have come in the clear");
 	else
 		dispatch(pim, &arrival);
 }
@@ -84,7 +92,11 @@ bool pim_unicast_send(struct pim *pim, const struct unicast_packet *envelope,
 	struct core *core = pim->core;
 	struct unicast_packet packet = *envelope;
 	struct ip_header header = header_of(envelope);
+	const struct iface *only_on = core_iface(core, envelope->ifindex);
 
+	/* A message for one link is a Bootstrap, which has also gone to all PIM routers there. */
+	if (only_on && evades_ipsec(only_on, PIM_TYPE_BOOTSTRAP))
+		return false;
 	pim_finish(message, &header);
 	packet.message = writer_since(message, 0);
 

@@ -1,0 +1,8 @@
+/* What IPsec counts. The names are part of xpimctl's interface. */
+#pragma once
+
+/* clang-format off */
+#define IPSEC_COUNTERS(X) \
+	X(IPSEC_CLOSED, "ipsec_closed", "times that PIM was kept off an IPsec interface for want of a policy or an SA") \
+	X(IPSEC_UNICAST_BOOTSTRAP, "ipsec_unicast_bootstrap", "unicast Bootstrap messages refused on an IPsec interface")
+/* clang-format on */
