@@ -80,8 +80,8 @@ static void lose(struct pim_route *route, const struct pim_neighbor *winner,
 	set_state(branch, PIM_ASSERT_LOSER, "another router has a better metric");
 	branch->assert.winner = *metric;
 	branch->assert.winner_incarnation = winner->incarnation;
-	timer_start(route->pim->core->clock, &branch->assert.timer,
-		    pim_iface_config(winner->pim_iface)->assert_time_ms);
+	timer_start_patient(route->pim->core->clock, &branch->assert.timer,
+			    pim_iface_config(winner->pim_iface)->assert_time_ms);
 }
 
 static void send_cancel(struct pim_branch *branch)

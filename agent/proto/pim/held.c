@@ -229,6 +229,8 @@ void pim_held_adopt(struct pim *pim, const struct sg *sg, const struct forwardin
 		return;
 	}
 	route->installed = true;
+	/* What it forwarded before does not show that it can still deliver. */
+	route->stale_packets = pim_route_packets(route);
 	pim_settle_later(route);
 	pim_held_release(route);
 	hold(route, forwarding);
@@ -303,6 +305,15 @@ bool pim_held_has_outputs(const struct pim_route *route)
 	return held && held->out_count;
 }
 
+bool pim_held_has_output(const struct pim_route *route, const struct iface *iface)
+{
+	const struct pim_held *held = held_for(route);
+	const uint32_t *ifindex = &iface->link.ifindex;
+
+	return held && !iface_refuses(iface, POLICY_FORWARD, &route->sg) &&
+	       bsearch(ifindex, held->out, held->out_count, sizeof(*ifindex), ifindex_compare);
+}
+
 /* The network has changed meanwhile, and now delivers where the route's state says it should. */
 void pim_held_data_arrived(const struct pim_summary *summary, const struct iface *iface)
 {
@@ -323,13 +334,20 @@ static bool has_output(const struct forwarding *forwarding, uint32_t ifindex)
 		       ifindex_compare);
 }
 
+static bool has_lost(struct pim_route *route, uint32_t ifindex)
+{
+	const struct pim_branch *branch = route ? pim_branch_find(route, ifindex) : NULL;
+
+	return branch && branch->assert.state == PIM_ASSERT_LOSER;
+}
+
 static bool is_ruled_out(struct pim_route *route, uint32_t ifindex)
 {
 	const struct iface *iface = core_iface(route->pim->core, ifindex);
-	const struct pim_branch *branch = pim_branch_find(route, ifindex);
 
-	return (branch && branch->assert.state == PIM_ASSERT_LOSER) || (iface && !iface->config) ||
-	       iface_refuses(iface, POLICY_JOIN, &route->sg);
+	return has_lost(route, ifindex) ||
+	       (!route->upstream.spt && has_lost(pim_shared_route(route), ifindex)) ||
+	       (iface && !iface->config) || iface_refuses(iface, POLICY_JOIN, &route->sg);
 }
 
 void pim_held_learn(struct pim_route *route, const struct forwarding *derived)

@@ -18,6 +18,12 @@ static bool is_wildcard(const struct pim_summary *summary)
 	return sg_is_wildcard(&summary->route->sg);
 }
 
+static bool is_fed(const struct pim_summary *summary)
+{
+	return summary->path.ifindex &&
+	       pim_route_packets(summary->route) > summary->route->stale_packets;
+}
+
 /* Ours. A router that cannot get the flow must not win it from one that has it. */
 static bool can_deliver(const struct pim_summary *summary)
 {
@@ -25,9 +31,9 @@ static bool can_deliver(const struct pim_summary *summary)
 	const struct pim_route *route = summary->route;
 
 	if (is_wildcard(summary))
-		return path->local || path->incarnation;
-	return path->ifindex && (path->connected || path->incarnation ||
-				 pim_route_packets(route) > route->stale_packets);
+		return path->local || path->incarnation ||
+		       (pim_held_on_own_tree(route) && is_fed(summary));
+	return path->ifindex && (path->connected || path->incarnation || is_fed(summary));
 }
 
 /* spt_assert_metric or rpt_assert_metric. */
@@ -367,23 +373,27 @@ bool pim_switch_to_spt_desired(const struct pim_summary *summary)
 	       pim_settings(route->pim->core->config)->spt_switch == SPT_SWITCH_IMMEDIATE;
 }
 
-/* RFC: CouldAssert. Ours: can_deliver, and that an (S,G) must be wanted here. */
+/* RFC: CouldAssert. Ours: can_deliver, held outputs, and that an (S,G) must be wanted here. */
 bool pim_could_assert(const struct pim_summary *summary, const struct pim_view *view)
 {
 	if (is_on(&summary->path, view) || !can_deliver(summary))
 		return false;
+
+	bool held = pim_held_has_output(summary->route, view->iface);
 	if (is_wildcard(summary))
-		return joins(view) || pim_in_inherited_olist(summary, view);
+		return held || joins(view) || pim_in_inherited_olist(summary, view);
 	return summary->spt && summary->join_desired &&
-	       (joins(view) || (summary->shared && inherits(summary, view)) ||
+	       (held || joins(view) || (summary->shared && inherits(summary, view)) ||
 		pim_in_inherited_olist(summary, view));
 }
 
+/* RFC: AssertTrackingDesired. Ours: held outputs. */
 bool pim_assert_tracking_desired(const struct pim_summary *summary, const struct pim_view *view)
 {
 	if (is_wildcard(summary) && !pim_has_shared_tree(summary->route))
 		return false;
-	return is_wanted(summary, view) || (is_on(&summary->path, view) && summary->join_desired) ||
+	return is_wanted(summary, view) || pim_held_has_output(summary->route, view->iface) ||
+	       (is_on(&summary->path, view) && summary->join_desired) ||
 	       (is_on(&summary->shared_path, view) && !summary->spt &&
 		summary->shared->upstream.joined);
 }
