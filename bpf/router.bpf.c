@@ -259,8 +259,7 @@ static __always_inline int handle(struct __sk_buff *skb, __u32 ip_offset, struct
 	if (packet_is_link_local_pim(packet)) {
 		if (!deliver_pim(skb, ip_offset, in, packet))
 			return TC_ACT_SHOT;
-		if (lease_terms().absent)
-			yield_hear_pim(skb, ip_offset, in, packet);
+		yield_hear_pim(skb, ip_offset, in, packet);
 		return NEXT_PROGRAM;
 	}
 	if (in->ipsec && packet_is_protected_pim(packet))

@@ -129,22 +129,39 @@ static __always_inline bool is_from_neighbor(const struct interface *link,
 	return bpf_map_lookup_elem(&neighbors, &key);
 }
 
-/* For link-local PIM that the link admits, with no agent. Under IPsec a clear one is forged. */
+static __always_inline void note_claim(struct interface *link, const struct claim_key *claim)
+{
+	__u32 zero = 0;
+	struct lease *terms = bpf_map_lookup_elem(&lease, &zero);
+	__u8 unused = 0;
+
+	if (!terms)
+		return;
+	terms->claimed = true;
+	if (bpf_map_update_elem(&claims, claim, &unused, BPF_ANY) && terms->absent)
+		count_control(link, yield_limit);
+}
+
+/*
+ * For link-local PIM that the link admits. The agent may have died a moment ago, and many routers
+ * assert only once, so every Assert is noted. An agent that is alive soon removes it.
+ */
 __noinline int yield_hear_pim(struct __sk_buff *skb, __u32 ip_offset, struct interface *link,
 			      const struct packet *packet)
 {
-	if (!link || !packet || link->ipsec || !is_from_neighbor(link, packet))
+	if (!link || !packet || link->ipsec)
 		return 0;
 
 	struct claim_key claim = {
 		.on = {.ifindex = link->ifindex, .ip_version = packet->ip_version}};
 	enum assert_kind kind = assert_read(skb, ip_offset, packet, &claim.on.flow);
-	__u8 unused = 0;
 
+	if (kind == ASSERT_MALFORMED || !is_from_neighbor(link, packet))
+		return 0;
 	read_sender(skb, ip_offset, link, &claim);
-	if (kind == ASSERT_CLAIM && bpf_map_update_elem(&claims, &claim, &unused, BPF_ANY))
-		count_control(link, yield_limit);
-	if (kind == ASSERT_CANCEL && !bpf_map_delete_elem(&claims, &claim))
+	if (kind == ASSERT_CLAIM)
+		note_claim(link, &claim);
+	else if (!bpf_map_delete_elem(&claims, &claim))
 		bpf_map_delete_elem(&yields, &claim.on);
 	return 0;
 }

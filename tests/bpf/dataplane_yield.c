@@ -5,6 +5,8 @@
 #include <string.h>
 
 #include "bpf/rig.h"
+#include "lib/base/random.h"
+#include "lib/wire/pim_assert.h"
 
 #define BOTH (PORT(1) | PORT(2))
 #define RIVAL_MAC 0x77
@@ -39,6 +41,12 @@ static bool is_absent(void)
 
 	cr_assert_eq(bpf_map_lookup_elem(MAP_FD(rig.dataplane, lease), &zero, &terms), 0);
 	return terms.absent;
+}
+
+static void renew_for_the_last_time(void)
+{
+	dataplane_set_grace(rig.dataplane, SECONDS(120));
+	timer_stop(&rig.dataplane->lease.timer);
 }
 
 static void prepare(const struct frame_spec *routes)
@@ -171,8 +179,7 @@ TEST_BOTH_PATHS(yield, only_to_a_claimant_that_forwards_by_either_kind_of_entry,
 	}
 	/* An agent that returns forgets the claims. */
 	set_absent(true);
-	dataplane_set_grace(rig.dataplane, SECONDS(120));
-	timer_stop(&rig.dataplane->lease.timer);
+	renew_for_the_last_time();
 	AWAIT(is_absent());
 	check_yielding(wildcards);
 }
@@ -210,6 +217,8 @@ Test(yield, other_asserts_are_no_claim, .fini = rig_stop)
 
 		set_absent(false);
 		hear(sound, RIVAL_MAC);
+		expect_beside_rival(&flows[family], BOTH);
+		renew_for_the_last_time();
 		set_absent(true);
 		expect_beside_rival(&flows[family], BOTH);
 
@@ -218,8 +227,63 @@ Test(yield, other_asserts_are_no_claim, .fini = rig_stop)
 		check_ignored(family, sound);
 		rig.ports[1].setup.ipsec = false;
 		rig_enable(&rig.ports[1]);
+
+		/* The agent has died, and is not missed yet. */
+		set_absent(false);
 		hear(sound, RIVAL_MAC);
+		set_absent(true);
 		expect_beside_rival(&flows[family], PORT(2));
+	}
+}
+
+/* Returns whether the frame made a claim, which must be what the agent's decoder reads in it. */
+static bool check_claim(const struct frame *frame, enum family family)
+{
+	int fd = MAP_FD(rig.dataplane, claims);
+	size_t body_at = pim_offset(family) + 4;
+	struct pim_assert_message message;
+	struct claim_key key;
+
+	hear(*frame, RIVAL_MAC);
+	if (bpf_map_get_next_key(fd, NULL, &key))
+		return false;
+	cr_assert_eq(bpf_map_delete_elem(fd, &key), 0);
+	cr_assert_eq(frame->bytes[pim_offset(family)], 0x20 | PIM_TYPE_ASSERT);
+	cr_assert_eq(pim_assert_decode(reader_make(frame->bytes + body_at, frame->size - body_at),
+				       &message),
+		     WIRE_OK);
+
+	struct sg named = {message.rpt ? addr_unspecified(family) : message.source,
+			   message.group.range.addr};
+	struct sg claimed = {addr_from_bytes(family, key.on.flow.source),
+			     addr_from_bytes(family, key.on.flow.group)};
+	cr_assert_str_eq(SG_TEXT(&claimed), SG_TEXT(&named));
+	return true;
+}
+
+Test(yield, random_asserts_claim_only_what_the_agent_would_read, .fini = rig_stop)
+{
+	struct random random = {1};
+
+	rig_start(DATAPLANE_TC, 3);
+	prepare(flows);
+	FOREACH_FAMILY(family) {
+		unsigned claims = 0;
+
+		for (int round = 0; round < 500; round++) {
+			char tail[64] = "0000006e00000014000000000000000000000000000000000000";
+
+			tail[2 * (random_u32(&random) % 26)] = 0;
+
+			struct frame frame = assert_frame(family, rivals[family], tail);
+			size_t size = frame.size - pim_offset(family);
+			for (int i = 0; i < 3; i++)
+				frame.bytes[pim_offset(family) + random_u32(&random) % size] ^=
+					1 << random_u32(&random) % 8;
+			seal(&frame, family);
+			claims += check_claim(&frame, family);
+		}
+		cr_assert(claims > 50 && claims < 400, "%u", claims);
 	}
 }
 

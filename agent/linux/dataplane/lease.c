@@ -31,7 +31,7 @@ static bool empty_a_slice(int map_fd)
 	return !more;
 }
 
-/* What the programs noted while we were frozen no longer applies, but takes room. */
+/* The core answers the Asserts that the programs have noted since the last renewal. */
 static void forget_yields(struct dataplane *dataplane)
 {
 	bool *stale = &dataplane->lease.has_stale_yields;
@@ -39,7 +39,7 @@ static void forget_yields(struct dataplane *dataplane)
 	uint32_t zero = 0;
 
 	bpf_map_lookup_elem(MAP_FD(dataplane, lease), &zero, &terms);
-	if (terms.absent || *stale)
+	if (terms.claimed || terms.absent || *stale)
 		*stale = !empty_a_slice(MAP_FD(dataplane, claims)) ||
 			 !empty_a_slice(MAP_FD(dataplane, yields));
 }
