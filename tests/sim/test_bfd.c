@@ -50,11 +50,11 @@ SimTest(bfd, silence_drops_a_neighbor_and_its_joins_and_recovery_needs_no_period
 	cr_assert(!timer_is_running(&session_with(up, down)->end_timer));
 }
 
-SimTest(bfd, a_failed_neighbors_session_ends_after_ten_minutes)
+SimTest(bfd, a_failed_neighbors_session_ends_after_a_day)
 {
 	struct bfd_rig rig = sim_bfd_rig("", BFD_UP);
 
-	sim_run(SECONDS(600));
+	sim_run(SECONDS(24 * 3600));
 	cr_assert_eq(sim_bfd_heard().last.state, BFD_DOWN);
 	sim_run(SECONDS(2));
 	cr_assert_eq(sim_bfd_heard().last.state, BFD_ADMIN_DOWN);
@@ -139,6 +139,17 @@ SimTest(bfd, neighbors_beyond_the_limit_go_unwatched)
 	sim_peer_hello(first, (struct pim_hello){.has_holdtime = true});
 	sim_peer_hello(second, sim_usual_hello());
 	cr_assert_not_null(session_with(port, second));
+}
+
+SimTest(bfd, a_failed_neighbors_session_gives_its_place_to_a_new_one)
+{
+	struct bfd_rig rig = sim_bfd_rig("max-bfd-sessions: 1", BFD_UP);
+
+	sim_run(SECONDS(5));
+	cr_assert(!sim_neighbor(rig.port, rig.peer) && session_with(rig.port, rig.peer));
+
+	struct sim_port *next = sim_peer(rig.port->lan);
+	cr_assert(session_with(rig.port, next) && !session_with(rig.port, rig.peer));
 }
 
 SimTest(bfd, a_light_peers_liveness_follows_its_session)

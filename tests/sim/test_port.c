@@ -195,13 +195,13 @@ SimTest(port, while_it_is_down_joins_expire_and_attempts_back_off)
 	cr_assert(sim_forwards(pair.out, pair.sg));
 	sim_run(1);
 	cr_assert(!sim_forwards(pair.out, pair.sg) && !native_sent());
-	cr_assert(pair.up->streams.connects > 10 && pair.up->streams.connects < 25);
+	cr_assert(pair.up->streams.connects > 70 && pair.up->streams.connects < 145);
 	sim_streams.refusing = false;
-	sim_run(SECONDS(31));
+	sim_run(3010);
 	cr_assert(flows(&pair));
 }
 
-SimTest(port, a_prune_that_a_break_swallows_expires)
+SimTest(port, a_prune_that_a_break_swallows_is_repeated)
 {
 	struct pair pair = joined(idle_pair(TCP, TCP));
 
@@ -210,7 +210,7 @@ SimTest(port, a_prune_that_a_break_swallows_expires)
 	sim_run(SECONDS(3));
 	sim_streams_break();
 	sim_streams_stall(pair.up, false);
-	sim_run(SECONDS(211));
+	sim_run(SECONDS(1));
 	cr_assert(!sim_forwards(pair.out, pair.sg));
 }
 

@@ -248,7 +248,7 @@ SimTest(port_peer, the_lower_id_refuses_a_call_while_it_is_calling)
 	start();
 	sim_streams.silent = true;
 	hello(rig.downstream, 1, OFFER(HIGHER) INTERFACE(7));
-	sim_run(SECONDS(5));
+	sim_run(SECONDS(3));
 	sim_streams.silent = false;
 	cr_assert(sim_stream_call(addr_of("192.0.2.1"), addr_of(OUR_ID))->ended);
 	sim_run(SECONDS(6));

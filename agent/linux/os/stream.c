@@ -17,6 +17,7 @@
 #define READ_BYTES 16384
 #define CLOSING_MS SECONDS(5)
 #define MOST_CLOSING 64
+#define PROGRESS_CHECK_MS 500
 
 struct stream {
 	struct linux_streams *streams;
@@ -24,6 +25,7 @@ struct stream {
 	int fd;
 	enum transport transport;
 	bool authenticated;
+	bool supervised;
 	unsigned lanes; /* 0 until it is connected */
 	bool refused;   /* the owner is owed a `writable` */
 	int failure;    /* an errno */
@@ -31,7 +33,8 @@ struct stream {
 	struct reader rest; /* of a message that TCP took a part of */
 	struct watch readable;
 	struct watch writable;
-	struct timer timer; /* reports a failure, or ends the wait for the peer's FIN */
+	struct timer timer;          /* reports a failure, or ends the wait for the peer's FIN */
+	struct timer progress_timer; /* runs while a supervised TCP stream has data to deliver */
 	LIST_ENTRY(stream) closing;
 };
 
@@ -40,6 +43,7 @@ static void stop_watching(struct stream *stream)
 	watch_stop(&stream->readable);
 	watch_stop(&stream->writable);
 	timer_stop(&stream->timer);
+	timer_stop(&stream->progress_timer);
 }
 
 static void destroy(struct stream *stream)
@@ -62,12 +66,21 @@ static void end(struct stream *stream, const char *reason)
 	destroy(stream);
 }
 
+/* A timeout is reported as the last error that the path has given, if there was one. */
+static const char *explain(const struct stream *stream, int failure)
+{
+	bool silent = failure == ETIMEDOUT || failure == EHOSTUNREACH || failure == ENETUNREACH ||
+		      failure == EHOSTDOWN || failure == EACCES;
+
+	return stream->supervised && silent ? STREAM_SILENT : strerror(failure);
+}
+
 static void on_timer(struct timer *timer)
 {
 	struct stream *stream = CONTAINER_OF(timer, struct stream, timer);
 
 	stream_socket_abort(stream->fd);
-	end(stream, strerror(stream->failure));
+	end(stream, explain(stream, stream->failure));
 }
 
 /* The owner hears of it from the loop, since it may be the caller. */
@@ -76,6 +89,17 @@ static void fail(struct stream *stream, int failure)
 	stop_watching(stream);
 	stream->failure = failure;
 	timer_start(&stream->streams->loop->clock, &stream->timer, 0);
+}
+
+static void check_progress(struct timer *timer)
+{
+	struct stream *stream = CONTAINER_OF(timer, struct stream, progress_timer);
+	enum stream_progress progress = stream_socket_tcp_progress(stream->fd);
+
+	if (progress == STREAM_STUCK)
+		fail(stream, ETIMEDOUT);
+	else if (progress == STREAM_UNDER_WAY)
+		timer_start(&stream->streams->loop->clock, timer, PROGRESS_CHECK_MS);
 }
 
 static bool would_block(void)
@@ -95,7 +119,7 @@ static void on_readable(struct watch *watch)
 	if (size == 0)
 		end(stream, "closed by the peer");
 	else if (size < 0 && !would_block())
-		end(stream, strerror(errno));
+		end(stream, explain(stream, errno));
 	else if (size > 0 && stream->events)
 		stream->events->received(stream->events, lane, reader_make(buffer, (size_t)size));
 }
@@ -115,6 +139,9 @@ static size_t send_some(struct stream *stream, unsigned lane, struct reader byte
 
 	if (sent < 0 && !would_block())
 		fail(stream, errno);
+	else if (stream->supervised && stream->transport == TRANSPORT_TCP)
+		timer_lower(&stream->streams->loop->clock, &stream->progress_timer,
+			    PROGRESS_CHECK_MS);
 	return (size_t)MAX(sent, 0);
 }
 
@@ -213,6 +240,7 @@ static struct stream *stream_new(struct linux_streams *streams, int fd, enum tra
 	stream->transport = transport;
 	stream->authenticated = protection->authentication != STREAM_AUTH_NONE;
 	timer_init(&stream->timer, on_timer);
+	timer_init(&stream->progress_timer, check_progress);
 	return stream;
 }
 
@@ -285,6 +313,13 @@ static void stream_adopt(struct stream *stream, struct stream_events *events)
 	await_bytes(stream);
 }
 
+static void stream_supervise(struct stream *stream)
+{
+	stream->supervised = true;
+	if (!stream_socket_supervise(stream->fd, stream->transport))
+		fail(stream, errno);
+}
+
 void linux_streams_init(struct linux_streams *streams, struct loop *loop)
 {
 	*streams = (struct linux_streams){.loop = loop};
@@ -293,6 +328,7 @@ void linux_streams_init(struct linux_streams *streams, struct loop *loop)
 		.listener_close = stream_listener_close,
 		.connect = stream_connect,
 		.adopt = stream_adopt,
+		.supervise = stream_supervise,
 		.write = stream_write,
 		.close = stream_close,
 	};

@@ -7,6 +7,37 @@
 
 #include <linux/sctp.h> /* after the C library's socket types, which it needs */
 
+/* The timeout does not back off, so that what was lost follows soon after the path's return. */
+#define RTO_MS 1000
+#define HEARTBEAT_MS 2000 /* the kernel adds the timeout to it */
+#define RETRANSMISSIONS 600
+#define SUPERVISED_RETRANSMISSIONS 6
+
+static bool limit_retransmissions(int fd, uint16_t count)
+{
+	const struct sctp_assocparams limit = {.sasoc_asocmaxrxt = count};
+
+	return setsockopt(fd, IPPROTO_SCTP, SCTP_ASSOCINFO, &limit, sizeof(limit)) == 0;
+}
+
+static bool set_timers(int fd)
+{
+	const struct sctp_rtoinfo timeout = {
+		.srto_initial = RTO_MS, .srto_max = RTO_MS, .srto_min = RTO_MS};
+	const struct sctp_paddrparams heartbeats = {.spp_hbinterval = HEARTBEAT_MS,
+						    .spp_flags = SPP_HB_ENABLE};
+
+	return setsockopt(fd, IPPROTO_SCTP, SCTP_RTOINFO, &timeout, sizeof(timeout)) == 0 &&
+	       setsockopt(fd, IPPROTO_SCTP, SCTP_PEER_ADDR_PARAMS, &heartbeats,
+			  sizeof(heartbeats)) == 0 &&
+	       limit_retransmissions(fd, RETRANSMISSIONS);
+}
+
+bool stream_sctp_supervise(int fd)
+{
+	return limit_retransmissions(fd, SUPERVISED_RETRANSMISSIONS);
+}
+
 bool stream_sctp_prepare(int fd)
 {
 	const struct sctp_initmsg lanes = {
@@ -18,7 +49,7 @@ bool stream_sctp_prepare(int fd)
 	return setsockopt(fd, IPPROTO_SCTP, SCTP_INITMSG, &lanes, sizeof(lanes)) == 0 &&
 	       setsockopt(fd, IPPROTO_SCTP, SCTP_EVENT, &changes, sizeof(changes)) == 0 &&
 	       socket_set_int(fd, IPPROTO_SCTP, SCTP_NODELAY, 1) &&
-	       socket_set_int(fd, IPPROTO_SCTP, SCTP_RECVRCVINFO, 1);
+	       socket_set_int(fd, IPPROTO_SCTP, SCTP_RECVRCVINFO, 1) && set_timers(fd);
 }
 
 /* The kernel asks for no authentication at all from a peer that did not offer any. */

@@ -7,6 +7,8 @@
 
 /* Before the socket listens or connects. */
 bool stream_sctp_prepare(int fd);
+/* Makes the association give a silent peer up in seconds instead of minutes. */
+bool stream_sctp_supervise(int fd);
 /* Once the association is up: how many lanes the peer takes, or 0 if it must not be used. */
 unsigned stream_sctp_admit(int fd, bool authenticated, struct error *error);
 

@@ -5,12 +5,14 @@
 #include <netinet/ip6.h>
 #include <netinet/tcp.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "linux/os/stream_auth.h"
 #include "linux/os/stream_sctp.h"
 
 #include <linux/filter.h> /* after the C library's socket types, which it needs */
+#include <linux/sockios.h>
 
 #define SENT_TTL 255 /* RFC 6559 §4.1 */
 /*
@@ -18,6 +20,17 @@
  * peer has yet to hear waits in the core, where a newer state replaces an older.
  */
 #define BUFFER_BYTES (128 * 1024)
+
+#define PROBE_IDLE_S 5
+#define PROBE_GAP_S 1
+#define PROBES 4
+#define SILENCE_MS ((PROBE_IDLE_S + PROBES * PROBE_GAP_S) * 1000)
+
+#ifndef TCP_RTO_MAX_MS
+#define TCP_RTO_MAX_MS 44 /* Linux 6.15 */
+#endif
+#define RTO_MAX_MS 2000
+#define PATIENCE_MS (15 * 60 * 1000) /* about what the kernel's own back-off adds up to */
 
 static int make_socket(const struct stream_local *local, struct error *error)
 {
@@ -77,6 +90,16 @@ static bool filter_by_ttl(int fd, uint8_t min_ttl)
 }
 
 /*
+ * For a stream that neither end supervises, where the kernel allows it. The kernel counts
+ * retransmissions, so with short gaps it has to be told how long to go on.
+ */
+static bool limit_back_off(int fd)
+{
+	return !socket_set_int(fd, IPPROTO_TCP, TCP_RTO_MAX_MS, RTO_MAX_MS) ||
+	       socket_set_int(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, PATIENCE_MS);
+}
+
+/*
  * A lone Join has no later segment to reveal its loss (RFC 6559 §9), so its first retransmissions
  * come at even intervals instead of doubling ones. The least TTL is set beside the filter so that
  * the kernel counts what it drops, as TCPMinTTLDrop.
@@ -84,7 +107,7 @@ static bool filter_by_ttl(int fd, uint8_t min_ttl)
 static bool set_tcp_options(int fd, enum family family, uint8_t min_ttl)
 {
 	return socket_set_int(fd, IPPROTO_TCP, TCP_NODELAY, 1) &&
-	       socket_set_int(fd, IPPROTO_TCP, TCP_THIN_LINEAR_TIMEOUTS, 1) &&
+	       socket_set_int(fd, IPPROTO_TCP, TCP_THIN_LINEAR_TIMEOUTS, 1) && limit_back_off(fd) &&
 	       (family == FAMILY_IPV4
 			? socket_set_int(fd, IPPROTO_IP, IP_MINTTL, min_ttl)
 			: socket_set_int(fd, IPPROTO_IPV6, IPV6_MINHOPCOUNT, min_ttl));
@@ -146,6 +169,35 @@ int stream_socket_open(const struct stream_local *local, uint16_t port,
 bool stream_socket_inherit(int fd, enum transport transport, uint8_t min_ttl)
 {
 	return transport == TRANSPORT_TCP || (filter_by_ttl(fd, min_ttl) && set_ipv4_class(fd));
+}
+
+/* A user timeout would override the count of probes, and would also end a peer that is only slow to
+ * read. */
+bool stream_socket_supervise(int fd, enum transport transport)
+{
+	if (transport == TRANSPORT_SCTP)
+		return stream_sctp_supervise(fd);
+	return socket_set_int(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, 0) &&
+	       socket_set_int(fd, IPPROTO_TCP, TCP_KEEPIDLE, PROBE_IDLE_S) &&
+	       socket_set_int(fd, IPPROTO_TCP, TCP_KEEPINTVL, PROBE_GAP_S) &&
+	       socket_set_int(fd, IPPROTO_TCP, TCP_KEEPCNT, PROBES) &&
+	       socket_set_int(fd, SOL_SOCKET, SO_KEEPALIVE, 1);
+}
+
+/* The answer to one probe of a closed window may be on its way, however old the last one is. */
+enum stream_progress stream_socket_tcp_progress(int fd)
+{
+	struct tcp_info info = {0};
+	socklen_t size = sizeof(info);
+	int waiting = 0;
+
+	if (ioctl(fd, SIOCOUTQ, &waiting) < 0 || !waiting ||
+	    getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &size) < 0)
+		return STREAM_ALL_ACKNOWLEDGED;
+	return (info.tcpi_retransmits || info.tcpi_probes > 1) &&
+			       info.tcpi_last_ack_recv >= SILENCE_MS
+		       ? STREAM_STUCK
+		       : STREAM_UNDER_WAY;
 }
 
 void stream_socket_abort(int fd)

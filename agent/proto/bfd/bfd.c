@@ -7,7 +7,7 @@
 #include "proto/protocol.h"
 
 /* How long a failed neighbour's session waits for it. After that, its next Hello finds it. */
-#define FAILED_NEIGHBOR_KEEP_MS SECONDS(600)
+#define FAILED_NEIGHBOR_KEEP_MS SECONDS(24 * 3600)
 
 static uint32_t session_limit(const struct config *config, const struct iface_config *link)
 {
@@ -57,11 +57,28 @@ static void session_changed(struct bfd_session *session, enum bfd_event event)
 	}
 }
 
+/* A session that only waits for a failed neighbour gives its place to a present one. */
+static void make_room(struct bfd *bfd, const struct pim_iface *pim_iface)
+{
+	bool own_quota = quota_is_full(pim_iface->iface, &bfd_session_quota);
+	struct bfd_session *session;
+
+	if (!own_quota && bfd->session_count < bfd_limits(bfd->core->config)->sessions)
+		return;
+	LIST_FOREACH(session, &bfd->kept, kept_link) {
+		if (!own_quota || session->pim_iface->iface == pim_iface->iface) {
+			bfd_session_free(session);
+			return;
+		}
+	}
+}
+
 /* Light peers are bounded by the configuration, so a crowd of neighbours cannot shut them out. */
 static bool has_room(struct bfd *bfd, struct pim_iface *pim_iface, const struct addr *peer)
 {
 	if (pim_is_light(pim_iface))
 		return true;
+	make_room(bfd, pim_iface);
 	if (bfd->session_count < bfd_limits(bfd->core->config)->sessions)
 		return quota_admits(pim_iface->iface, &bfd_session_quota);
 	iface_count(pim_iface->iface, COUNTER_BFD_SESSION_LIMIT);

@@ -14,6 +14,7 @@ struct bfd {
 	struct bfd_listener listeners[FAMILY_COUNT];
 	struct bfd_peer_tree by_peer; /* by ifindex, then address */
 	struct bfd_discriminator_tree by_discriminator;
+	LIST_HEAD(, bfd_session) kept; /* those that wait for a failed neighbour */
 	size_t session_count;
 };
 

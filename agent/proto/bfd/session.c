@@ -343,6 +343,15 @@ bool bfd_session_receive(struct bfd_session *session, const struct bfd_packet *p
 	return true;
 }
 
+static void set_kept(struct bfd_session *session, bool kept)
+{
+	if (session->kept)
+		LIST_REMOVE(session, kept_link);
+	if (kept)
+		LIST_INSERT_HEAD(&session->bfd->kept, session, kept_link);
+	session->kept = kept;
+}
+
 static void disable(struct bfd_session *session)
 {
 	/* A peer takes AdminDown for no failure, but our forwarding is ending. */
@@ -392,11 +401,13 @@ static void end_timer_expired(struct timer *timer)
 
 void bfd_session_keep(struct bfd_session *session, time_ms duration_ms)
 {
+	set_kept(session, true);
 	timer_start(clock_of(session), &session->end_timer, duration_ms);
 }
 
 void bfd_session_enable(struct bfd_session *session)
 {
+	set_kept(session, false);
 	timer_stop(&session->end_timer);
 	if (session->state != BFD_ADMIN_DOWN)
 		return;
@@ -460,6 +471,7 @@ void bfd_session_free(struct bfd_session *session)
 	struct bfd *bfd = session->bfd;
 
 	disable(session);
+	set_kept(session, false);
 	close_sender(session);
 	timer_stop(&session->transmit_timer);
 	timer_stop(&session->detection_timer);

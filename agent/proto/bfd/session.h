@@ -31,6 +31,8 @@ struct bfd_timing {
 struct bfd_session {
 	RB_ENTRY(bfd_session) peer_node;
 	RB_ENTRY(bfd_session) discriminator_node;
+	LIST_ENTRY(bfd_session) kept_link;
+	bool kept;
 	struct bfd *bfd;
 	struct pim_iface *pim_iface;
 	bfd_session_handler *handler;
@@ -71,7 +73,7 @@ void bfd_session_free(struct bfd_session *session);
 
 /* It is needed: this undoes the next two. */
 void bfd_session_enable(struct bfd_session *session);
-/* It runs on for so long, and then retires. */
+/* It runs on for so long, unless its place is needed, and then retires. */
 void bfd_session_keep(struct bfd_session *session, time_ms duration_ms);
 /* It says AdminDown for a Detection Time (§6.8.16), and is freed after that, never at once. */
 void bfd_session_retire(struct bfd_session *session);

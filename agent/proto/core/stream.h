@@ -43,6 +43,9 @@ struct stream_listener;
 /* SCTP keeps the order within a lane, which is one of its streams. TCP has only lane 0. */
 #define STREAM_LANES 2
 
+/* The reason with which a supervised stream ends when its peer is not heard. */
+#define STREAM_SILENT "the peer stopped answering"
+
 /*
  * Embedded in its owner. The platform calls these from its event loop, never from within a call by
  * the core, and each may close the stream.
@@ -81,6 +84,12 @@ struct stream_platform {
 				  struct stream_events *events, struct error *error);
 	/* Starts the events of an accepted stream, which gets no `connected`. */
 	void (*adopt)(struct stream *stream, struct stream_events *events);
+	/*
+	 * From now on the transport probes the peer of an open stream while that is idle, and the
+	 * stream ends after 7 to 21 s without an answer. A peer that only fails to read does
+	 * answer.
+	 */
+	void (*supervise)(struct stream *stream);
 	/*
 	 * Takes one whole message, or refuses it while a bounded amount is waiting. A lane that the
 	 * stream lacks means lane 0.

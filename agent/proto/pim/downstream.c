@@ -172,7 +172,7 @@ static struct pim_join *refresh(const struct pim_joiner *joiner, const struct sg
 	if (join->reliable)
 		timer_stop(&join->expiry_timer);
 	else if (holdtime_ms >= timer_remaining_ms(pim->core->clock, &join->expiry_timer))
-		timer_start(pim->core->clock, &join->expiry_timer, holdtime_ms);
+		timer_start_patient(pim->core->clock, &join->expiry_timer, holdtime_ms);
 	return join;
 }
 
@@ -265,8 +265,11 @@ static void to_prune_pending(struct pim_join *join)
 	if (timer_is_running(&join->prune_pending_timer))
 		return;
 	log_transition(join, "Prune-Pending", "received a Prune");
-	timer_start(pim_iface->pim->core->clock, &join->prune_pending_timer,
-		    prune_pending_ms(pim_iface));
+	if (prune_pending_ms(pim_iface))
+		timer_start_patient(pim_iface->pim->core->clock, &join->prune_pending_timer,
+				    prune_pending_ms(pim_iface));
+	else
+		timer_start(pim_iface->pim->core->clock, &join->prune_pending_timer, 0);
 }
 
 void pim_downstream_prune(const struct pim_joiner *joiner, const struct sg *sg)
@@ -353,8 +356,8 @@ static void age_on(const struct pim_sweep *sweep, struct pim_branch *branch)
 	FOREACH_INSTANCE(join, next, branch)
 	{
 		if (join->reliable && is_swept(sweep, join))
-			timer_lower(branch->route->pim->core->clock, &join->expiry_timer,
-				    PIM_RELIABLE_HOLDTIME_MS);
+			timer_lower_patient(branch->route->pim->core->clock, &join->expiry_timer,
+					    PIM_RELIABLE_HOLDTIME_MS);
 	}
 }
 

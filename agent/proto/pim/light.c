@@ -142,6 +142,8 @@ static struct pim_light_peer link_as_peer(const struct pim_iface *pim_iface)
 void pim_light_set_liveness(struct pim_light_peer *peer, enum pim_liveness liveness)
 {
 	struct iface *iface = peer->pim_iface->iface;
+	struct pim_reliable_peer *reliable_peer =
+		pim_reliable_find(peer->pim_iface, &peer->address);
 
 	if (peer->liveness == liveness)
 		return;
@@ -149,6 +151,8 @@ void pim_light_set_liveness(struct pim_light_peer *peer, enum pim_liveness liven
 	pim_rpf_changed(peer->pim_iface->pim, NULL);
 	if (liveness == PIM_LIVENESS_UP)
 		peer->incarnation = ++peer->pim_iface->pim->incarnations;
+	if (reliable_peer && liveness != PIM_LIVENESS_UNKNOWN)
+		reliable_peer->ops->path_changed(reliable_peer, liveness == PIM_LIVENESS_UP);
 	if (liveness != PIM_LIVENESS_FAILED)
 		return;
 

@@ -247,7 +247,7 @@ static void drop_rpt_entries(struct pim_outbox *outbox, const struct addr *group
 }
 
 static bool add_entry(struct pim_outbox *outbox, enum pim_tree tree, const struct sg *sg,
-		      enum pim_send kind, bool reliable)
+		      enum pim_send kind, struct pim_reliable_peer *reliable)
 {
 	struct entry *old = NULL;
 
@@ -270,6 +270,8 @@ static bool add_entry(struct pim_outbox *outbox, enum pim_tree tree, const struc
 	drop_entry(outbox, old);
 	if (cancelled)
 		return true;
+	if (reliable && kind == PIM_SEND_PRUNE)
+		pim_sent_prunes_add(reliable, tree, sg);
 
 	struct entry *entry = core_alloc(outbox->pim_iface->pim->core, sizeof(*entry));
 	if (!entry)
@@ -286,6 +288,8 @@ void pim_outbox_add(struct pim_iface *pim_iface, const struct addr *upstream, en
 	struct pim_reliable_peer *reliable_peer = pim_reliable_find(pim_iface, upstream);
 
 	if (reliable_peer && !reliable_peer->up) {
+		if (kind == PIM_SEND_PRUNE)
+			pim_sent_prunes_add(reliable_peer, tree, sg);
 		reliable_peer->ops->wanted(reliable_peer);
 		return;
 	}

@@ -60,6 +60,7 @@ void pim_reliable_open(struct pim_reliable_peer *peer, const struct pim_reliable
 {
 	*peer = (struct pim_reliable_peer){.ops = ops, .pim_iface = pim_iface, .address = *address};
 	timer_init(&peer->reset_timer, reset_timer_expired);
+	pim_sent_prunes_init(peer);
 	RB_INSERT(pim_reliable_tree, &pim_iface->reliable_peers, peer);
 	begin_session(peer);
 }
@@ -71,6 +72,7 @@ void pim_reliable_close(struct pim_reliable_peer *peer, bool peer_gone)
 	else
 		pim_reliable_set_up(peer, false);
 	begin_session(peer);
+	pim_sent_prunes_clear(peer);
 	RB_REMOVE(pim_reliable_tree, &peer->pim_iface->reliable_peers, peer);
 }
 
@@ -82,6 +84,8 @@ void pim_reliable_set_up(struct pim_reliable_peer *peer, bool up)
 	if (!up)
 		pim_reliable_restarted(peer);
 	begin_session(peer);
+	if (up)
+		pim_sent_prunes_repeat(peer);
 }
 
 void pim_reliable_restarted(struct pim_reliable_peer *peer)

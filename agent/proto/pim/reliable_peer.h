@@ -5,14 +5,14 @@
  */
 #pragma once
 
-#include "proto/pim/iface.h"
+#include "proto/pim/sent_prunes.h"
 
 /* J/P_Holdtime (§4.3). */
 #define PIM_RELIABLE_HOLDTIME_MS SECONDS(210)
 
 struct pim_reliable_peer;
 
-/* None of these may call back into PIM: what has to, waits for a timer. */
+/* The first two must not call back into PIM: what has to, waits for a timer. */
 struct pim_reliable_ops {
 	/* A finished Join/Prune. After false, PIM waits for pim_reliable_writable. */
 	bool (*send)(struct pim_reliable_peer *peer, struct reader message);
@@ -21,6 +21,8 @@ struct pim_reliable_ops {
 	void (*wanted)(struct pim_reliable_peer *peer);
 	/* An entry was lost for lack of room, and only a new connection has it repeated. */
 	void (*reset)(struct pim_reliable_peer *peer);
+	/* BFD has found the path to a Light peer cut, or whole again. */
+	void (*path_changed)(struct pim_reliable_peer *peer, bool whole);
 };
 
 struct pim_reliable_peer {
@@ -31,6 +33,7 @@ struct pim_reliable_peer {
 	bool up;
 	uint64_t session; /* a new one asks for a full update; never 0 */
 	struct timer reset_timer;
+	struct pim_sent_prunes prunes;
 };
 
 /* It begins down. The interface has no other reliable peer with that address. */

@@ -1,6 +1,7 @@
 #include "proto/port/connection.h"
 
 #include <stdio.h>
+#include <string.h>
 
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
@@ -8,9 +9,13 @@
 #include "proto/port/settings.h"
 
 #define RETRY_FIRST_MS 200
+#define RETRY_MAX_MS SECONDS(3)
+/* A stream that has lasted this long makes the retries start over. */
+#define STABLE_MS SECONDS(30)
 /* The higher Connection ID leaves the lower this long to open, which spares most collisions. */
 #define DEFERENCE_MS 300
-#define CONNECT_TIMEOUT_MS SECONDS(10)
+/* The kernel calls after 0, 1 and 3 s, and then not before 7 s. A new attempt is sooner. */
+#define CONNECT_TIMEOUT_MS SECONDS(4)
 /* Two streams that are established this close together have crossed. */
 #define COLLISION_WINDOW_MS SECONDS(3)
 
@@ -98,7 +103,7 @@ static time_ms open_delay_ms(const struct port_peer *peer)
 
 	if (peer->role == PORT_ROLE_PASSIVE)
 		return TIME_NEVER;
-	if (!peer->wanted)
+	if (!peer->wanted && !peer->connection->abandoned)
 		return leads && !on_demand ? 0 : TIME_NEVER;
 	return leads || on_demand ? 0 : DEFERENCE_MS;
 }
@@ -131,6 +136,12 @@ void port_connection_review(struct port_connection *connection)
 		send_keep_alive(connection);
 }
 
+/* Only an end that may call again gives a stream up: the other might never learn of it. */
+static bool may_open(const struct port_connection *connection)
+{
+	return LIST_FIRST(&connection->peers)->role != PORT_ROLE_PASSIVE;
+}
+
 static void establish(struct port_connection *connection)
 {
 	struct port_peer *peer;
@@ -139,9 +150,16 @@ static void establish(struct port_connection *connection)
 	connection->state = PORT_ESTABLISHED;
 	connection->since_ms = clock_of(connection)->now_ms;
 	connection->statistics.establishments++;
+	connection->abandoned = false;
 	timer_stop(&connection->open_timer);
-	LIST_FOREACH(peer, &connection->peers, link)
+	if (may_open(connection))
+		platform_of(connection)->supervise(connection->stream);
+	LIST_FOREACH(peer, &connection->peers, link) {
+		/* After an outage the other end has lost us as a neighbour, or is about to. */
+		if (connection->backoff_ms)
+			pim_iface_trigger_hello(peer->pim_iface);
 		port_peer_set_up(peer, true);
+	}
 	port_connection_review(connection);
 }
 
@@ -154,7 +172,7 @@ static void close_stream(struct port_connection *connection, bool reset, const c
 	if (connection->state == PORT_ESTABLISHED) {
 		log_warning(CONNECTION_FORMAT " is down: %s", CONNECTION_ARGUMENTS(connection),
 			    reason);
-		if (age_ms(connection) >= PORT_RETRY_MAX_MS)
+		if (age_ms(connection) >= STABLE_MS)
 			connection->backoff_ms = 0;
 		connection->since_ms = clock_of(connection)->now_ms;
 	}
@@ -173,14 +191,14 @@ static void close_stream(struct port_connection *connection, bool reset, const c
 
 void port_connection_fail(struct port_connection *connection, bool reset, const char *reason)
 {
-	if (connection->state != PORT_ESTABLISHED)
+	if (connection->state != PORT_ESTABLISHED &&
+	    strncmp(connection->reason, reason, PORT_REASON_SIZE - 1) != 0)
 		log_warning(CONNECTION_FORMAT " cannot be opened: %s",
 			    CONNECTION_ARGUMENTS(connection), reason);
 	connection->statistics.failures++;
 	connection->port->core->counters[COUNTER_PORT_CONNECTION_FAILED]++;
 	close_stream(connection, reset, reason);
-	connection->backoff_ms =
-		MIN(MAX(2 * connection->backoff_ms, RETRY_FIRST_MS), PORT_RETRY_MAX_MS);
+	connection->backoff_ms = MIN(MAX(2 * connection->backoff_ms, RETRY_FIRST_MS), RETRY_MAX_MS);
 	plan_opening(connection);
 }
 
@@ -254,6 +272,27 @@ void port_connection_accept(struct port_connection *connection, struct stream *s
 	establish(connection);
 }
 
+void port_connection_path_failed(struct port_connection *connection)
+{
+	if (connection->state != PORT_ESTABLISHED || !may_open(connection))
+		return;
+	connection->abandoned = true;
+	port_connection_fail(connection, true, "the peer's BFD session failed");
+}
+
+void port_connection_path_returned(struct port_connection *connection)
+{
+	if (connection->state == PORT_ESTABLISHED || !connection->backoff_ms)
+		return;
+	if (connection->stream)
+		platform_of(connection)->close(connection->stream, true);
+	connection->stream = NULL;
+	connection->state = PORT_DOWN;
+	connection->backoff_ms = 0;
+	timer_stop(&connection->open_timer);
+	plan_opening(connection);
+}
+
 /*
  * §4.2. A shared connection stays, unless a Join/Prune has come since the last Hello: that may be
  * from after the restart, and if it were left to expire nothing would repeat it.
@@ -299,6 +338,7 @@ static void writable(struct stream_events *self)
 
 static void ended(struct stream_events *self, const char *reason)
 {
+	connection_of(self)->abandoned |= strcmp(reason, STREAM_SILENT) == 0;
 	port_receive_end(connection_of(self));
 	port_connection_fail(connection_of(self), true, reason);
 }
@@ -349,6 +389,7 @@ bool port_connection_attach(struct port_peer *peer, struct port_listener *listen
 		return false;
 	LIST_INSERT_HEAD(&connection->peers, peer, link);
 	peer->connection = connection;
+	port_connection_path_returned(connection);
 
 	struct stream *waiting = port_listener_take_caller(listener, remote);
 	if (waiting)

@@ -33,6 +33,7 @@ struct port_connection {
 	struct stream *stream; /* NULL while it is down */
 	struct stream_events events;
 	bool opened_here;
+	bool abandoned; /* we gave a stream up that the other end may still count on, so we call */
 	bool forgot_peer; /* one left this stream, with state that the other end may still count on
 			   */
 
@@ -59,6 +60,10 @@ void port_connection_review(struct port_connection *connection);
 void port_connection_accept(struct port_connection *connection, struct stream *stream);
 /* Ends the stream, if there is one, and tries again. */
 void port_connection_fail(struct port_connection *connection, bool reset, const char *reason);
+/* The path is known to be cut: what the stream holds would be stuck behind its back-off. */
+void port_connection_path_failed(struct port_connection *connection);
+/* The other end is known to be in reach again, so no back-off is waited for. */
+void port_connection_path_returned(struct port_connection *connection);
 /* The peer's Generation ID has changed. */
 void port_connection_peer_restarted(struct port_peer *peer);
 

@@ -5,6 +5,10 @@
 #include "proto/pim/light.h"
 #include "proto/port/settings.h"
 
+/* No connection opens before a Hello, and the periodic one may be 30 s behind the path's return. */
+#define SEARCH_GAP_MS SECONDS(5)
+#define SEARCH_MS SECONDS(24 * 3600)
+
 static int iface_order(const struct port_iface *a, const struct port_iface *b)
 {
 	int order = COMPARE(a->pim_iface->iface->link.ifindex, b->pim_iface->iface->link.ifindex);
@@ -58,6 +62,38 @@ static void update_offers(struct port_iface *port_iface)
 _Static_assert(PORT_TCP == 1 << TRANSPORT_TCP && PORT_SCTP == 1 << TRANSPORT_SCTP,
 	       "the setting has a bit for each transport");
 
+static void search(struct timer *timer)
+{
+	struct port_iface *port_iface = CONTAINER_OF(timer, struct port_iface, search_timer);
+	struct clock *clock = port_iface->pim_iface->pim->core->clock;
+
+	if (clock->now_ms >= port_iface->search_ends_ms)
+		port_iface->missing = 0;
+	if (!port_iface->missing)
+		return;
+	pim_iface_trigger_hello(port_iface->pim_iface);
+	timer_start(clock, timer, SEARCH_GAP_MS);
+}
+
+void port_iface_neighbor_lost(struct port *port, const struct pim_iface *pim_iface)
+{
+	struct port_iface *port_iface = port_iface_find(port, pim_iface);
+
+	if (!port_iface)
+		return;
+	port_iface->missing++;
+	port_iface->search_ends_ms = port->core->clock->now_ms + SEARCH_MS;
+	timer_lower(port->core->clock, &port_iface->search_timer, 0);
+}
+
+void port_iface_neighbor_found(struct port *port, const struct pim_iface *pim_iface)
+{
+	struct port_iface *port_iface = port_iface_find(port, pim_iface);
+
+	if (port_iface && port_iface->missing)
+		port_iface->missing--;
+}
+
 void port_iface_configure(struct port *port, struct pim_iface *pim_iface)
 {
 	enum port_transports transports = port_iface_settings(pim_iface->iface->config)->transports;
@@ -72,6 +108,7 @@ void port_iface_configure(struct port *port, struct pim_iface *pim_iface)
 		if (!port_iface)
 			return;
 		port_iface->pim_iface = pim_iface;
+		timer_init(&port_iface->search_timer, search);
 		RB_INSERT(port_iface_tree, &port->ifaces, port_iface);
 	}
 	for (enum transport transport = 0; transport < TRANSPORT_COUNT; transport++) {
@@ -95,6 +132,7 @@ void port_iface_remove(struct port *port, struct pim_iface *pim_iface)
 		return;
 	for (enum transport transport = 0; transport < TRANSPORT_COUNT; transport++)
 		port_listener_release(port_iface->listeners[transport]);
+	timer_stop(&port_iface->search_timer);
 	RB_REMOVE(port_iface_tree, &port->ifaces, port_iface);
 	memory_free(port_iface);
 }

@@ -8,6 +8,12 @@ struct port_iface {
 	struct pim_iface *pim_iface;
 	struct port_listener *listeners[TRANSPORT_COUNT]; /* of the configured transports */
 	bool offers[TRANSPORT_COUNT];
+
+	/* PORT neighbours that fell silent and have not been replaced. Extra Hellos look for them.
+	 */
+	size_t missing;
+	time_ms search_ends_ms;
+	struct timer search_timer;
 };
 
 /* NULL where PORT is off, and on a Light interface. */
@@ -16,6 +22,10 @@ void port_iface_configure(struct port *port, struct pim_iface *pim_iface);
 void port_iface_remove(struct port *port, struct pim_iface *pim_iface);
 /* A listener has begun to work. */
 void port_ifaces_review(struct port *port);
+
+/* A neighbour in PORT mode has timed out; one that offers PORT is new. */
+void port_iface_neighbor_lost(struct port *port, const struct pim_iface *pim_iface);
+void port_iface_neighbor_found(struct port *port, const struct pim_iface *pim_iface);
 
 void port_iface_write_hello(struct port *port, const struct pim_iface *pim_iface,
 			    struct writer *options);

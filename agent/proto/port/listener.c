@@ -10,6 +10,7 @@
 #include "proto/port/settings.h"
 
 #define CALLERS_MAX 128
+#define RETRY_MAX_MS SECONDS(30)
 
 /* Nothing is read from its stream, so the kernel's window bounds what it can send. */
 struct port_caller {
@@ -169,7 +170,7 @@ static void try_listening(struct port_listener *listener)
 			  ADDR_TEXT(&listener->local.address), error.text);
 	snprintf(listener->problem, sizeof(listener->problem), "%.*s", PORT_REASON_SIZE - 1,
 		 error.text);
-	listener->retry_ms = MIN(MAX(2 * listener->retry_ms, SECONDS(1)), PORT_RETRY_MAX_MS);
+	listener->retry_ms = MIN(MAX(2 * listener->retry_ms, SECONDS(1)), RETRY_MAX_MS);
 	timer_start(listener->port->core->clock, &listener->retry_timer, listener->retry_ms);
 }
 

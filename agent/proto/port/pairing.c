@@ -43,8 +43,18 @@ static void reliable_reset(struct pim_reliable_peer *reliable_peer)
 				     "an entry was lost for lack of room, and has to be repeated");
 }
 
-static const struct pim_reliable_ops reliable_ops = {reliable_send, reliable_wanted,
-						     reliable_reset};
+static void reliable_path_changed(struct pim_reliable_peer *reliable_peer, bool whole)
+{
+	struct port_connection *connection = peer_of(reliable_peer)->connection;
+
+	if (connection && whole)
+		port_connection_path_returned(connection);
+	else if (connection)
+		port_connection_path_failed(connection);
+}
+
+static const struct pim_reliable_ops reliable_ops = {reliable_send, reliable_wanted, reliable_reset,
+						     reliable_path_changed};
 
 void port_unpair(struct port_peer *peer, bool gone, const char *reason)
 {

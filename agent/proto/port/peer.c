@@ -5,6 +5,7 @@
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "proto/pim/light.h"
+#include "proto/port/iface.h"
 #include "proto/port/pairing.h"
 #include "proto/port/settings.h"
 
@@ -60,6 +61,7 @@ static struct port_peer *get_peer(struct port *port, struct pim_iface *pim_iface
 				   .ifindex = pim_iface->iface->link.ifindex,
 				   .address = *address};
 	RB_INSERT(port_peer_tree, &port->peers, peer);
+	port_iface_neighbor_found(port, pim_iface);
 	return peer;
 }
 
@@ -143,8 +145,12 @@ void port_peer_neighbor_removed(struct port *port, struct pim_neighbor *neighbor
 {
 	struct port_peer *peer = find_peer(port, neighbor->pim_iface, &neighbor->address);
 
-	if (peer)
-		remove_peer(peer, true, "the neighbor is down");
+	if (!peer)
+		return;
+	/* One that BFD has dropped is looked for by BFD, and one that said goodbye not at all. */
+	if (peer->reliable && !timer_is_running(&neighbor->liveness_timer))
+		port_iface_neighbor_lost(port, neighbor->pim_iface);
+	remove_peer(peer, true, "the neighbor is down");
 }
 
 static void add_light_peers(struct port *port, struct pim_iface *pim_iface)

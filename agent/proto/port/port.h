@@ -6,7 +6,6 @@
 /* How long a stream or a message waits for the Hello that explains it: two Triggered_Hello_Delays.
  */
 #define PORT_HELLO_WAIT_MS SECONDS(10)
-#define PORT_RETRY_MAX_MS SECONDS(30)
 
 struct port_caller;
 struct port_iface;

@@ -147,7 +147,7 @@ static void take_message(struct port_connection *connection, struct reader bytes
 		core->counters[COUNTER_PORT_KEEP_ALIVE_RECEIVED]++;
 	}
 	if (receiver->holdtime_ms)
-		timer_start(core->clock, &receiver->expiry_timer, receiver->holdtime_ms);
+		timer_start_patient(core->clock, &receiver->expiry_timer, receiver->holdtime_ms);
 	else
 		timer_stop(&receiver->expiry_timer);
 

@@ -102,6 +102,11 @@ static void stream_adopt(struct stream *stream, struct stream_events *events)
 	stream->events = events;
 }
 
+static void stream_supervise(struct stream *stream)
+{
+	require(stream->connected && stream->events);
+}
+
 static bool stream_write(struct stream *stream, unsigned lane, struct reader message)
 {
 	require(stream->connected && lane < STREAM_LANES);
@@ -151,7 +156,7 @@ void sockets_end(unsigned index)
 	struct stream *stream = pool_pick(&streams, index);
 
 	if (stream && stream->events)
-		stream->events->ended(stream->events, "ended");
+		stream->events->ended(stream->events, index % 2 ? STREAM_SILENT : "ended");
 }
 
 void sockets_drain(void)
@@ -250,6 +255,7 @@ void sockets_start(struct platform *platform)
 		.listener_close = stream_listener_close,
 		.connect = stream_connect,
 		.adopt = stream_adopt,
+		.supervise = stream_supervise,
 		.write = stream_write,
 		.close = stream_close,
 	};

@@ -160,8 +160,8 @@ static void reliable_ignore(struct pim_reliable_peer *self)
 void sim_reliable_open(struct sim_reliable_peer *reliable_peer, const struct sim_port *port,
 		       const struct sim_port *peer)
 {
-	static const struct pim_reliable_ops ops = {reliable_send, reliable_ignore,
-						    reliable_ignore};
+	static const struct pim_reliable_ops ops = {
+		.send = reliable_send, .wanted = reliable_ignore, .reset = reliable_ignore};
 	struct addr address = sim_control_address(peer);
 
 	*reliable_peer = (struct sim_reliable_peer){0};

@@ -5,6 +5,14 @@
 
 #include "sim/model/world.h"
 
+#define FIRST_RTO_MS 200
+#define LAST_RTO_MS SECONDS(120)
+#define SCTP_RTO_MS SECONDS(1)
+#define FIRST_CALL_RTO_MS SECONDS(1)
+#define PROBE_IDLE_MS SECONDS(5)
+#define PROBE_GAP_MS SECONDS(1)
+#define PROBES 4
+
 struct stream_listener {
 	LIST_ENTRY(stream_listener) link;
 	struct sim_router *router;
@@ -30,6 +38,78 @@ static void end(struct stream *stream, const char *reason)
 	wake(stream);
 }
 
+static bool has_address(const struct sim_port *port, const struct addr *address)
+{
+	struct addr loopback = sim_loopback(port->router, address->family);
+
+	for (size_t i = 0; i < port->address_count; i++) {
+		if (addr_equal(&port->addresses[i].addr, address))
+			return true;
+	}
+	return addr_equal(&loopback, address);
+}
+
+static bool is_cut(const struct stream *stream)
+{
+	bool adjacent = false;
+
+	for (size_t i = 0; stream->router && i < stream->router->port_count; i++) {
+		const struct sim_port *own = stream->router->ports[i];
+		const struct sim_lan *lan = own->lan;
+
+		for (size_t k = 0; k < lan->port_count; k++) {
+			const struct sim_port *far = lan->ports[k];
+
+			if (!far->router || !has_address(far, &stream->remote))
+				continue;
+			if (!lan->down && lan->loss_percent < 100 && !own->deaf && !far->deaf)
+				return false;
+			adjacent = true;
+		}
+	}
+	return adjacent;
+}
+
+/* Whether what is on its way must wait for a retransmission, for which the timer is then set. */
+static bool backs_off(struct stream *stream, time_ms first_ms)
+{
+	if (sim.clock.now_ms >= stream->retry_at_ms) {
+		if (!is_cut(stream)) {
+			stream->backoff_ms = 0;
+			return false;
+		}
+		stream->backoff_ms =
+			stream->local.transport == TRANSPORT_SCTP
+				? SCTP_RTO_MS
+				: MIN(MAX(2 * stream->backoff_ms, first_ms), LAST_RTO_MS);
+		stream->retry_at_ms = sim.clock.now_ms + stream->backoff_ms;
+	}
+	timer_start(&sim.clock, &stream->timer, stream->retry_at_ms - sim.clock.now_ms);
+	return true;
+}
+
+static void probe(struct timer *timer)
+{
+	struct stream *stream = CONTAINER_OF(timer, struct stream, probe_timer);
+
+	if (stream->probes_lost == PROBES) {
+		end(stream, STREAM_SILENT);
+	} else if (is_cut(stream)) {
+		stream->probes_lost++;
+		timer_start(&sim.clock, timer, PROBE_GAP_MS);
+	} else if (stream->other->state == SIM_CLOSED) {
+		end(stream, "Connection reset by peer");
+	} else {
+		stream->probes_lost = 0;
+		timer_start(&sim.clock, timer, PROBE_IDLE_MS);
+	}
+}
+
+static void supervise(struct stream *stream)
+{
+	timer_start(&sim.clock, &stream->probe_timer, PROBE_IDLE_MS);
+}
+
 static struct stream *add_stream(struct sim_router *router, const struct stream_local *local,
 				 const struct addr *remote)
 {
@@ -38,6 +118,7 @@ static struct stream *add_stream(struct sim_router *router, const struct stream_
 	*stream = (struct stream){.router = router, .local = *local, .remote = *remote};
 	LIST_INSERT_HEAD(&sim_streams.all, stream, link);
 	timer_init(&stream->timer, act);
+	timer_init(&stream->probe_timer, probe);
 	wake(stream);
 	return stream;
 }
@@ -65,7 +146,7 @@ static void call(struct stream *stream)
 {
 	struct stream_listener *listener = find_listener(stream->local.transport, &stream->remote);
 
-	if (sim_streams.silent ||
+	if (backs_off(stream, FIRST_CALL_RTO_MS) || sim_streams.silent ||
 	    (listener && !same_key(&listener->protection, &stream->protection)))
 		return;
 	if (!listener || sim_streams.refusing) {
@@ -135,7 +216,9 @@ static void act(struct timer *timer)
 	}
 	if (!stream->events)
 		return;
-	if (!stream->router->streams.stalled)
+	if (!stream->router->streams.stalled &&
+	    (stream->unread[0].count || stream->unread[1].count) &&
+	    !backs_off(stream, FIRST_RTO_MS))
 		deliver(stream);
 	if (stream->state == SIM_CLOSED)
 		return;
@@ -220,7 +303,8 @@ static bool stream_write(struct stream *stream, unsigned lane, struct reader mes
 	if (stream->state != SIM_OPEN)
 		cr_assert_fail("a write to a stream that is not open");
 	if (stream->other->state == SIM_CLOSED) {
-		end(stream, "Connection reset by peer");
+		if (!is_cut(stream))
+			end(stream, "Connection reset by peer");
 		return true;
 	}
 	if (stream->router && is_full(stream->other)) {
@@ -245,8 +329,13 @@ static void stream_close(struct stream *stream, bool reset)
 	stream->state = SIM_CLOSED;
 	stream->reset = reset;
 	timer_stop(&stream->timer);
-	if (!stream->router || !stream->router->refuses_sends)
+	timer_stop(&stream->probe_timer);
+	if (reset && stream->other && is_cut(stream)) {
+		for (unsigned lane = 0; lane < STREAM_LANES; lane++)
+			stream->other->unread[lane].count = 0;
+	} else if (!stream->router || !stream->router->refuses_sends) {
 		end(stream->other, reset ? "Connection reset by peer" : "the peer closed it");
+	}
 }
 
 void sim_streams_init(struct sim_stream_platform *platform)
@@ -256,6 +345,7 @@ void sim_streams_init(struct sim_stream_platform *platform)
 		.listener_close = listener_close,
 		.connect = stream_connect,
 		.adopt = adopt,
+		.supervise = supervise,
 		.write = stream_write,
 		.close = stream_close,
 	};

@@ -1,6 +1,8 @@
 /*
- * TCP and SCTP between any two addresses, whatever the LANs do. A router that crashes closes its
- * streams without a word, and the other end learns of it when it next writes.
+ * TCP and SCTP between any two addresses. Nothing passes between two routers while each LAN that
+ * could join the addresses is down, loses everything or has a deaf end. Calls and data are then
+ * repeated with the back-off of Linux 6.1, and a reset is lost. A router that crashes closes its
+ * streams without a word, and the other end learns of it when it next writes or probes.
  */
 #pragma once
 
@@ -32,6 +34,10 @@ struct stream {
 	struct stream *other;
 	struct stream_events *events;
 	struct timer timer;
+	time_ms backoff_ms; /* of its call, or of the bytes on their way to it */
+	time_ms retry_at_ms;
+	struct timer probe_timer; /* runs if it is supervised */
+	unsigned probes_lost;
 	enum {
 		SIM_CALLING,
 		SIM_ANSWERING,
