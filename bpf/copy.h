@@ -6,6 +6,7 @@
 #include "rate.h"
 #include "verifier.h"
 
+#define SMALL_PACKET_MAX 384
 #define ETHERNET_PACKET_MAX 1536
 #define JUMBO_PACKET_MAX 9216
 
@@ -15,11 +16,11 @@
 #define SLOW_PATH_RING_QUOTA (COPY_RING_SIZE / 2)
 
 /* A ring can only reserve a constant size, and a train outgrows any per-CPU scratch space. */
-static __always_inline bool copy_within(struct __sk_buff *skb, __u32 ip_offset,
+static __always_inline bool copy_within(void *ring, struct __sk_buff *skb, __u32 ip_offset,
 					const struct copy_record *header, const __u32 room)
 {
 	__u64 length = header->length;
-	struct copy_record *record = bpf_ringbuf_reserve(&copy_ring, sizeof(*record) + room, 0);
+	struct copy_record *record = bpf_ringbuf_reserve(ring, sizeof(*record) + room, 0);
 
 	if (!record)
 		return false;
@@ -33,14 +34,16 @@ static __always_inline bool copy_within(struct __sk_buff *skb, __u32 ip_offset,
 	return true;
 }
 
-static __always_inline bool copy_to_agent(struct __sk_buff *skb, __u32 ip_offset,
+static __always_inline bool copy_to_ring(void *ring, struct __sk_buff *skb, __u32 ip_offset,
 					  const struct copy_record *header)
 {
+	if (header->length <= SMALL_PACKET_MAX)
+		return copy_within(ring, skb, ip_offset, header, SMALL_PACKET_MAX);
 	if (header->length <= ETHERNET_PACKET_MAX)
-		return copy_within(skb, ip_offset, header, ETHERNET_PACKET_MAX);
+		return copy_within(ring, skb, ip_offset, header, ETHERNET_PACKET_MAX);
 	if (header->length <= JUMBO_PACKET_MAX)
-		return copy_within(skb, ip_offset, header, JUMBO_PACKET_MAX);
-	return copy_within(skb, ip_offset, header, COPY_PACKET_MAX);
+		return copy_within(ring, skb, ip_offset, header, JUMBO_PACKET_MAX);
+	return copy_within(ring, skb, ip_offset, header, COPY_PACKET_MAX);
 }
 
 /* Leaves to the agent what a program cannot do for an output. False if the policer refuses. */
@@ -60,5 +63,5 @@ __noinline int slow_path_copy(struct __sk_buff *skb, __u32 ip_offset,
 	    bpf_ringbuf_query(&copy_ring, BPF_RB_AVAIL_DATA) > SLOW_PATH_RING_QUOTA)
 		return false;
 	bucket_charge(bucket, rate, now_ns, too_big ? 1 : datagrams);
-	return copy_to_agent(skb, ip_offset, header);
+	return copy_to_ring(&copy_ring, skb, ip_offset, header);
 }

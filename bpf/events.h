@@ -16,6 +16,13 @@ static __always_inline __u64 hash_mix(__u64 hash, __u64 word)
 	return hash ^ hash >> 32;
 }
 
+static __always_inline __u64 flow_hash(__u64 hash, const struct packet *packet)
+{
+	for (int i = 0; i < 4; i++)
+		hash = hash_mix(hash, (__u64)packet->source[i] << 32 | packet->destination[i]);
+	return hash;
+}
+
 /*
  * `state` stands for the route that the packet met: after a change to it, the flow is due at once.
  * Flows that share a slot of `recent_events` are reported more often, never less.
@@ -24,11 +31,9 @@ static __noinline void event_report(struct interface *interface, const struct pa
 				    enum event_kind kind, __u64 state)
 {
 	struct flow_event event = {.ifindex = interface->ifindex, .ip_version = packet->ip_version};
-	__u64 hash = hash_mix(hash_mix(0, state), event.ifindex);
+	__u64 hash = flow_hash(hash_mix(hash_mix(0, state), event.ifindex), packet);
 
 	__builtin_memcpy(&event.flow, packet, sizeof(event.flow));
-	for (int i = 0; i < 4; i++)
-		hash = hash_mix(hash, (__u64)packet->source[i] << 32 | packet->destination[i]);
 
 	__u32 slot = hash % RECENT_EVENT_SLOTS;
 	__u32 bucket_index = kind;

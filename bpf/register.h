@@ -43,12 +43,8 @@ static __noinline bool group_has_rp(const struct packet *packet)
 static __always_inline bool register_admit(struct interface *in, const struct packet *packet,
 					   __u32 datagrams)
 {
-	__u64 hash = 0;
 	__u32 zero = 0;
-
-	for (int i = 0; i < 4; i++)
-		hash = hash_mix(hash, (__u64)packet->source[i] << 32 | packet->destination[i]);
-	__u32 slot = hash % REGISTER_FLOW_SLOTS;
+	__u32 slot = flow_hash(0, packet) % REGISTER_FLOW_SLOTS;
 	__u64 *flow = bpf_map_lookup_elem(&register_flows, &slot);
 	struct register_policer *policer = bpf_map_lookup_elem(&register_policer, &zero);
 	if (!flow || !policer)
@@ -82,7 +78,7 @@ static __noinline void register_copy(struct __sk_buff *skb, __u32 ip_offset, str
 	struct copy_record header = {skb->ifindex, packet->length,
 				     datagrams > 1 ? skb->gso_size : 0, COPY_TO_REGISTER,
 				     packet->ttl};
-	if (copy_to_agent(skb, ip_offset, &header))
+	if (copy_to_ring(&copy_ring, skb, ip_offset, &header))
 		count_data(in, register_copied, datagrams);
 	else
 		count_data(in, register_ring_full, datagrams);

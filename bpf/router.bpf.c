@@ -12,6 +12,7 @@
 #include "control.h"
 #include "events.h"
 #include "lease.h"
+#include "onset.h"
 #include "policy.h"
 #include "register.h"
 #include "replicate.h"
@@ -51,6 +52,13 @@ static __always_inline int forward(struct replication *job, struct route_entry *
 	return action;
 }
 
+static __always_inline void count_wrong_interface(struct route_entry *route, struct interface *in,
+						  __u32 datagrams)
+{
+	count_data(in, wrong_interface, datagrams);
+	count_route(route, wrong_interface, datagrams, 0);
+}
+
 /* An entry that takes the datagram, or NULL with the reason counted. */
 static __always_inline struct route_entry *check_rpf(struct route_entry *route,
 						     struct route_path path, struct interface *in,
@@ -58,8 +66,7 @@ static __always_inline struct route_entry *check_rpf(struct route_entry *route,
 {
 	/* Whatever the TTL: two routers that forward onto one LAN must find out. */
 	if (path.in != in->ifindex) {
-		count_data(in, wrong_interface, datagrams);
-		count_route(route, wrong_interface, datagrams, 0);
+		count_wrong_interface(route, in, datagrams);
 		event_report(in, packet, EVENT_WRONG_INTERFACE, route_state(route, path));
 		return NULL;
 	}
@@ -123,13 +130,25 @@ static __always_inline int route_datagram(struct __sk_buff *skb, __u32 ip_offset
 		return NEXT_PROGRAM;
 	if (route) {
 		path = route_read_path(route);
+		if (path.gated) {
+			if (gate_pass(skb, ip_offset, in->ifindex, packet, route, &path) &&
+			    path.in != in->ifindex) {
+				count_wrong_interface(route, in, train.datagrams);
+				return NEXT_PROGRAM;
+			}
+		} else if (path.report && path.in == in->ifindex &&
+			   source_is_on_link(in->ifindex, packet)) {
+			onset_copy(skb, ip_offset, in->ifindex, packet);
+		}
 		route = check_rpf(route, path, in, packet, train.datagrams);
 		if (route && path.encapsulate && packet->ttl > 1)
 			register_copy(skb, ip_offset, in, packet, train.datagrams);
 	} else {
-		if (packet->ttl > 1 && group_has_rp(packet) &&
-		    source_is_on_link(in->ifindex, packet))
-			register_copy(skb, ip_offset, in, packet, train.datagrams);
+		if (packet->ttl > 1 && source_is_on_link(in->ifindex, packet)) {
+			onset_copy(skb, ip_offset, in->ifindex, packet);
+			if (group_has_rp(packet))
+				register_copy(skb, ip_offset, in, packet, train.datagrams);
+		}
 		route = check_new_flow(in, packet, &path, train.datagrams);
 	}
 	if (!route)
@@ -512,6 +531,8 @@ int xpimd_reroute(const struct route_change *argument)
 		route = bpf_map_lookup_elem(&routes6, &change.key6);
 	if (!route)
 		return ENOENT;
+	if (change.when_read)
+		return gate_swap(route, change.path) ? 0 : EAGAIN;
 	route_write_path(route, change.path);
 	return 0;
 }

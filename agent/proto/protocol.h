@@ -95,6 +95,8 @@ struct protocol {
 	void (*data_arrived)(void *self, struct iface *iface, const struct sg *sg);
 	void (*data_copied)(void *self, struct iface *iface, struct reader packet,
 			    size_t segment_size);
+	void (*onset_copied)(void *self, struct iface *iface, struct reader packet,
+			     size_t segment_size);
 	void (*adopt_route)(void *self, const struct sg *sg, const struct forwarding *forwarding);
 	void (*adopt_neighbor)(void *self, uint32_t ifindex, const struct addr *address);
 };

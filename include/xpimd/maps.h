@@ -66,6 +66,7 @@ struct interface {
 	__u64 event_buckets[2]; /* by enum event_kind */
 	__u64 slow_path_bucket;
 	__u64 too_big_bucket;
+	__u64 onset_bucket;
 	__u64 pim_types[PIM_TYPE_VALUES];
 #define X(id, name, help) __u64 name;
 	struct {
@@ -113,8 +114,9 @@ struct route6_key {
 /* Read and written as one word, so that no packet sees half of a change. */
 struct route_path {
 	__u32 in;
-	__u32 output_set : 26;
+	__u32 output_set : 25;
 	__u32 contested : 1;   /* set by the programs: an output may be yielding */
+	__u32 gated : 1;       /* the agent wants copies: see bpf/onset.h */
 	__u32 wildcard : 1;    /* (*,G), whose key is also that of a datagram from 0.0.0.0 or :: */
 	__u32 screened : 1;    /* the input's policy may refuse a datagram */
 	__u32 local : 1;       /* the router's local stack has joined the group somewhere */
@@ -166,6 +168,24 @@ struct route_change {
 	struct route6_key key6;
 	struct route_path path;
 	__u32 ip_version;
+	__u32 when_read; /* only if the agent has read all that came through the route's gate */
+};
+
+/* Gates: see bpf/onset.h. */
+
+#define GATES_MAX 65536
+#define ONSET_FLOW_SLOTS 16384
+
+struct gate {
+	__u64 state;
+	__u64 unread_until;     /* the ring's position behind the last copy */
+	struct route_path next; /* holds in place of the route's path during a swap */
+	__u32 second_in;        /* datagrams that arrive there are copied too */
+};
+
+struct gate_request {
+	__u32 route_id;
+	__u32 second_in;
 };
 
 /* Output sets. A set never changes: a route with new outputs moves to another one. */
@@ -275,11 +295,12 @@ enum copy_purpose {
 	COPY_TO_STACK,
 	COPY_TO_OVERLAY,
 	COPY_OF_STRANGER, /* has no packet */
+	COPY_OF_ONSET,
 };
 
 /* A record may be longer than its packet. */
 struct copy_record {
-	__u32 ifindex; /* the input for a Register, else the output */
+	__u32 ifindex; /* the input for a Register or an onset, else the output */
 	__u32 length;
 	__u32 segment_size; /* of the payloads in a train, or 0 */
 	__u16 purpose;
@@ -343,6 +364,7 @@ struct yield {
 #define PIM_RING_SIZE (8 * MIB)
 #define MEMBER_RING_SIZE (2 * MIB)
 #define COPY_RING_SIZE (2 * MIB)
+#define ONSET_RING_SIZE (4 * MIB)
 #define EVENT_RING_SIZE (MIB / 2)
 
 #define CONTROL_PACKET_MAX 16384

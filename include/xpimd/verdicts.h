@@ -28,6 +28,8 @@
 	X(REGISTER_COPIED, register_copied, "datagrams handed to the agent to be registered") \
 	X(REGISTER_RATE_LIMITED, register_rate_limited, "datagrams not registered because of limits.register-rate or register-flow-rate") \
 	X(REGISTER_RING_FULL, register_ring_full, "datagrams not registered because the agent was behind") \
+	X(ONSET_COPIED, onset_copied, "first datagrams of streams, handed to the agent for the outputs that come later") \
+	X(ONSET_LIMITED, onset_limited, "first datagrams of streams, not handed to the agent because of its policer or a full ring") \
 	X(TUNNEL_STRANGER, tunnel_stranger, "tunnel packets dropped because their sender is no peer") \
 	X(TUNNEL_WRONG_VNI, tunnel_wrong_vni, "tunnel packets from this peer dropped for another VNI") \
 	X(TUNNEL_REFUSED, tunnel_refused, "tunnel packets from this peer that held neither multicast data nor PIM") \

@@ -139,6 +139,7 @@ static void choose_route(struct route *route)
 	struct forwarding forwarding = {.out = out, .screened = is_screened(route)};
 	forwarding.report = one_in(&dice, 10);
 	forwarding.encapsulate = !sg_is_wildcard(&route->sg) && one_in(&dice, 10);
+	forwarding.gated = !sg_is_wildcard(&route->sg) && one_in(&dice, 10);
 	bool with_unknown = one_in(&dice, 16);
 	FOREACH_SIDE(side) {
 		forwarding.in = ifindex_of(side, route->in);

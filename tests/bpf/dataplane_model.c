@@ -219,6 +219,8 @@ static void choose_route(const char *source, const char *group)
 	forwarding.screened = refused ? !one_in(&dice, 3) : one_in(&dice, 10);
 	forwarding.report = one_in(&dice, 5);
 	forwarding.encapsulate = !sg_is_wildcard(&sg) && one_in(&dice, 5);
+	forwarding.gated = !sg_is_wildcard(&sg) && one_in(&dice, 8);
+	forwarding.second_in = rig_ifindex(choose_port());
 	/* A stale (*,G) shows which hook carries it, and the model knows that only without the
 	 * relay. */
 	if (sg_is_wildcard(&sg) && refused && !forwarding.screened)
@@ -298,6 +300,10 @@ static void note_outcome(const struct trial *trial, const struct frame *frame)
 			    outcome->gone_count);
 	observer_note_count(&expected, verdict_name(VERDICT_REGISTER_COPIED), port,
 			    outcome->copied);
+	observer_note_count(&expected, verdict_name(VERDICT_ONSET_COPIED), port,
+			    outcome->copied_in_onset);
+	if (outcome->copied_in_onset)
+		observer_note(&expected, "copy of an onset", port, 0, frame_packet(frame));
 	if (outcome->copied)
 		observer_note(&expected, "copy to register", port, 0, frame_packet(frame));
 	if (outcome->reported)
@@ -381,6 +387,8 @@ static void count_cases(const struct trial *trial)
 		{"(S,G) forwards quietly", own && forwarded && !outcome->reported},
 		{"(S,G) forwards and reports", own && forwarded && outcome->reported},
 		{"(S,G) encapsulates", own && outcome->copied},
+		{"(S,G) is gated", own && on_input && trial->own->gated},
+		{"(S,G) copies from its second input", own && !on_input && outcome->copied_in_onset},
 		{"(S,G) has no outputs", own && verdict == SIM_NO_OUTPUTS},
 		{"(S,G) has another input", own && verdict == SIM_WRONG_INTERFACE},
 		{"(*,G) forwards quietly", shared && forwarded && !outcome->reported},

@@ -92,6 +92,11 @@ static void on_copy(void *observer, uint32_t ifindex, struct reader packet, size
 		      packet);
 }
 
+static void on_onset(void *observer, uint32_t ifindex, struct reader packet, size_t segment_size)
+{
+	observer_note(observer, "copy of an onset", port_of(observer, ifindex), segment_size, packet);
+}
+
 /* The agent goes by the record's TTL, and writes the packet's own and its checksum anew. */
 static void on_slow_path(void *observer, const struct copy_record *record)
 {
@@ -131,6 +136,7 @@ void observer_open(struct observer *observer, enum dataplane_mode mode, const ch
 			     .control = on_control,
 			     .data = on_data,
 			     .copy = on_copy,
+			     .onset = on_onset,
 			     .slow_path = on_slow_path},
 	};
 	struct error error = {""};

@@ -98,6 +98,15 @@ static void on_copy(void *context, uint32_t ifindex, struct reader packet, size_
 	reader_copy(&packet, rig.packet.bytes, rig.packet.size);
 }
 
+static void on_onset(void *context, uint32_t ifindex, struct reader packet, size_t segment_size)
+{
+	(void)context, (void)segment_size;
+	rig.onset_copies++;
+	rig.ifindex = ifindex;
+	rig.packet.size = MIN(packet.left, FRAME_MAX);
+	reader_copy(&packet, rig.packet.bytes, rig.packet.size);
+}
+
 static void on_data(void *context, uint32_t ifindex, const struct sg *sg)
 {
 	(void)context;
@@ -130,7 +139,7 @@ struct dataplane *rig_open(const char *pin_dir, struct error *error)
 		.pin_dir = pin_dir,
 		.limits = &rig.limits,
 		.clock = &rig.clock,
-		.listener = {.control = on_control, .data = on_data, .copy = on_copy},
+		.listener = {.control = on_control, .data = on_data, .copy = on_copy, .onset = on_onset},
 	};
 
 	return dataplane_open(&options, error);

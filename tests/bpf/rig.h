@@ -41,6 +41,7 @@ struct rig {
 	size_t packets;
 	struct frame packet; /* from the IP header on */
 	size_t copies;       /* to register; the last is in `packet` too */
+	size_t onset_copies; /* likewise */
 	size_t events;
 	struct sg event;
 	uint32_t ifindex;

@@ -159,6 +159,7 @@ class Viewer:
         self.port = port
         self.stream = stream
         self.copies: Counter[tuple[str, int]] = Counter()
+        self.order: dict[str, list[int]] = {group: [] for group in stream.groups}
         self.sockets = {group: self._join(group, any_source) for group in stream.groups}
 
     def __repr__(self) -> str:
@@ -196,6 +197,7 @@ class Viewer:
                 if payload != self.stream.payload(number):
                     raise AssertionError(f"{self} got a damaged datagram in {group}: {payload!r}")
                 self.copies[group, number] += 1
+                self.order[group].append(number)
 
     def has_any(self, numbers: Sequence[int]) -> bool:
         """Whether one of the numbers has come in every group."""

@@ -37,8 +37,7 @@ def join_on_router(port, stream, **how):
 
 
 def hand_over(dr, stream, viewer):
-    """Sends one datagram at a time, until the DR has stopped registering.
-    The move to the source tree can lose part of a burst."""
+    """Sends one datagram at a time, until the DR has stopped registering."""
     def registered():
         before = dr.counter("register_copied")
         assert_whole(stream.send(), viewer)

@@ -14,3 +14,5 @@ needs_summed_trains = pytest.mark.skipif(
     not KERNEL_SUMS_TRAINS, reason="only Linux 6.11 and later send trains without checksum offload")
 needs_real_speed = pytest.mark.skipif(
     SLOWDOWN > 1, reason="under emulation the gaps in a burst are too long for it to leave XDP")
+needs_prompt_joins = pytest.mark.skipif(
+    SLOWDOWN > 1, reason="under emulation a Join may take longer than first datagrams are kept")

@@ -5,10 +5,11 @@ src - dr - transit - rp - dst
 
 import signal
 import socket
-from socket import AF_INET, IPPROTO_IP, IPPROTO_IPV6
+from socket import AF_INET, AF_INET6, IPPROTO_IP, IPPROTO_IPV6
 
 import pytest
 from flowing import hand_over
+from scapy.layers.inet6 import ICMPv6PacketTooBig
 from shapes import line
 from wire import Tap
 
@@ -17,6 +18,7 @@ from tests.lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whol
 from tests.lab.wait import wait_equal, wait_until
 
 RPS = ("192.0.2.9", "2001:db8:ffff::9")
+IPV6_MTU_DISCOVER, IPV6_PMTUDISC_PROBE = 23, 3
 
 
 def build(lab, routers=3):
@@ -53,6 +55,10 @@ def set_traffic_class(stream, value):
                             else (IPPROTO_IPV6, socket.IPV6_TCLASS)), value)
 
 
+def ignore_packet_too_big(stream):
+    stream.sockets[AF_INET6].setsockopt(IPPROTO_IPV6, IPV6_MTU_DISCOVER, IPV6_PMTUDISC_PROBE)
+
+
 def test_a_stream_lives_on_registers_alone(lab):
     src, dr, rp, dst = build(lab)
     for port in (src.port, dr.to(src), rp.to(dst), dst.port):
@@ -64,6 +70,7 @@ def test_a_stream_lives_on_registers_alone(lab):
     set_traffic_class(streams[0], 0xB9)
 
     for stream, viewer in zip(streams, viewers):
+        ignore_packet_too_big(stream)
         assert_whole(stream.send(5), viewer)
     assert_whole(streams[0].send_train(10), viewers[0])
     assert_whole(streams[1].send_train(40), viewers[1])
@@ -106,12 +113,12 @@ def test_registers_that_the_source_tree_overtakes_are_not_delivered_again(lab):
     wait_until("the RP to join", lambda: rp.counter("join_prune_sent") >= 2)
     rp.send_signal(signal.SIGSTOP)
     transit.send_signal(signal.SIGCONT)
-    stream.wait_flowing(viewer)
-    on_both_paths = stream.send(10)
+    wait_until("the source tree to reach the RP",
+               lambda: stream.send() and transit.counter("sent_tc", "to-r3") >= 4)
+    stream.send(10)
     rp.send_signal(signal.SIGCONT)
     wait_equal("the RP to catch up", lambda: rp.counter("register_received"), 2 * stream.sent)
-    assert_whole(on_both_paths, viewer)
-    assert viewer.tally(range(stream.sent)).duplicated == 0
+    assert_whole(range(stream.sent), viewer)
 
 
 def test_registers_cross_a_light_link(lab):
@@ -153,3 +160,50 @@ def test_tshark_reads_our_messages(lab, packing):
             {"0"} if packing else {"0", "1"})
         assert any(row["pim.type"] == ["2"] and stream.source(group) in sum(row.values(), [])
                    for row in rows)
+
+
+def test_full_size_datagrams_start_though_the_path_to_the_rp_drops_fragments(lab):
+    src, dr, rp, dst = build(lab)
+    lab.start()
+    for limit in ("ipv4/ipfrag", "ipv6/ip6frag"):  # with no room to reassemble, it drops them
+        rp.sysctl(f"{limit}_low_thresh", 0)
+        rp.sysctl(f"{limit}_high_thresh", 0)
+    tap = Tap(src.port)
+    stream = Stream(src.port, ASM_GROUPS, size=1452)
+    ignore_packet_too_big(stream)
+    viewer = watch(rp, dst, stream)
+
+    stream.assert_delivered(viewer, count=20)
+    assert rp.counter("register_received") == 0
+    assert {message.mtu for message in tap.packets(ICMPv6PacketTooBig)} == {1500 - 48}
+
+
+def test_the_dr_learns_the_mtu_of_the_path_to_the_rp(lab):
+    src, dr, rp, dst = build(lab)
+    for port in (lab.routers[1].to(rp), rp.to(lab.routers[1])):
+        port.node.ip(f"link set {port.name} mtu 1400")
+    start_without_source_trees(lab)
+    tap = Tap(src.port)
+    stream = Stream(src.port, ASM_GROUPS, size=1340)
+
+    stream.assert_delivered(watch(rp, dst, stream), count=20)
+    wait_until("a Packet Too Big", lambda: stream.send() and tap.packets(ICMPv6PacketTooBig))
+    assert {message.mtu for message in tap.packets(ICMPv6PacketTooBig)} == {1400 - 48}
+
+
+def test_registers_come_from_the_source_address(lab):
+    """The RP can reach the source, but not the DR's address on the source's link."""
+    src, dr, rp, dst = build(lab, routers=2)
+    own = ["192.0.2.1", "2001:db8:ffff::1"]
+    dr.add_addresses(*own)
+    lab.start()
+    rp.ip(*(f"route add unreachable {dr.to(src).address(family)}" for family in FAMILIES))
+    stream = Stream(src.port, ASM_GROUPS)
+    stream.wait_flowing(watch(rp, dst, stream))
+    wait_until("a Register-Stop to fail", lambda: stream.send() and rp.counter("send_failed") >= 2)
+    assert dr.counter("register_stop_received") == 0
+
+    dr.config["register"] = {"source-address": own}
+    dr.reload()
+    wait_equal("the Registers to stop",
+               lambda: stream.send() and dr.column("routes", "register"), {"prune"})

@@ -13,7 +13,7 @@ SimTest(discovery, a_plain_join_receives_a_source_across_a_triangle)
 	sim_link(b, c);
 	sim_run(SECONDS(1));
 	sim_join(receiver, sg_wildcard(&sg.group));
-	sim_stream(source, sg, 10, 20);
+	sim_stream(source, sg, 10, 250);
 	for (int second = 0; second < 600; second++) {
 		cr_assert_eq(sim_copies(source, sg, receiver), 1, "after %d s", second);
 		sim_run(SECONDS(1));
@@ -143,7 +143,7 @@ static unsigned check_graph(enum family family, uint64_t seed, size_t count,
 
 		sim_join(receiver, sg_wildcard(&sg.group));
 		sent += flood(seed, hosts[i], sg);
-		sim_run(100);
+		sim_run(250);
 		if (sim_copies(hosts[i], sg, receiver) != 1)
 			cr_assert_fail("seed %lu: %u copies arrive", seed, receiver->datagrams);
 	}
@@ -187,7 +187,7 @@ SimTest(discovery, each_side_of_a_partition_works_and_the_whole_heals)
 	for (size_t side = 0; side < 2; side++) {
 		sgs[side] = sim_local_sg(hosts[3 * side], 0);
 		sim_join(hosts[1 + side], sg_wildcard(&sgs[side].group));
-		sim_stream(hosts[3 * side], sgs[side], 10, 20);
+		sim_stream(hosts[3 * side], sgs[side], 10, 250);
 		cr_assert_eq(sim_copies(hosts[3 * side], sgs[side], hosts[1 + side]), 1);
 		cr_assert_eq(hosts[2 - side]->datagrams, 0);
 	}
@@ -209,7 +209,7 @@ SimTest(discovery, only_the_dr_announces_and_a_new_dr_takes_over_without_loss)
 	sim_link(first, last);
 	sim_run(SECONDS(1));
 	sim_join(receiver, sg_wildcard(&sg.group));
-	sim_stream(source, sg, 10, 20);
+	sim_stream(source, sg, 10, 250);
 	cr_assert_eq(sim_counter(first, COUNTER_PFM_ORIGINATED), 0);
 	for (int change = 0; change < 2; change++) {
 		if (change)

@@ -264,6 +264,7 @@ SimTest(register_dr, data_without_an_rp_stays_in_the_data_plane)
 	pim_rps_changed(pim_instance(router_core(scene.router->router)));
 	assert_registers(&scene, false);
 	assert_registers(&scene, false);
+	sim_run(250);
 	((struct pim_router_config *)pim_settings(scene.router->config))->rp_count = 2;
 	pim_rps_changed(pim_instance(router_core(scene.router->router)));
 	sim_run(1);
@@ -333,6 +334,14 @@ static void assert_takes(const struct scene *scene, uint8_t ttl, unsigned copies
 	assert_heard(answer);
 }
 
+/* It waits a while for its twin in a Register. */
+static void assert_first_native_arrives(const struct scene *scene)
+{
+	cr_assert_eq(sim_copies(scene->peer, scene->sg, scene->host), 0);
+	sim_run(110);
+	cr_assert_eq(scene->host->datagrams, 1);
+}
+
 SimTest(register_rp, decapsulates_until_the_source_tree_delivers)
 {
 	struct scene scene = rp_scene(FIRST_ROUTER_IS_RP, true);
@@ -342,7 +351,7 @@ SimTest(register_rp, decapsulates_until_the_source_tree_delivers)
 		assert_takes(&scene, 1, 0, "");
 		assert_takes(&scene, 0, 0, "");
 		assert_takes(&scene, 9, 1, "");
-		cr_assert_eq(sim_copies(scene.peer, scene.sg, scene.host), 1);
+		assert_first_native_arrives(&scene);
 		assert_takes(&scene, 9, 0, "P");
 		assert_takes(&scene, 0, 0, "P");
 
@@ -368,7 +377,7 @@ SimTest(register_rp, takes_registers_again_without_a_neighbor_toward_the_source)
 
 	assert_takes(&scene, 9, 1, "");
 	for (int round = 0; round < 2; round++) {
-		cr_assert_eq(sim_copies(scene.peer, scene.sg, scene.host), 1);
+		assert_first_native_arrives(&scene);
 		assert_takes(&scene, 0, 0, "P");
 		say_goodbye(scene.peer);
 		assert_takes(&scene, 0, 0, "");
@@ -385,7 +394,7 @@ SimTest(register_rp, registers_take_over_when_a_lost_neighbor_stops_forwarding)
 	struct scene scene = rp_scene(FIRST_ROUTER_IS_RP, true);
 
 	assert_takes(&scene, 9, 1, "");
-	sim_send(scene.peer, scene.sg);
+	assert_first_native_arrives(&scene);
 	say_goodbye(scene.peer);
 	for (int i = 0; i < 3; i++) {
 		cr_assert_eq(sim_copies(scene.peer, scene.sg, scene.host), 1);
@@ -440,7 +449,7 @@ SimTest(register_rp, a_native_datagram_counts_before_it_is_reported)
 {
 	struct scene scene = rp_scene(FIRST_ROUTER_IS_RP, true);
 
-	assert_takes(&scene, 9, 1, "");
+	assert_takes(&scene, 0, 0, ""); /* with no data, the entry withholds nothing */
 	scene.router->platform.route_packets = one_packet;
 	assert_takes(&scene, 9, 0, "");
 }
@@ -591,7 +600,7 @@ SimTest(register_networks, datagrams_arrive_once_from_the_first_on)
 	for (int second = 0; second < 400; second++) {
 		sim_stream(source, sg, SECONDS(1), SECONDS(1));
 		for (size_t i = 0; i < ARRAY_SIZE(receivers); i++)
-			cr_assert_eq(receivers[i]->datagrams, i != 0 || second != 1,
+			cr_assert_eq(receivers[i]->datagrams, 1,
 				     "receiver %zu, %d s", i, second);
 	}
 	cr_assert_eq(sim_counter(dr, COUNTER_REGISTER_SENT), 3);

@@ -241,6 +241,9 @@ SimTest(spt, the_shared_tree_serves_until_the_source_tree_does_and_again_after)
 	cr_assert(sim_passes(&rig, rig.upstream));
 	EXPECT_SAID("");
 	cr_assert(!sim_passes(&rig, peer));
+	EXPECT_SAID("");
+	sim_run(100); /* the shared tree does not bring that one too */
+	cr_assert_eq(rig.downstream->datagrams, 1);
 	EXPECT_SAID("-r");
 	cr_assert(sim_passes(&rig, peer) && !sim_passes(&rig, rig.upstream));
 	cr_assert(!sim_forwarding(rig.router, rig.sg)->report);
@@ -258,6 +261,7 @@ SimTest(spt, a_source_with_no_router_to_join_returns_to_the_shared_tree)
 
 	sim_passes(&rig, rig.upstream);
 	sim_passes(&rig, peer);
+	sim_run(110);
 	goodbye.holdtime_s = 0;
 	sim_peer_hello(peer, goodbye);
 	EXPECT_SAID("-r | +r");

@@ -134,6 +134,13 @@ static void on_copy(void *context, uint32_t ifindex, struct reader packet, size_
 	router_data_copied(daemon->router, ifindex, packet, segment_size);
 }
 
+static void on_onset(void *context, uint32_t ifindex, struct reader packet, size_t segment_size)
+{
+	struct daemon *daemon = context;
+
+	router_onset_copied(daemon->router, ifindex, packet, segment_size);
+}
+
 static void on_overlay_copy(void *context, uint32_t ifindex, struct reader packet,
 			    size_t segment_size, uint8_t ttl)
 {
@@ -230,6 +237,7 @@ static bool start_dataplane(struct daemon *daemon, struct error *error)
 			     .control = on_control_packet,
 			     .data = on_data,
 			     .copy = on_copy,
+			     .onset = on_onset,
 			     .own_report = on_own_report,
 			     .pins_restored = on_pins_restored,
 			     .slow_path = on_slow_path},

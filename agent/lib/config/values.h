@@ -8,6 +8,11 @@ struct prefix_list {
 	size_t count;
 };
 
+struct address_list {
+	struct addr *items;
+	size_t count;
+};
+
 struct name_list {
 	char **items;
 	size_t count;

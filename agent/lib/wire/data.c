@@ -6,6 +6,8 @@
 #define VXLAN_PORT 4789
 #define LINUX_VXLAN_PORT 8472
 #define GENEVE_PORT 6081
+/* UDP's checksum stands for the rest. */
+#define FINGERPRINT_BYTES 256
 
 static uint16_t word_at(struct reader bytes, size_t offset)
 {
@@ -175,4 +177,27 @@ void data_forward(struct writer *writer, const struct data_packet *packet, size_
 		finish_ipv6(writer, start, packet);
 	if (packet->udp_offset)
 		finish_udp(writer, start + packet->udp_offset, &packet->sg, segment_size != 0);
+}
+
+/* FNV-1a. */
+static uint64_t hash_bytes(uint64_t hash, struct reader bytes)
+{
+	while (bytes.left)
+		hash = (hash ^ reader_u8(&bytes)) * 0x100000001b3;
+	return hash;
+}
+
+uint64_t data_fingerprint(struct reader datagram)
+{
+	uint64_t hash = 0xcbf29ce484222325 ^ datagram.left;
+	uint16_t first = word_at(datagram, 0);
+
+	if (first >> 12 == 4) {
+		struct reader fields = datagram;
+
+		reader_skip(&fields, IPV4_ID_OFFSET);
+		hash = hash_bytes(hash, reader_take(&fields, 4)); /* and the fragment's offset */
+	}
+	reader_skip(&datagram, first >> 12 == 4 ? (size_t)(first >> 8 & 0x0f) * 4 : IPV6_HEADER_SIZE);
+	return hash_bytes(hash, reader_take(&datagram, MIN(datagram.left, FINGERPRINT_BYTES)));
 }

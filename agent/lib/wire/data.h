@@ -28,3 +28,5 @@ size_t data_count(const struct data_packet *packet, size_t segment_size);
  */
 void data_forward(struct writer *writer, const struct data_packet *packet, size_t segment_size,
 		  size_t index);
+/* Of what data_forward has written. It is the same on any path that leaves the datagram whole. */
+uint64_t data_fingerprint(struct reader datagram);

@@ -20,6 +20,8 @@ struct dataplane_listener {
 	void (*data)(void *context, uint32_t ifindex, const struct sg *sg);
 	/* A datagram to register. With a segment_size it is a train. */
 	void (*copy)(void *context, uint32_t ifindex, struct reader packet, size_t segment_size);
+	/* One of a stream's first datagrams, likewise. May be NULL. */
+	void (*onset)(void *context, uint32_t ifindex, struct reader packet, size_t segment_size);
 	/* A datagram or train for a peer, too long for the device, and the TTL that it came with.
 	 */
 	void (*overlay)(void *context, uint32_t ifindex, struct reader packet, size_t segment_size,
@@ -105,6 +107,8 @@ bool dataplane_neighbor_set(struct dataplane *dataplane, uint32_t ifindex,
 			    const struct addr *address, bool present);
 bool dataplane_route_set(struct dataplane *dataplane, const struct sg *sg,
 			 const struct forwarding *forwarding);
+bool dataplane_route_swap(struct dataplane *dataplane, const struct sg *sg,
+			  const struct forwarding *forwarding);
 void dataplane_route_clear(struct dataplane *dataplane, const struct sg *sg);
 uint64_t dataplane_route_packets(struct dataplane *dataplane, const struct sg *sg);
 bool dataplane_groups_set(struct dataplane *dataplane, enum group_class class,

@@ -34,7 +34,14 @@ static bool read_route(const struct dataplane *dataplane, const struct sg *sg,
 	return bpf_map_lookup_elem(route->map_fd, route->key, &route->entry) == 0;
 }
 
-static bool add_route(struct dataplane *dataplane, const struct route_handle *route,
+static bool run(const struct bpf_program *program, const void *argument, uint32_t size)
+{
+	LIBBPF_OPTS(bpf_test_run_opts, options, .ctx_in = argument, .ctx_size_in = size);
+
+	return bpf_prog_test_run_opts(bpf_program__fd(program), &options) == 0 && options.retval == 0;
+}
+
+static bool add_route(struct dataplane *dataplane, struct route_handle *route,
 		      struct route_path path)
 {
 	struct route_entry entry = {.path = path,
@@ -44,6 +51,7 @@ static bool add_route(struct dataplane *dataplane, const struct route_handle *ro
 
 	if (bpf_map_update_elem(route->map_fd, route->key, &entry, BPF_NOEXIST))
 		return false;
+	route->entry.id = entry.id;
 	dataplane->route_count++;
 	return true;
 }
@@ -51,14 +59,24 @@ static bool add_route(struct dataplane *dataplane, const struct route_handle *ro
 static bool change_route(const struct dataplane *dataplane, struct route_handle *route,
 			 struct route_path path)
 {
-	int program_fd = bpf_program__fd(dataplane->programs.router->progs.xpimd_reroute);
-	LIBBPF_OPTS(bpf_test_run_opts, run, .ctx_in = &route->change,
-		    .ctx_size_in = sizeof(route->change));
-
-	if (memcmp(&path, &route->entry.path, sizeof(path)) == 0)
+	if (!route->change.when_read && memcmp(&path, &route->entry.path, sizeof(path)) == 0)
 		return true;
 	route->change.path = path;
-	return bpf_prog_test_run_opts(program_fd, &run) == 0 && run.retval == 0;
+	return run(dataplane->programs.router->progs.xpimd_reroute, &route->change,
+		   sizeof(route->change));
+}
+
+/* After the path has been written. The handle still has the old one. */
+static bool follow_gate(const struct dataplane *dataplane, const struct route_handle *route,
+			const struct forwarding *forwarding)
+{
+	struct gate_request request = {route->entry.id, forwarding->second_in};
+
+	if (forwarding->gated)
+		return run(dataplane->programs.router->progs.xpimd_gate, &request, sizeof(request));
+	if (route->entry.path.gated)
+		bpf_map_delete_elem(MAP_FD(dataplane, gates), &route->entry.id);
+	return true;
 }
 
 /* XDP takes an entry's word for this, and TC checks for itself. */
@@ -68,10 +86,11 @@ static bool is_routable(const struct sg *sg)
 	       (addr_is_unspecified(&sg->source) || addr_is_routable_source(&sg->source));
 }
 
-bool routes_adopt(struct dataplane *dataplane, const struct sg *sg,
-		  const struct forwarding *forwarding, const struct route_counters *counters)
+static bool write_route(struct dataplane *dataplane, const struct sg *sg,
+		  const struct forwarding *forwarding, const struct route_counters *counters, bool when_read)
 {
 	struct route_path path = {.in = forwarding->in,
+				  .gated = forwarding->gated,
 				  .wildcard = sg_is_wildcard(sg),
 				  .screened = forwarding->screened || !is_routable(sg),
 				  .local = local_members_want(dataplane, &sg->group),
@@ -85,16 +104,29 @@ bool routes_adopt(struct dataplane *dataplane, const struct sg *sg,
 	path.output_set = set;
 	bool exists = read_route(dataplane, sg, &route);
 	route.entry.counters = *counters;
+	route.change.when_read = when_read;
 	bool written =
 		exists ? change_route(dataplane, &route, path) : add_route(dataplane, &route, path);
 	output_set_release(dataplane, written ? route.entry.path.output_set : set);
-	return written;
+	return written && follow_gate(dataplane, &route, forwarding);
+}
+
+bool routes_adopt(struct dataplane *dataplane, const struct sg *sg,
+		  const struct forwarding *forwarding, const struct route_counters *counters)
+{
+	return write_route(dataplane, sg, forwarding, counters, false);
 }
 
 bool dataplane_route_set(struct dataplane *dataplane, const struct sg *sg,
 			 const struct forwarding *forwarding)
 {
-	return routes_adopt(dataplane, sg, forwarding, &(struct route_counters){0});
+	return write_route(dataplane, sg, forwarding, &(struct route_counters){0}, false);
+}
+
+bool dataplane_route_swap(struct dataplane *dataplane, const struct sg *sg,
+			  const struct forwarding *forwarding)
+{
+	return write_route(dataplane, sg, forwarding, &(struct route_counters){0}, true);
 }
 
 void dataplane_route_clear(struct dataplane *dataplane, const struct sg *sg)
@@ -105,6 +137,7 @@ void dataplane_route_clear(struct dataplane *dataplane, const struct sg *sg)
 		return;
 	/* Whatever the entry said: a second CPU may have met the flow since it was read. */
 	bpf_map_delete_elem(MAP_FD(dataplane, busy_routes), &route.entry.id);
+	follow_gate(dataplane, &route, &(struct forwarding){0});
 	output_set_release(dataplane, route.entry.path.output_set);
 	dataplane->route_count--;
 }
@@ -115,7 +148,7 @@ static bool rides_xdp(const struct dataplane *dataplane, const struct route_entr
 	const struct routed_link *in = routed_links_find(dataplane, path.in);
 
 	if (!in || !in->xdp.attached || path.report || path.encapsulate || path.screened ||
-	    path.local || path.output_set >= SET_SUMMARIES)
+	    path.local || path.gated || path.output_set >= SET_SUMMARIES)
 		return false;
 
 	const struct set_summary *set = &dataplane->programs.set_summaries[path.output_set];

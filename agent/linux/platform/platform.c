@@ -106,6 +106,18 @@ static enum ipsec_state ipsec_state(struct platform *platform, const struct link
 	return xfrm_state(self_of(platform)->xfrm, link, source);
 }
 
+static uint32_t path_mtu(struct platform *platform, const struct addr *from, const struct addr *to)
+{
+	(void)platform;
+	return path_mtu_find(from, to);
+}
+
+static bool send_too_big(struct platform *platform, const struct addr *source,
+			 struct reader datagram, uint32_t mtu)
+{
+	return path_mtu_report(&self_of(platform)->path_mtu, source, datagram, mtu);
+}
+
 static void unicast_lookup(struct platform *platform, const struct addr *to, uint32_t ifindex,
 			   struct unicast_route *out)
 {
@@ -130,6 +142,12 @@ static bool route_set(struct platform *platform, const struct sg *sg,
 		      const struct forwarding *forwarding)
 {
 	return dataplane_route_set(self_of(platform)->dataplane, sg, forwarding);
+}
+
+static bool route_swap(struct platform *platform, const struct sg *sg,
+		       const struct forwarding *forwarding)
+{
+	return dataplane_route_swap(self_of(platform)->dataplane, sg, forwarding);
 }
 
 static void route_clear(struct platform *platform, const struct sg *sg)
@@ -171,9 +189,12 @@ struct linux_platform *linux_platform_open(struct loop *loop, struct dataplane *
 		.send_unicast = send_unicast,
 		.send_protected = send_protected,
 		.ipsec_state = ipsec_state,
+		.path_mtu = path_mtu,
+		.send_too_big = send_too_big,
 		.unicast_lookup = unicast_lookup,
 		.neighbor_set = neighbor_set,
 		.route_set = route_set,
+		.route_swap = route_swap,
 		.route_clear = route_clear,
 		.route_packets = route_packets,
 		.groups_set = groups_set,
@@ -186,7 +207,8 @@ struct linux_platform *linux_platform_open(struct loop *loop, struct dataplane *
 	self->reception.netlink = &self->netlink;
 	self->transmit_fd = transmit_open(error);
 	self->data_fd = transmit_open_for_data(error);
-	if (self->transmit_fd < 0 || self->data_fd < 0 || !netlink_open(&self->netlink, error)) {
+	self->path_mtu = (struct path_mtu){-1, -1};
+	if (self->transmit_fd < 0 || self->data_fd < 0 || !path_mtu_open(&self->path_mtu, error) || !netlink_open(&self->netlink, error)) {
 		linux_platform_close(self);
 		return NULL;
 	}
@@ -204,6 +226,7 @@ void linux_platform_close(struct linux_platform *self)
 	reception_abandon(&self->reception);
 	linux_streams_finish(&self->streams);
 	netlink_close(&self->netlink);
+	path_mtu_close(&self->path_mtu);
 	if (self->transmit_fd >= 0)
 		close(self->transmit_fd);
 	if (self->data_fd >= 0)

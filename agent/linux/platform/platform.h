@@ -4,6 +4,7 @@
 #include "linux/dataplane/dataplane.h"
 #include "linux/os/fib.h"
 #include "linux/os/links.h"
+#include "linux/os/path_mtu.h"
 #include "linux/os/pim_sockets.h"
 #include "linux/os/reception.h"
 #include "linux/os/stream.h"
@@ -15,6 +16,7 @@ struct linux_platform {
 	struct dataplane *dataplane;
 	struct links *links;
 	struct netlink netlink;
+	struct path_mtu path_mtu;
 	struct reception reception;
 	struct linux_streams streams;
 	struct pim_sockets *pim_sockets; /* set by its owner */

@@ -1,12 +1,10 @@
 #include "linux/platform/slow_path.h"
 
 #include <errno.h>
-#include <netinet/icmp6.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "lib/wire/data.h"
-#include "lib/wire/fragment.h"
 #include "linux/os/envelope.h"
 #include "linux/os/socket.h"
 
@@ -16,20 +14,13 @@
 bool slow_path_open(struct slow_path *self, struct core *core, struct error *error)
 {
 	int type = SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC;
-	struct icmp6_filter nothing;
 
-	*self = (struct slow_path){core, socket(AF_INET, type, IPPROTO_RAW), -1};
+	*self = (struct slow_path){core, socket(AF_INET, type, IPPROTO_RAW)};
 	if (self->loop_fd < 0 ||
 	    !socket_set_int(self->loop_fd, SOL_SOCKET, SO_MARK, MARK_STACK_ONLY))
 		return error_set(error, "cannot open a raw socket: %s; xpimd needs CAP_NET_RAW",
 				 strerror(errno));
 	socket_set_send_buffer(self->loop_fd, SEND_BUFFER_BYTES);
-	self->icmp_fd = socket(AF_INET6, type, IPPROTO_ICMPV6);
-	if (self->icmp_fd < 0)
-		return errno == EAFNOSUPPORT ||
-		       error_set(error, "cannot open an ICMPv6 socket: %s", strerror(errno));
-	ICMP6_FILTER_SETBLOCKALL(&nothing);
-	setsockopt(self->icmp_fd, IPPROTO_ICMPV6, ICMP6_FILTER, &nothing, sizeof(nothing));
 	return true;
 }
 
@@ -37,8 +28,6 @@ void slow_path_close(struct slow_path *self)
 {
 	if (self->core && self->loop_fd >= 0)
 		close(self->loop_fd);
-	if (self->core && self->icmp_fd >= 0)
-		close(self->icmp_fd);
 }
 
 /* The kernel loops a multicast packet to the members on its link, and with TTL 0 does no more. */
@@ -53,21 +42,10 @@ static bool send_to_stack(const struct slow_path *self, const struct iface *out,
 	return envelope_send(self->loop_fd, &envelope, &payload, 1);
 }
 
-static bool send_too_big(const struct slow_path *self, const struct iface *out, const struct sg *sg,
-			 struct reader datagram)
-{
-	uint8_t bytes[IPV6_MINIMUM_MTU];
-	struct writer message = writer_make(bytes, sizeof(bytes));
-	union socket_address to;
-	socklen_t size = socket_address_make(&to, &sg->source, 0, 0);
-
-	fragment_packet_too_big(&message, datagram, out->link.mtu);
-	return sendto(self->icmp_fd, bytes, message.size, 0, &to.any, size) >= 0;
-}
-
 static bool send_one(const struct slow_path *self, const struct iface *out,
 		     const struct copy_record *record, struct data_packet packet, size_t index)
 {
+	struct platform *platform = self->core->platform;
 	uint8_t bytes[DATA_PACKET_MAX];
 	struct writer datagram = writer_make(bytes, sizeof(bytes));
 
@@ -77,7 +55,7 @@ static bool send_one(const struct slow_path *self, const struct iface *out,
 	if (record->purpose == COPY_TO_FRAGMENT)
 		return iface_send_fragments(out, &packet.sg.group, writer_since(&datagram, 0));
 	if (record->purpose == COPY_TOO_BIG)
-		return send_too_big(self, out, &packet.sg, writer_since(&datagram, 0));
+		return platform->send_too_big(platform, &packet.sg.source, writer_since(&datagram, 0), out->link.mtu);
 	return send_to_stack(self, out, &packet.sg, writer_since(&datagram, 0));
 }
 

@@ -10,7 +10,6 @@
 struct slow_path {
 	struct core *core; /* NULL while closed */
 	int loop_fd;
-	int icmp_fd; /* -1 without IPv6 */
 };
 
 /* slow_path_close is safe after a failure too. */

@@ -168,6 +168,17 @@ bool iface_send(struct iface *iface, const struct ip_header *header, struct read
 	return false;
 }
 
+bool iface_forward(struct iface *out, const struct addr *group, struct reader datagram)
+{
+	struct platform *platform = out->core->platform;
+
+	if (datagram.left > out->link.mtu && !out->link.traits.any_size)
+		return iface_send_fragments(out, group, datagram);
+	if (!platform->send_data(platform, out->link.ifindex, group, datagram))
+		iface_count(out, COUNTER_SEND_FAILED);
+	return true;
+}
+
 bool iface_send_fragments(const struct iface *out, const struct addr *group, struct reader datagram)
 {
 	struct platform *platform = out->core->platform;

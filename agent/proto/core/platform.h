@@ -43,6 +43,14 @@ struct forwarding {
 	bool report;      /* datagrams on `in` are reported too, as if the flow were new */
 	bool encapsulate; /* of an (S,G): datagrams on `in` are also copied to the core */
 	bool screened;    /* the boundaries or allow-send of `in` may refuse a datagram */
+
+	/*
+	 * Of an (S,G): datagrams on `in`, and on `second_in` unless that is 0, are copied to the core
+	 * and not reported. One that cannot be copied is reported. With no gate, the core gets such
+	 * copies of an on-link source for as long as its flow is reported.
+	 */
+	bool gated;
+	uint32_t second_in;
 };
 
 /*
@@ -71,6 +79,10 @@ struct platform {
 	bool (*send_data)(struct platform *platform, uint32_t ifindex, const struct addr *group,
 			  struct reader packet);
 	bool (*send_unicast)(struct platform *platform, const struct unicast_packet *packet);
+	/* In IPv6: the MTU of the path from one of our addresses, or 0; and a Packet Too Big. */
+	uint32_t (*path_mtu)(struct platform *platform, const struct addr *from, const struct addr *to);
+	bool (*send_too_big)(struct platform *platform, const struct addr *source,
+			     struct reader datagram, uint32_t mtu);
 
 	/* Optional, both or neither. The first is `send` for PIM that must not go in the clear. */
 	bool (*send_protected)(struct platform *platform, uint32_t ifindex,
@@ -90,6 +102,12 @@ struct platform {
 	/* Adds or replaces; unchanged entries cost little. On failure the core tries again. */
 	bool (*route_set)(struct platform *platform, const struct sg *sg,
 			  const struct forwarding *forwarding);
+	/*
+	 * The same for an entry that is gated, but only if the core has been given every copy so far.
+	 * Each datagram is thus either copied before the change, or meets the new entry.
+	 */
+	bool (*route_swap)(struct platform *platform, const struct sg *sg,
+			   const struct forwarding *forwarding);
 	void (*route_clear)(struct platform *platform, const struct sg *sg);
 	/* Datagrams that arrived on the route's `in` since it was added, forwarded or not. */
 	uint64_t (*route_packets)(struct platform *platform, const struct sg *sg);

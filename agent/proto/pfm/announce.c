@@ -397,18 +397,23 @@ static void add_local(struct pfm *pfm, const struct pim_summary *summary)
 
 /* CouldRegister(S,G) of RFC 7761 §4.4.1, for a group that PFM serves. On an overlay that is any,
  * since nothing else tells the peers where a source is. */
-static bool should_announce(const struct pfm *pfm, const struct pim_summary *summary)
+bool pfm_announcer_covers(const struct pfm *pfm, const struct pim_route *route)
 {
-	const struct pim_route *route = summary->route;
 	const struct config *config = pfm->core->config;
-	const struct iface *iface = core_iface(pfm->core, summary->path.ifindex);
 	bool discovers =
 		!config_is_ssm(config, &route->sg.group) && addr_is_unspecified(&route->rp);
 
-	return route->flow.accepted && summary->path.connected && iface &&
-	       pim_i_am_dr(iface, route->sg.group.family) && pfm_settings(config)->enabled &&
-	       (discovers || pfm->mesh->in_use) &&
+	return pfm_settings(config)->enabled && (discovers || pfm->mesh->in_use) &&
 	       rules_allow(&pfm_settings(config)->announce, &route->sg);
+}
+
+static bool should_announce(const struct pfm *pfm, const struct pim_summary *summary)
+{
+	const struct pim_route *route = summary->route;
+	const struct iface *iface = core_iface(pfm->core, summary->path.ifindex);
+
+	return route->flow.accepted && summary->path.connected && iface &&
+	       pim_i_am_dr(iface, route->sg.group.family) && pfm_announcer_covers(pfm, route);
 }
 
 /* Peers follow the newest announcer, which would be the wrong one should the address come back. */

@@ -53,6 +53,8 @@ struct pfm_announcer {
 
 void pfm_announcer_init(struct pfm *pfm);
 void pfm_announcer_free(struct pfm *pfm);
+/* Whether the route's source is one that the DR of its link announces. */
+bool pfm_announcer_covers(const struct pfm *pfm, const struct pim_route *route);
 void pfm_announcer_follow(struct pfm *pfm, const struct pim_summary *summary);
 /* There may be somebody to announce to now. */
 void pfm_announcer_wake(struct pfm *pfm);

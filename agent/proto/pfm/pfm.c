@@ -44,6 +44,11 @@ static void neighbor_removed(struct pim_extension *self, struct pim_neighbor *ne
 	pfm_links_neighbor_removed(pfm_of(self), neighbor->pim_iface);
 }
 
+static bool announces(struct pim_extension *self, const struct pim_route *route)
+{
+	return pfm_announcer_covers(pfm_of(self), route);
+}
+
 static void route_settled(struct pim_extension *self, const struct pim_summary *summary)
 {
 	pfm_announcer_follow(pfm_of(self), summary);
@@ -79,6 +84,7 @@ static void *create(struct core *core)
 		.read_hello = read_hello,
 		.neighbor_changed = neighbor_changed,
 		.neighbor_removed = neighbor_removed,
+		.announces = announces,
 		.route_settled = route_settled,
 		.rediscovery_time_ms = rediscovery_time_ms,
 	};

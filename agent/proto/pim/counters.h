@@ -8,6 +8,10 @@
 	X(JOIN_LIMIT, "join_limit", "Joins and Asserts refused by max-joins or limits.joins") \
 	X(HELD_SWEPT, "held_swept", "times that a route from before a restart lost outputs that nobody asked for again") \
 	X(ROUTE_INSTALL_FAILED, "route_install_failed", "routes that the data plane refused") \
+	X(ONSET_SENT, "onset_sent", "first datagrams of streams that the agent sent to an output which came later") \
+	X(ONSET_NOT_KEPT, "onset_not_kept", "first datagrams of streams that were not kept, since the flow's store or the router's was full") \
+	X(ONSET_TOO_BIG, "onset_too_big", "first datagrams of streams that were kept, and exceed an output's MTU") \
+	X(ONSET_REFUSED, "onset_refused", "streams whose first datagrams were not kept, since too many were starting") \
 	X(HELLO_RECEIVED, "hello_received", "PIM Hellos received") \
 	X(HELLO_SENT, "hello_sent", "PIM Hellos sent") \
 	X(JOIN_PRUNE_RECEIVED, "join_prune_received", "PIM Join/Prune messages received") \

@@ -4,6 +4,8 @@
 #include "proto/pim/assert.h"
 #include "proto/pim/held.h"
 #include "proto/pim/light.h"
+#include "proto/pim/onset.h"
+#include "proto/pim/onset_source.h"
 #include "proto/pim/quotas.h"
 #include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
@@ -54,6 +56,14 @@ static void poll_flow(struct timer *timer)
 	log_debug("%s: the source has gone quiet", SG_TEXT(&route->sg));
 	end_flow(route);
 	pim_settle_later(route);
+}
+
+bool pim_flow_has_room(const struct pim *pim, const struct iface *iface)
+{
+	const struct config *config = pim->core->config;
+
+	return pim->flow_count < pim_limits(config)->local_flows &&
+	       pim->routes.count < config->limits.routes && !quota_is_full(iface, &pim_flow_quota);
 }
 
 /* Returns the route, or NULL if a limit refuses it. */
@@ -160,18 +170,10 @@ static void check_for_rival(const struct pim_summary *summary, struct pim_iface 
 		check_for_shared_rival(pim_iface, &summary->route->sg.group);
 }
 
-void pim_flow_data_arrived(struct pim *pim, struct iface *iface, const struct sg *sg)
+void pim_flow_take_datagram(struct pim_route *route, struct iface *iface)
 {
-	time_ms period_ms = pim_settings(pim->core->config)->keepalive_period_ms;
-	struct pim_iface *pim_iface = pim_iface_on(iface, sg->group.family);
-	struct pim_route *route = pim_route_find(pim, sg);
-
-	if (!route && deserves_route(pim, iface, sg))
-		route = hold_route(pim, iface, sg, period_ms);
-	if (!route) {
-		check_for_shared_rival(pim_iface, &sg->group);
-		return;
-	}
+	time_ms period_ms = pim_settings(route->pim->core->config)->keepalive_period_ms;
+	struct pim_iface *pim_iface = pim_iface_on(iface, route->sg.group.family);
 
 	/* Not once it flows: another router may bring our own datagrams to another link of ours. */
 	if (route->rpf && route->rpf->hop.local && !pim_summarize(route).path.ifindex) {
@@ -187,13 +189,30 @@ void pim_flow_data_arrived(struct pim *pim, struct iface *iface, const struct sg
 	}
 	pim_held_data_arrived(&summary, iface);
 	if (restarts_keepalive(&summary, iface)) {
-		pim_flow_keep_alive(pim, iface, sg, period_ms);
+		if (summary.path.connected && !route->flow.accepted)
+			pim_onset_source_start(route, iface);
+		if (!pim_flow_keep_alive(route->pim, iface, &route->sg, period_ms) && summary.path.connected)
+			pim_onset_end(route);
 		return;
 	}
 	if (!route->flow.accepted)
 		extend(route, period_ms);
 	if (pim_iface && !pim_is_light(pim_iface))
 		check_for_rival(&summary, pim_iface);
+}
+
+void pim_flow_data_arrived(struct pim *pim, struct iface *iface, const struct sg *sg)
+{
+	struct pim_route *route = pim_route_find(pim, sg);
+
+	if (!route && deserves_route(pim, iface, sg))
+		route = hold_route(pim, iface, sg, pim_settings(pim->core->config)->keepalive_period_ms);
+	if (!route) {
+		check_for_shared_rival(pim_iface_on(iface, sg->group.family), &sg->group);
+		return;
+	}
+	pim_onset_reported(route, iface);
+	pim_flow_take_datagram(route, iface);
 }
 
 void pim_flow_init(struct pim_route *route)

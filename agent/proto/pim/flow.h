@@ -12,6 +12,10 @@ void pim_flow_stop(struct pim_route *route);
 
 /* A datagram that the data plane reports. */
 void pim_flow_data_arrived(struct pim *pim, struct iface *iface, const struct sg *sg);
+/* Whether the limits leave room for one more flow there, and for its route. */
+bool pim_flow_has_room(const struct pim *pim, const struct iface *iface);
+/* What a datagram on that interface does to its route. */
+void pim_flow_take_datagram(struct pim_route *route, struct iface *iface);
 /* Has the route's flow timer tell whether data still comes, without being a reason to join. */
 void pim_flow_watch(struct pim_route *route, struct iface *iface);
 /* Sets the Keepalive Timer. Returns the route, or NULL with a limit counted on the interface. */

@@ -7,6 +7,7 @@
 #include "proto/pim/extension.h"
 #include "proto/pim/flow.h"
 #include "proto/pim/held.h"
+#include "proto/pim/onset.h"
 #include "proto/pim/outbox.h"
 #include "proto/pim/policy_change.h"
 #include "proto/pim/receive.h"
@@ -27,6 +28,14 @@ static bool add_static_routes(struct pim *pim)
 		route->static_route = &config->static_routes[i];
 	}
 	return true;
+}
+
+static void leave(void *self)
+{
+	struct pim *pim = self;
+
+	if (pim->core->ending == CORE_HANDING_OVER)
+		pim_onsets_end(pim);
 }
 
 /* Removes the routes from the platform. */
@@ -214,6 +223,7 @@ const struct protocol pim_protocol = {
 	.iface_settings = &pim_iface_part,
 	.set_up_link = set_up_link,
 	.create = create,
+	.leave = leave,
 	.free = destroy,
 	.mend = mend,
 	.on_link = &on_link,
@@ -229,6 +239,7 @@ const struct protocol pim_protocol = {
 	.receive_unicast = receive_unicast,
 	.own_group_changed = own_group_changed,
 	.data_arrived = data_arrived,
+	.onset_copied = pim_onset_copied,
 	.adopt_route = adopt_route,
 	.adopt_neighbor = adopt_neighbor,
 };

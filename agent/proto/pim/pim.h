@@ -63,6 +63,12 @@ struct pim_held_table {
 	struct timer timer;
 };
 
+/* Owned by onset.c. */
+struct pim_onset_totals {
+	size_t count;
+	size_t bytes;
+};
+
 struct pim {
 	struct core *core;
 	const struct member *member;
@@ -70,6 +76,7 @@ struct pim {
 	struct pim_settler settler;
 	struct pim_rpf_table rpfs;
 	struct pim_held_table held;
+	struct pim_onset_totals onsets;
 	SLIST_HEAD(, pim_extension) extensions;
 	size_t neighbor_size; /* with what the extensions keep behind a neighbour */
 	LIST_HEAD(, pim_outbox) dropped_outboxes; /* until their entries have been freed */

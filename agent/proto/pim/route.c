@@ -8,6 +8,7 @@
 #include "proto/pim/extension.h"
 #include "proto/pim/flow.h"
 #include "proto/pim/held.h"
+#include "proto/pim/onset.h"
 #include "proto/pim/rp.h"
 #include "proto/pim/rpt.h"
 #include "proto/pim/settle.h"
@@ -182,6 +183,7 @@ void pim_route_free(struct pim_route *route)
 	if (route->installed && pim->core->ending != CORE_HANDING_OVER)
 		pim->core->platform->route_clear(pim->core->platform, &route->sg);
 	pim_held_release(route);
+	pim_onset_end(route);
 	while (!RB_EMPTY(&route->branches))
 		pim_branch_free(RB_ROOT(&route->branches));
 	timer_stop(&route->upstream.join_timer);

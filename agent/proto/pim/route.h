@@ -105,6 +105,7 @@ struct pim_route {
 	struct pim_upstream upstream;
 	struct pim_flow flow;
 	struct pim_held *held;  /* NULL unless it was adopted and is being learned again */
+	struct pim_onset *onset; /* NULL unless its first datagrams pass through the agent */
 	bool had_supplier;      /* when it last settled: an attached source, or a router to join */
 	uint64_t stale_packets; /* without one, a count above this shows that data still comes */
 };

@@ -5,6 +5,8 @@
 #include "proto/pim/entry.h"
 #include "proto/pim/extension.h"
 #include "proto/pim/held.h"
+#include "proto/pim/onset.h"
+#include "proto/pim/onset_switch.h"
 #include "proto/pim/policy_change.h"
 #include "proto/pim/rpt.h"
 #include "proto/pim/spt.h"
@@ -94,11 +96,21 @@ static void install(const struct pim_summary *summary)
 	struct pim_route *route = summary->route;
 	struct core *core = route->pim->core;
 	struct forwarding forwarding = pim_route_forwarding(summary);
+	struct platform *platform = core->platform;
 
-	if (core->platform->route_set(core->platform, &route->sg, &forwarding)) {
+	/* One that has just ended, since a path has changed, may be due again on the new one. */
+	bool swap = pim_onset_restrict(summary, &forwarding) ||
+		    (pim_onset_switch_consider(summary) && pim_onset_restrict(summary, &forwarding));
+	if ((swap ? platform->route_swap : platform->route_set)(platform, &route->sg, &forwarding)) {
 		route->installed = true;
+		pim_onset_installed(route, &forwarding);
 		return;
 	}
+	if (swap) {
+		pim_onset_outrun(route);
+		return;
+	}
+	pim_onset_end(route);
 	core->counters[COUNTER_ROUTE_INSTALL_FAILED]++;
 	log_warning("the data plane refused the route %s; trying again", SG_TEXT(&route->sg));
 	pim_settle_retry(route->pim);

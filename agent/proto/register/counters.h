@@ -17,5 +17,6 @@
 	X(REGISTER_STOP_WRONG_RP, "register_stop_wrong_rp", "Register-Stops from an address that is not the RP of their group") \
 	X(REGISTER_IGNORED, "register_ignored", "sources in Registers and Register-Stops that cannot be routed") \
 	X(REGISTER_TTL_EXPIRED, "register_ttl_expired", "registered datagrams whose TTL ran out at the RP") \
+	X(REGISTER_TOO_BIG_REPORTED, "register_too_big_reported", "Packet Too Big messages sent to sources whose Registers exceed the path to the RP") \
 	X(REGISTER_TOO_BIG, "register_too_big", "datagrams too large for a Register, or after it for an output")
 /* clang-format on */

@@ -3,7 +3,9 @@
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "proto/pim/flow.h"
+#include "proto/pim/onset_source.h"
 #include "proto/pim/settle.h"
+#include "proto/register/oversize.h"
 
 /* It fits the least MTU of IPv6 (RFC 9465 §7). */
 #define PACKED_MESSAGE_MAX 1240
@@ -35,8 +37,9 @@ struct register_source {
 	uint32_t ifindex;
 	uint32_t bounded_on; /* the link with that boundary, or 0 */
 	enum register_state state;
-	struct timer stop_timer;
+	struct timer stop_timer; /* in Join it may run too, for a Null-Register beside the data */
 	time_ms stopped_ms;
+	struct register_oversize oversize;
 };
 
 static int compare_peers(const struct register_peer *a, const struct register_peer *b)
@@ -96,6 +99,7 @@ static void set_state(struct register_source *source, enum register_state state,
 	if (source->state == REGISTER_PRUNE)
 		TAILQ_REMOVE(&source->peer->pruned, source, pruned_link);
 	source->state = state;
+	register_oversize_forget(&source->oversize);
 	if (state == REGISTER_PRUNE) {
 		source->stopped_ms = clock->now_ms;
 		TAILQ_INSERT_TAIL(&source->peer->pruned, source, pruned_link);
@@ -129,17 +133,36 @@ static time_ms draw_suppression_ms(struct registers *registers)
 				 registers_config(registers)->suppression_ms);
 }
 
-static void send_to_rp(const struct register_source *source, struct writer *message,
-		       uint8_t traffic_class, enum counter sent)
+static struct addr sending_address(const struct register_source *source)
 {
-	struct pim *pim = source->registers->pim;
-	const struct unicast_packet envelope = {
-		.source = pim_unicast_source(pim, source->ifindex, source->sg.group.family),
-		.destination = source->peer->address,
-		.traffic_class = traffic_class,
-	};
+	struct registers *registers = source->registers;
+	const struct address_list *chosen = &registers_config(registers)->source_addresses;
+	enum family family = source->sg.group.family;
 
-	pim_unicast_send(pim, &envelope, message, sent);
+	for (size_t i = 0; i < chosen->count; i++) {
+		if (chosen->items[i].family != family)
+			continue;
+		if (core_has_address(registers->core, &chosen->items[i]))
+			return chosen->items[i];
+		log_warning("register.source-address %s is not an address of this host, so Registers "
+			    "come from the source's link; add it to lo", ADDR_TEXT(&chosen->items[i]));
+	}
+	return pim_unicast_source(registers->pim, source->ifindex, family);
+}
+
+static struct unicast_packet envelope_to_rp(const struct register_source *source,
+					    uint8_t traffic_class)
+{
+	return (struct unicast_packet){.source = sending_address(source),
+				       .destination = source->peer->address,
+				       .traffic_class = traffic_class};
+}
+
+static void send_probe(const struct register_source *source, struct writer *message)
+{
+	const struct unicast_packet envelope = envelope_to_rp(source, TRAFFIC_CLASS_CONTROL);
+
+	pim_unicast_send(source->registers->pim, &envelope, message, COUNTER_NULL_REGISTER_SENT);
 }
 
 static void await_stop(struct register_source *source)
@@ -148,13 +171,18 @@ static void await_stop(struct register_source *source)
 		  "the RP is probed");
 }
 
-static void probe(struct register_source *source)
+static void send_null_register(const struct register_source *source)
 {
 	struct writer message = registers_writer(source->registers);
 
-	await_stop(source);
 	pim_null_register_encode(&message, &source->sg);
-	send_to_rp(source, &message, TRAFFIC_CLASS_CONTROL, COUNTER_NULL_REGISTER_SENT);
+	send_probe(source, &message);
+}
+
+static void probe(struct register_source *source)
+{
+	await_stop(source);
+	send_null_register(source);
 }
 
 /* The longest stopped, if the least value that its timer could have drawn has run out. */
@@ -182,7 +210,7 @@ static void probe_packed(const struct register_source *due)
 			await_stop(source);
 			pim_register_record_encode(&message, &source->sg);
 		}
-		send_to_rp(due, &message, TRAFFIC_CLASS_CONTROL, COUNTER_NULL_REGISTER_SENT);
+		send_probe(due, &message);
 	}
 }
 
@@ -207,13 +235,31 @@ static void resume(struct register_source *source)
 			    registers_config(registers)->packed_probe_ms);
 }
 
+/*
+ * Ours: a Join shows that the fragments arrive, and will soon end. A Packet Too Big would then only
+ * have the source fragment all that it sends, for ten minutes.
+ */
+static void follow_oversize(struct register_source *source)
+{
+	struct pim_route *route = pim_route_find(source->registers->pim, &source->sg);
+	struct iface *in = core_iface(source->registers->core, source->ifindex);
+	const struct unicast_packet envelope = envelope_to_rp(source, 0);
+
+	if (in && route && RB_EMPTY(&route->branches))
+		register_oversize_report(&source->oversize, in, &source->sg.source, &envelope);
+	register_oversize_forget(&source->oversize);
+	send_null_register(source);
+}
+
 static void stop_timer_expired(struct timer *timer)
 {
 	struct register_source *source = CONTAINER_OF(timer, struct register_source, stop_timer);
 
 	if (prunes_itself(source))
 		return;
-	if (source->state == REGISTER_JOIN_PENDING)
+	if (source->state == REGISTER_JOIN)
+		follow_oversize(source);
+	else if (source->state == REGISTER_JOIN_PENDING)
 		resume(source);
 	else if (source->peer->packs && registers_config(source->registers)->packing)
 		probe_packed(source);
@@ -355,8 +401,20 @@ static bool is_ours_to_register(const struct pim_summary *summary)
 	return iface && pim_i_am_dr(iface, route->sg.group.family);
 }
 
+/* Ours: the first datagrams of a source that is announced reach the RP as they do all who join. */
+static void begin(struct register_source *source, const struct pim_route *route)
+{
+	if (!pim_onset_source_awaits_joins(route)) {
+		set_state(source, REGISTER_JOIN, 0, "it is new to its RP");
+		return;
+	}
+	set_state(source, REGISTER_JOIN_PENDING, PIM_ONSET_SOURCE_LIFE_MS,
+		  "its first datagrams wait for the RP's Join");
+	send_null_register(source);
+}
+
 /* Ours: a Register would carry the datagram across the boundary. */
-static void follow_boundary(struct register_source *source)
+static void follow_boundary(struct register_source *source, const struct pim_route *route)
 {
 	struct register_passage passage = passage_of(source);
 
@@ -366,7 +424,7 @@ static void follow_boundary(struct register_source *source)
 	if (!passage.open && source->state != REGISTER_NO_INFO)
 		set_state(source, REGISTER_NO_INFO, 0, "a boundary may lie on the way to its RP");
 	else if (passage.open && source->state == REGISTER_NO_INFO && !prunes_itself(source))
-		set_state(source, REGISTER_JOIN, 0, "it is new to its RP");
+		begin(source, route);
 }
 
 void register_dr_follow(struct registers *registers, const struct pim_summary *summary)
@@ -384,7 +442,7 @@ void register_dr_follow(struct registers *registers, const struct pim_summary *s
 	if (!source)
 		return;
 	source->ifindex = summary->path.ifindex;
-	follow_boundary(source);
+	follow_boundary(source, route);
 }
 
 /* An entry may be there before its source sends, and the first datagram is registered too. */
@@ -409,6 +467,20 @@ static struct register_source *source_of_datagram(struct registers *registers, s
 	return find_source(registers, sg);
 }
 
+/* The message has the datagram behind its header. */
+static void send_register(struct register_source *source, struct iface *in, struct writer *message,
+			  uint8_t traffic_class)
+{
+	const struct unicast_packet envelope = envelope_to_rp(source, traffic_class);
+
+	pim_unicast_send(source->registers->pim, &envelope, message, COUNTER_REGISTER_SENT);
+
+	time_ms probe_ms = register_oversize_note(&source->oversize, in, source->sg.group.family,
+						   writer_since(message, PIM_REGISTER_HEADER_SIZE));
+	if (probe_ms != TIME_NEVER)
+		timer_lower(in->core->clock, &source->stop_timer, probe_ms);
+}
+
 void register_dr_encapsulate(struct registers *registers, struct iface *iface, struct reader bytes,
 			     size_t segment_size)
 {
@@ -418,7 +490,7 @@ void register_dr_encapsulate(struct registers *registers, struct iface *iface, s
 	    !addr_is_routable_source(&data.sg.source) || !addr_is_routable_group(&data.sg.group))
 		return; /* the data plane copies none of these */
 
-	const struct register_source *source = source_of_datagram(registers, iface, &data.sg);
+	struct register_source *source = source_of_datagram(registers, iface, &data.sg);
 	if (!source || source->state != REGISTER_JOIN || source->ifindex != iface->link.ifindex)
 		return;
 
@@ -434,7 +506,7 @@ void register_dr_encapsulate(struct registers *registers, struct iface *iface, s
 		if (message.failed)
 			iface_count(iface, COUNTER_REGISTER_TOO_BIG);
 		else
-			send_to_rp(source, &message, data.traffic_class, COUNTER_REGISTER_SENT);
+			send_register(source, iface, &message, data.traffic_class);
 	}
 }
 

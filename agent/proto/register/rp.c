@@ -3,13 +3,14 @@
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "proto/pim/entry.h"
+#include "proto/pim/onset_switch.h"
 #include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
 #include "proto/pim/spt.h"
 
 /*
- * A route's entry forwards native datagrams as soon as they come, before we hear of them and set
- * the SPTbit. So the entry's count tells when Registers have become duplicates.
+ * Unless an onset withholds them, a route's entry forwards native datagrams before we hear of them
+ * and set the SPTbit. So the entry's count tells when Registers have become duplicates.
  */
 struct registered_source {
 	struct source_entry entry;
@@ -77,18 +78,6 @@ void register_rp_follow(struct registers *registers, const struct pim_summary *s
 	source->had_spt = summary->spt;
 }
 
-static void send_datagram(struct iface *out, const struct addr *group, struct reader datagram)
-{
-	struct platform *platform = out->core->platform;
-
-	if (datagram.left > out->link.mtu && !out->link.traits.any_size) {
-		if (!iface_send_fragments(out, group, datagram))
-			iface_count(out, COUNTER_REGISTER_TOO_BIG);
-	} else if (!platform->send_data(platform, out->link.ifindex, group, datagram)) {
-		iface_count(out, COUNTER_SEND_FAILED);
-	}
-}
-
 static void decapsulate(struct registers *registers, const struct pim_summary *summary,
 			const struct pim_unicast_arrival *arrival, struct data_packet data)
 {
@@ -105,9 +94,13 @@ static void decapsulate(struct registers *registers, const struct pim_summary *s
 	iface_count(arrival->iface, COUNTER_REGISTER_DECAPSULATED);
 
 	struct forwarding forwarding = pim_route_from_register(summary);
-	for (size_t i = 0; i < forwarding.out_count; i++)
-		send_datagram(core_iface(registers->core, forwarding.out[i]), &data.sg.group,
-			      writer_since(&datagram, 0));
+	for (size_t i = 0; i < forwarding.out_count; i++) {
+		struct iface *out = core_iface(registers->core, forwarding.out[i]);
+
+		if (!iface_forward(out, &data.sg.group, writer_since(&datagram, 0)))
+			iface_count(out, COUNTER_REGISTER_TOO_BIG);
+	}
+	pim_onset_switch_registered(summary, writer_since(&datagram, 0));
 }
 
 /* A source-specific group has no RP, so it is refused here too (§4.8.1). */
@@ -196,9 +189,9 @@ static bool take(struct registers *registers, const struct pim_unicast_arrival *
 		return true;
 	}
 	if (data && summary.rpt_wanted &&
-	    (!source->was_joined || pim_route_packets(route) <= source->earlier_packets))
+	    (pim_onset_switch_takes_registers(route) || !source->was_joined || pim_route_packets(route) <= source->earlier_packets))
 		decapsulate(registers, &summary, arrival, *data);
-	return false;
+	return route->upstream.spt;
 }
 
 static void answer(struct registers *registers, const struct pim_unicast_arrival *arrival,

@@ -9,10 +9,26 @@ static const struct setting register_rows[] = {
 	 DURATION(register_config, rp_keepalive_ms, DERIVED, 100, HOLDTIME_MAX_MS)},
 	{"accept-from", FIELD(register_config, accept_from, struct prefix_list),
 	 .type = &type_unicast_range, .is_list = true},
+	{"source-address", FIELD(register_config, source_addresses, struct address_list),
+	 .type = &type_source, .is_list = true},
 	{"packing", BOOLEAN(register_config, packing, "true")},
 	{"packed-probe-time",
 	 DURATION(register_config, packed_probe_ms, "60s", 100, PERIOD_MAX_MS)},
 };
+
+static bool check_source_addresses(struct scope *scope, struct address_list *addresses)
+{
+	bool seen[FAMILY_COUNT] = {0};
+
+	for (size_t i = 0; i < addresses->count; i++) {
+		if (seen[addresses->items[i].family])
+			return scope_fail_item(scope, addresses, i,
+					       "\"%s\" is a second source-address of its family; keep one",
+					       ADDR_TEXT(&addresses->items[i]));
+		seen[addresses->items[i].family] = true;
+	}
+	return true;
+}
 
 /* RFC 7761 §4.11. */
 static bool finish_register(struct scope *scope, void *object)
@@ -27,7 +43,7 @@ static bool finish_register(struct scope *scope, void *object)
 				  "(%s); shorten it",
 				  duration_format(config->probe_ms).text,
 				  duration_format(config->suppression_ms).text);
-	return true;
+	return check_source_addresses(scope, &config->source_addresses);
 }
 
 static const struct section register_section = {

@@ -11,6 +11,7 @@ struct register_config {
 	bool packing;
 	time_ms packed_probe_ms;
 	struct prefix_list accept_from; /* all */
+	struct address_list source_addresses; /* at most one of each family */
 };
 
 struct register_limits {

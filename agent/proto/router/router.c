@@ -172,6 +172,15 @@ void router_data_copied(struct router *router, uint32_t ifindex, struct reader p
 		PROTOCOLS_NOTIFY(&router->core, data_copied, iface, packet, segment_size);
 }
 
+void router_onset_copied(struct router *router, uint32_t ifindex, struct reader packet,
+			 size_t segment_size)
+{
+	struct iface *iface = core_iface(&router->core, ifindex);
+
+	if (iface && iface_is_active(iface))
+		PROTOCOLS_NOTIFY(&router->core, onset_copied, iface, packet, segment_size);
+}
+
 struct core *router_core(struct router *router)
 {
 	return &router->core;

@@ -59,6 +59,9 @@ void router_data_arrived(struct router *router, uint32_t ifindex, const struct s
 /* A datagram to register, from its IP header on. With a segment_size it is a train (GSO). */
 void router_data_copied(struct router *router, uint32_t ifindex, struct reader packet,
 			size_t segment_size);
+/* The same for one of a stream's first datagrams: see `gated` in struct forwarding. */
+void router_onset_copied(struct router *router, uint32_t ifindex, struct reader packet,
+			 size_t segment_size);
 
 /* For reading state. Each protocol has a function that leads from here to its own. */
 struct core *router_core(struct router *router);

@@ -113,9 +113,25 @@ static bool neighbor_set(struct platform *platform, uint32_t ifindex, const stru
 	return true;
 }
 
+static uint32_t path_mtu(struct platform *platform, const struct addr *from, const struct addr *to)
+{
+	(void)platform, (void)from, (void)to;
+	return 1280;
+}
+
+static bool send_too_big(struct platform *platform, const struct addr *source,
+			 struct reader datagram, uint32_t mtu)
+{
+	(void)platform, (void)source;
+	return datagram.left > mtu;
+}
+
 void plane_start(struct platform *platform)
 {
+	platform->path_mtu = path_mtu;
+	platform->send_too_big = send_too_big;
 	platform->route_set = route_set;
+	platform->route_swap = route_set;
 	platform->route_clear = route_clear;
 	platform->route_packets = route_packets;
 	platform->groups_set = groups_set;

@@ -10,7 +10,11 @@
 struct copies {
 	struct sim_port *from[MAX_COPIES];
 	size_t count;
+	uint32_t number;
 };
+
+/* Each datagram carries its number, by which routers and recordings tell it from others. */
+static uint32_t next_number;
 
 static struct sim_router *router_of(struct platform *platform)
 {
@@ -32,6 +36,13 @@ bool sim_route_set(struct platform *platform, const struct sg *sg,
 	router->entry_count += !sim_plane_route(&router->plane, sg);
 	sim_plane_route_set(&router->plane, sg, forwarding);
 	return true;
+}
+
+/* The core is given each copy as it is made, so none is ever unread. */
+bool sim_route_swap(struct platform *platform, const struct sg *sg,
+		    const struct forwarding *forwarding)
+{
+	return platform->route_set(platform, sg, forwarding);
 }
 
 void sim_route_clear(struct platform *platform, const struct sg *sg)
@@ -86,15 +97,15 @@ bool sim_groups_set(struct platform *platform, enum group_class class, const str
 	return true;
 }
 
-static void copy_to_core(const struct sim_port *in, const struct sg *sg)
+static void copy_to_core(const struct sim_port *in, const struct sg *sg, uint32_t number,
+			 void (*take)(struct router *, uint32_t, struct reader, size_t))
 {
 	const struct ip_header header = {sg->source, sg->group, .protocol = 253, .ttl = 64};
 	uint8_t bytes[64];
 	struct writer packet = writer_make(bytes, sizeof(bytes));
 
-	ip_encode(&packet, &header, reader_make("data", 4));
-	in->router->copied++;
-	router_data_copied(in->router->router, in->ifindex, writer_since(&packet, 0), 0);
+	ip_encode(&packet, &header, reader_make(&number, sizeof(number)));
+	take(in->router->router, in->ifindex, writer_since(&packet, 0), 0);
 }
 
 static void route_datagram(struct sim_port *in, const struct sg *sg, struct copies *copies)
@@ -108,16 +119,26 @@ static void route_datagram(struct sim_port *in, const struct sg *sg, struct copi
 		copies->from[copies->count++] = sim_port_at(in->router, outcome.out[i]);
 	if (!in->router->router)
 		return;
+	if (outcome.copied_in_onset)
+		copy_to_core(in, sg, copies->number, router_onset_copied);
+	in->router->copied += outcome.copied;
 	if (outcome.copied)
-		copy_to_core(in, sg);
+		copy_to_core(in, sg, copies->number, router_data_copied);
 	if (outcome.reported)
 		router_data_arrived(in->router->router, in->ifindex, sg);
 }
 
-static void spread(struct sim_port *from, struct sg sg, size_t most)
+static void record(struct sim_recording *recording, uint32_t number)
+{
+	if (recording && recording->count < ARRAY_SIZE(recording->arrivals))
+		recording->arrivals[recording->count++] = (struct sim_arrival){number, sim.clock.now_ms};
+}
+
+static void spread(struct sim_port *from, struct sg sg, uint32_t number, size_t most)
 {
 	static struct copies copies;
 
+	copies.number = number;
 	copies.from[0] = from;
 	copies.count = 1;
 	for (size_t i = 0; i < MIN(copies.count, most); i++) {
@@ -130,6 +151,7 @@ static void spread(struct sim_port *from, struct sg sg, size_t most)
 			if (port == copies.from[i] || port->blind)
 				continue;
 			port->datagrams++;
+			record(port->recording, number);
 			if (port->router)
 				route_datagram(port, &sg, &copies);
 		}
@@ -143,7 +165,7 @@ static void send_copies(struct sim_port *from, struct sg sg, size_t most)
 		for (size_t k = 0; k < sim.lans[i]->port_count; k++)
 			sim.lans[i]->ports[k]->datagrams = 0;
 	}
-	spread(from, sg, most);
+	spread(from, sg, next_number++, most);
 }
 
 bool sim_send_data(struct platform *platform, uint32_t ifindex, const struct addr *group,
@@ -152,8 +174,17 @@ bool sim_send_data(struct platform *platform, uint32_t ifindex, const struct add
 	struct data_packet data;
 
 	cr_assert(data_decode(packet, &data) == WIRE_OK && addr_equal(&data.sg.group, group));
-	spread(sim_port_at(router_of(platform), ifindex), data.sg, COPIES_BEFORE_EXPIRY);
+
+	uint32_t number = 0;
+	reader_skip(&packet, packet.left - sizeof(number));
+	reader_copy(&packet, &number, sizeof(number));
+	spread(sim_port_at(router_of(platform), ifindex), data.sg, number, COPIES_BEFORE_EXPIRY);
 	return true;
+}
+
+uint32_t sim_next_number(void)
+{
+	return next_number;
 }
 
 void sim_send(struct sim_port *from, struct sg sg)

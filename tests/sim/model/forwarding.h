@@ -3,6 +3,18 @@
 
 #include "sim/model/world.h"
 
+/* What a port has received, in order, once its `recording` points here. */
+struct sim_recording {
+	struct sim_arrival {
+		uint32_t number;
+		time_ms at_ms;
+	} arrivals[4096];
+	size_t count;
+};
+
+/* The number that the next datagram will carry. */
+uint32_t sim_next_number(void);
+
 /*
  * Sends one datagram, which crosses the network at once. Afterwards each LAN's and each host's
  * `datagrams` holds its number of copies. A loop fails the test.
@@ -25,6 +37,8 @@ void sim_adopt_routes(struct sim_router *router);
 
 bool sim_route_set(struct platform *platform, const struct sg *sg,
 		   const struct forwarding *forwarding);
+bool sim_route_swap(struct platform *platform, const struct sg *sg,
+		    const struct forwarding *forwarding);
 void sim_route_clear(struct platform *platform, const struct sg *sg);
 uint64_t sim_route_packets(struct platform *platform, const struct sg *sg);
 bool sim_groups_set(struct platform *platform, enum group_class class, const struct prefix *range,

@@ -337,11 +337,16 @@ static enum sim_verdict forward(const struct arrival *arrival, struct sim_outcom
 
 static enum sim_verdict check_rpf(const struct arrival *arrival, struct sim_outcome *outcome)
 {
+	const struct forwarding *forwarding = &arrival->entry->forwarding;
+	bool gated = arrival->has_own_entry && forwarding->gated;
+
 	if (!is_on_input(arrival)) {
-		outcome->reported = true;
+		outcome->copied_in_onset = gated && forwarding->second_in == arrival->in->ifindex;
+		outcome->reported = !outcome->copied_in_onset;
 		return SIM_WRONG_INTERFACE;
 	}
-	outcome->reported = arrival->entry->forwarding.report;
+	outcome->reported = forwarding->report && !gated;
+	outcome->copied_in_onset = gated || (outcome->reported && arrival->attached);
 	outcome->copied = arrival->has_own_entry && arrival->entry->forwarding.encapsulate;
 	return forward(arrival, outcome);
 }
@@ -352,6 +357,7 @@ static enum sim_verdict route_new_flow(const struct arrival *arrival, struct sim
 	if (arrival->entry && arrival->entry->forwarding.in && !arrival->attached)
 		return check_rpf(arrival, outcome);
 	outcome->reported = true;
+	outcome->copied_in_onset = arrival->attached;
 	outcome->copied = arrival->attached && has_rp(arrival->plane, &arrival->sg->group);
 	return arrival->entry && arrival->attached ? forward(arrival, outcome) : SIM_NO_ROUTE;
 }

@@ -40,6 +40,7 @@ struct sim_outcome {
 	size_t gone_count; /* outputs that are not routed */
 	bool reported;     /* to the core */
 	bool copied;       /* for a Register */
+	bool copied_in_onset;
 };
 
 /* Also counts the datagram on the entry that takes it. */

@@ -353,6 +353,7 @@ struct sim_router *sim_router(const char *yaml)
 		.unicast_lookup = sim_unicast_lookup,
 		.neighbor_set = neighbor_set,
 		.route_set = sim_route_set,
+		.route_swap = sim_route_swap,
 		.route_clear = sim_route_clear,
 		.route_packets = sim_route_packets,
 		.groups_set = sim_groups_set,

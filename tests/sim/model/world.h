@@ -50,6 +50,7 @@ struct sim_port {
 	unsigned known_neighbors;
 	LIST_HEAD(, sim_membership) memberships;
 	unsigned datagrams; /* a host's copies of the last sim_send, wanted or not */
+	struct sim_recording *recording; /* or NULL */
 };
 
 /* What a daemon has left pinned beside its routes. */
