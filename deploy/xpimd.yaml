@@ -46,8 +46,8 @@ interfaces:
 # carries.
 #pfm:
 #  enabled: true
-#  max-message-rate: 6
-#  min-message-gap: 1s
+#  max-message-rate: 600
+#  min-message-gap: 20ms
 
 # An example: a tunnel to each of these nodes, where the network has no multicast.
 # docs/guides/overlay.md describes it.

@@ -42,7 +42,7 @@ static void add_local(struct answer *answer, const struct pfm *pfm, const struct
 	add_common(&record, answer, &local->sg, local->ifindex, local->created_ms);
 	record_boolean(&record, "local", true);
 	record_text(&record, "state", local->state == PFM_LOCAL_NEW ? "pending" : "announced");
-	record_address(&record, "originator", &pfm->budget.originator[local->sg.group.family]);
+	record_address(&record, "originator", &local->originator);
 	record_duration(&record, "expires", TIME_NEVER);
 	add_sub_tlvs(&record, writer_since(&sub_tlvs, 0));
 	answer_add(answer, &record);

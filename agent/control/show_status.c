@@ -41,14 +41,16 @@ static void add_dataplane(struct record *record, const struct dataplane *datapla
 	record_text(record, "pin_problem", dataplane ? dataplane_pin_problem(dataplane) : NULL);
 }
 
-static void add_sources(struct record *record, const struct pfm *pfm)
+static void add_sources(struct record *record, struct pfm *pfm)
 {
 	struct error problem;
 
 	record_number(record, "sources_announced", pfm->announcer.count);
 	record_number(record, "sources_learned", pfm->cache.count);
 	record_text(record, "pfm_problem",
-		    pfm_announcer_problem(pfm, &problem) ? problem.text : NULL);
+		    pfm_scheduler_problem(pfm, &problem) ? problem.text : NULL);
+	record_text(record, "originator_problem", pfm_drops_problem(pfm, &problem) ? problem.text : NULL);
+	record_text(record, "router_id_problem", pfm_identity_problem(pfm, &problem) ? problem.text : NULL);
 }
 
 static void add_reloads(struct record *record, const struct reload *reload)
@@ -95,6 +97,7 @@ static const struct column status_columns[] = {
 	{"Process", .key = "pid"},
 	{"Uptime", .key = "uptime", .style = COLUMN_CLOCK},
 	{"Router ID", .key = "router_id"},
+	{"Router ID problem", .key = "router_id_problem"},
 	{"Log level", .key = "log_level"},
 	{"Reloads", .key = "reloads"},
 	{"Reload error", .key = "reload_error"},
@@ -110,6 +113,7 @@ static const struct column status_columns[] = {
 	{"Sources announced", .key = "sources_announced"},
 	{"Sources learned", .key = "sources_learned"},
 	{"PFM problem", .key = "pfm_problem"},
+	{"Originator problem", .key = "originator_problem"},
 	{"Overlay peers", .key = "overlay_peers"},
 	{"  up", .key = "overlay_peers_up"},
 	{"  failed look-ups", .key = "overlay_failed_lookups"},

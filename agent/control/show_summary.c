@@ -143,6 +143,10 @@ static void add_totals(struct answer *answer, const json_t *row)
 		add_problem(answer, "status", "%s", text(row, "pin_problem"));
 	if (!is(row, "pfm_problem", "-"))
 		add_problem(answer, "sources", "%s", text(row, "pfm_problem"));
+	if (!is(row, "originator_problem", "-"))
+		add_problem(answer, "sources", "%s", text(row, "originator_problem"));
+	if (!is(row, "router_id_problem", "-"))
+		add_problem(answer, "status", "%s", text(row, "router_id_problem"));
 	if (!number(row, "interfaces"))
 		add_problem(answer, "interfaces", "no link matches the configuration");
 	if (!summary->problems)

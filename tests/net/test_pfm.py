@@ -4,7 +4,6 @@ from socket import AF_INET, AF_INET6
 
 import pytest
 
-from tests.lab.namespace import KERNEL
 from tests.lab.node import FAMILIES
 from tests.lab.stream import ASM_GROUPS, Stream, Viewer
 from tests.lab.wait import wait_equal, wait_until
@@ -57,23 +56,18 @@ def test_a_triangle_needs_only_interface_names(lab, loopbacks):
     late = Viewer(b.port, stream, any_source=True)
     stream.assert_delivered(early, late)
 
-    originators = set(r1.loopbacks or map(r1.to(src).address, FAMILIES))
+    originators = set(map(r1.to(src).address, FAMILIES))
     assert learned(r2, "originator") == learned(r3, "originator") == originators
     for family in FAMILIES:
         assert sorted(sent(tap, family) for tap in doubled) == [0, 1]
-    # Neighbours know an IPv4 originator by its Router-ID. Without a loopback address, that is from
-    # the link that the kernel lists first, and Linux 6.1 lists them in the order of a hash.
-    known = r1.column("status", "router_id") <= originators
-    assert known or (KERNEL < (6, 12) and not loopbacks)
-    assert not any(sent(tap, AF_INET6) for tap in back)
-    assert sum(sent(tap, AF_INET) for tap in back) == (0 if known else 2)
+        assert not any(sent(tap, family) for tap in back)
 
 
 def test_tshark_reads_our_announcements(lab):
     """src - r1 - dst, which plays a router that knows only RFC 8364."""
     src, r1, dst = line(lab, 1)
     originators = {AF_INET: "192.0.2.1", AF_INET6: "2001:db8::1"}
-    r1.config["pfm"] = {"originator-ipv4": originators[AF_INET], "min-message-gap": "10ms",
+    r1.config["pfm"] = {"originator-ipv4": originators[AF_INET],
                         "originator-ipv6": originators[AF_INET6], "announce-holdtime": "300s"}
     lab.start()
     tap, stream = Tap(dst.port), Stream(src.port, ASM_GROUPS)
@@ -164,7 +158,6 @@ def test_an_inbound_boundary_keeps_messages_from_the_agent(lab, path):
 def test_a_restarted_last_hop_is_told_the_sources(lab):
     """src - r1 - r2 - r3 - dst. The next flood is a minute away."""
     src, r1, r2, r3, dst = line(lab, 3)
-    r1.config["pfm"] = {"min-message-gap": "10ms"}
     lab.start()
     stream = Stream(src.port, ASM_GROUPS)
     viewer = Viewer(dst.port, stream, any_source=True)

@@ -50,7 +50,7 @@ static void check_figure_1(bool optimized)
 	for (unsigned i = 0; i < ARRAY_SIZE(lans); i++) {
 		struct sg sg = sim_local_sg(source, i);
 
-		sim_route_via(b, sim_loopback(a, sim.family), sim_port_on(a, lans[i]), 10);
+		sim_route_via(b, sim_address(source->lan->ports[0]), sim_port_on(a, lans[i]), 10);
 		sim_trace_clear();
 		sim_send(source, sg);
 		sim_run(SECONDS(2));

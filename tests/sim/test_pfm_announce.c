@@ -5,6 +5,8 @@
 #include "sim/model/pfm.h"
 
 #define MAX_GROUPS 1024
+/* The defaults of RFC 8364, which few sources outgrow. */
+#define RFC_RATE "max-message-rate: 6, min-message-gap: 1s"
 
 /* For each group below MAX_GROUPS, what a port's floods have said of it. */
 struct history {
@@ -49,7 +51,7 @@ static const char *problem_of(const struct sim_router *router)
 {
 	static struct error problem;
 
-	return pfm_announcer_problem(pfm_instance(router_core(router->router)), &problem)
+	return pfm_scheduler_problem(pfm_instance(router_core(router->router)), &problem)
 		       ? problem.text
 		       : "";
 }
@@ -68,7 +70,7 @@ static void check_life_of_a_source(const char *yaml, time_ms period_ms, uint16_t
 {
 	struct pfm_rig rig = sim_pfm_rig(yaml);
 	struct sim_port *host = sim_host_at(rig.router);
-	struct addr originator = sim_loopback(rig.router, sim.family);
+	struct addr originator = sim_address(host->lan->ports[0]);
 	struct sg sg = sim_local_sg(host, 0);
 
 	sim_send(host, sg);
@@ -140,14 +142,14 @@ SimTest(pfm_announce, filtered_source_specific_and_distant_sources_are_not_annou
 	sim_send(host, sim_channel(host, 1));
 	sim_send(rig.upstream, rig.sg);
 	sim_run(SECONDS(10));
-	assert_announced(&rig, sim_loopback(rig.router, sim.family), sim_local_sg(host, 0), 210);
+	assert_announced(&rig, sim_address(host->lan->ports[0]), sim_local_sg(host, 0), 210);
 }
 
 SimTest(pfm_announce, a_new_neighbor_is_told_our_sources)
 {
 	struct pfm_rig rig = sim_pfm_rig("");
 	struct sim_port *host = sim_host_at(rig.router);
-	struct writer expected = sim_pfm(sim_loopback(rig.router, sim.family), true);
+	struct writer expected = sim_pfm(sim_address(host->lan->ports[0]), true);
 
 	sim_send_groups(host, 0, 1);
 	sim_run(SECONDS(5));
@@ -170,7 +172,7 @@ static void check_budget(uint64_t seed, unsigned rate, time_ms gap_ms)
 		 (int)gap_ms);
 	sim_begin(FAMILY_IPV4, seed);
 
-	struct sim_router *router = sim_router(seed ? yaml : "");
+	struct sim_router *router = sim_router(yaml);
 	struct sim_port *host = sim_host_at(router), *peer = sim_host_at(router);
 	for (unsigned event = 1; sim.clock.now_ms < SECONDS(600); event++) {
 		time_ms until_ms = sim.clock.now_ms + random_between_ms(&sim.random, 1, 2000);
@@ -209,12 +211,12 @@ Test(pfm_announce, rate_and_gap_hold_while_sources_and_neighbors_churn_in_both_f
 
 SimTest(pfm_announce, overload_starves_nobody_and_names_the_setting)
 {
-	struct pfm_rig rig = sim_pfm_rig("");
+	struct pfm_rig rig = sim_pfm_rig("pfm: {" RFC_RATE "}");
 	struct sim_port *host = sim_host_at(rig.router);
 	unsigned per_message = sim.family == FAMILY_IPV4 ? 66 : 31, groups = 12 * per_message;
 
 	keep_sending(host, groups, 8);
-	cr_assert(strstr(problem_of(rig.router), "raise pfm.max-message-rate to 12"));
+	cr_assert(strstr(problem_of(rig.router), "raise pfm.max-message-rate to 13"));
 	sim_trace_clear();
 	sim_send_groups(host, groups, 1);
 
@@ -232,10 +234,9 @@ SimTest(pfm_announce, overload_starves_nobody_and_names_the_setting)
 SimTest(pfm_announce, short_lived_sources_neither_starve_a_steady_one_nor_pile_up)
 {
 	struct pfm_rig rig = sim_pfm_rig("keepalive-period: 20s\n"
-					 "pfm: {announce-period: 10s, announce-holdtime: 35s}");
+					 "pfm: {" RFC_RATE ", announce-period: 10s, announce-holdtime: 35s}");
 	struct sim_port *host = sim_host_at(rig.router);
-	const struct pfm_announcer *announcer =
-		&pfm_instance(router_core(rig.router->router))->announcer;
+	const struct pfm *pfm = pfm_instance(router_core(rig.router->router));
 	unsigned per_message = sim.family == FAMILY_IPV4 ? 66 : 31;
 
 	for (unsigned round = 0; round < 120; round++) {
@@ -244,7 +245,7 @@ SimTest(pfm_announce, short_lived_sources_neither_starve_a_steady_one_nor_pile_u
 		sim_run(SECONDS(10));
 	}
 
-	size_t withdrawn = announcer->schedules[sim.family].count - announcer->count;
+	size_t withdrawn = pfm->scheduler.schedules[sim.family].count - pfm->announcer.count;
 	const struct history *steady = read_history(rig.out);
 	cr_assert_leq(withdrawn, 3 * per_message, "%zu withdrawals wait", withdrawn);
 	cr_assert_leq(steady->longest_gap_ms, SECONDS(35), "%ld ms", steady->longest_gap_ms);
@@ -253,7 +254,7 @@ SimTest(pfm_announce, short_lived_sources_neither_starve_a_steady_one_nor_pile_u
 
 SimTest(pfm_announce, a_burst_of_new_sources_leaves_a_message_for_each_period)
 {
-	struct pfm_rig rig = sim_pfm_rig("pfm: {announce-period: 15s}");
+	struct pfm_rig rig = sim_pfm_rig("pfm: {" RFC_RATE ", announce-period: 15s}");
 	struct sim_port *host = sim_host_at(rig.router);
 
 	for (unsigned n = 0; n < 150; n++) {
@@ -268,14 +269,14 @@ SimTest(pfm_announce, a_burst_of_new_sources_leaves_a_message_for_each_period)
 
 /* The figures of docs/reference/pfm.md: the most groups, of one source each, that are refreshed on
  * time. */
-SimTest(pfm_announce, figure_of_groups_at_the_default_rate)
+SimTest(pfm_announce, figure_of_groups_at_six_messages_a_minute)
 {
 	static const unsigned most[FAMILY_COUNT][2] = {{396, 438}, {186, 192}};
 
 	for (unsigned trial = 0; trial < 4; trial++) {
 		bool gsi = trial / 2, too_many = trial % 2;
 		unsigned groups = most[sim.family][gsi] + too_many;
-		struct sim_router *router = sim_router("");
+		struct sim_router *router = sim_router("pfm: {" RFC_RATE "}");
 		struct sim_port *host = sim_host_at(router), *peer = sim_host_at(router);
 		time_ms longest_ms = 0;
 
@@ -298,7 +299,7 @@ SimTest(pfm_announce, figure_of_groups_at_the_default_rate)
 
 SimTest(pfm_announce, overload_in_one_family_does_not_starve_the_other)
 {
-	struct pfm_rig rig = sim_pfm_rig("");
+	struct pfm_rig rig = sim_pfm_rig("pfm: {" RFC_RATE "}");
 	struct sim_port *host = sim_host_at(rig.router);
 	enum family quiet = sim.family, busy = quiet == FAMILY_IPV4 ? FAMILY_IPV6 : FAMILY_IPV4;
 

@@ -53,7 +53,7 @@ SimTest(pfm_draft, a_first_hop_sends_gsi_only_where_every_neighbor_supports_it)
 		sim_pfm_rig("pfm: {source-info-type: 77, source-info-transitive: false,"
 			    " sub-tlvs: [{type: 5, value: beef}, {type: 6}]}");
 	struct sim_port *host = sim_host_at(rig.router), *legacy = sim_peer(rig.in->lan);
-	struct addr originator = sim_loopback(rig.router, sim.family);
+	struct addr originator = sim_address(host->lan->ports[0]);
 	struct sg sg = sim_local_sg(host, 0);
 	struct writer expected = sim_pfm(originator, false);
 

@@ -200,7 +200,7 @@ Test(config_errors, what_cannot_be_read_is_named)
 Test(config_errors, pfm_settings_must_fit_each_other)
 {
 	static const struct refusal cases[] = {
-		{PFM("announce-period: 9s"), "2:20: max-message-rate (6 a minute)",
+		{PFM("announce-period: 9s\n  max-message-rate: 6"), "2:20: max-message-rate (6 a minute)",
 		 "raise it to 7"},
 		{PFM("announce-holdtime: 60s"), "2:22:", "announce-period"},
 		{PFM("announce-holdtime: 65536s"), "2:22:", "65535s"},

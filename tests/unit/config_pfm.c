@@ -4,13 +4,13 @@
 #include "proto/pfm/settings.h"
 #include "support/values.h"
 
-Test(config_pfm, the_defaults_are_those_of_rfc_8364)
+Test(config_pfm, the_defaults_are_those_of_rfc_8364_but_for_the_rate)
 {
 	struct config *config = config_of("interfaces: [a]");
 	const struct pfm_config *pfm = pfm_settings(config);
 
 	cr_assert(pfm->enabled && pfm->source_info && pfm->optimization);
-	cr_assert(pfm->max_message_rate == 6 && pfm->min_message_gap_ms == 1000);
+	cr_assert(pfm->max_message_rate == 600 && pfm->min_message_gap_ms == 20);
 	cr_assert(pfm->announce_period_ms == 60000 && pfm->announce_holdtime_ms == 210000);
 	cr_assert_eq(pfm_iface_settings(&config->interfaces[0])->boundary, BOUNDARY_NONE);
 	config_free(config);

@@ -69,7 +69,7 @@ Test(control_sources, ours_come_first_and_each_originator_has_a_row)
 /* A message holds 66 of these. */
 Test(control_sources, status_names_the_rate_that_the_sources_need)
 {
-	start("interfaces: [eth0, eth1]");
+	start("interfaces: [eth0, eth1]\npfm: {max-message-rate: 6}");
 	start_sources(6 * 66);
 	rig_advance(SECONDS(2));
 	expect_row(rig_ask_json("show status"), "'sources_announced': 396, 'pfm_problem': null");

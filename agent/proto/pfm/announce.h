@@ -1,14 +1,7 @@
-/*
- * Announces the sources whose first-hop DR we are (RFC 8364 §4.2).
- *
- * Each message takes new sources first, but leaves up to half of its room to those that are due
- * again. What room is left goes to those due next, so that sources come to share full messages.
- *
- * The first few sources of each interface are favoured: they pass the queues that a host with
- * thousands of flows has filled, when they are new and before their holdtime runs out.
- */
+/* The sources whose first-hop DR we are, and which we therefore announce (RFC 8364 §4.2). */
 #pragma once
 
+#include "proto/pfm/turns.h"
 #include "proto/pim/olist.h"
 
 struct pfm;
@@ -21,54 +14,46 @@ enum pfm_local_state {
 };
 
 struct pfm_local {
-	RB_ENTRY(pfm_local) node;
-	TAILQ_ENTRY(pfm_local) link;
+	RB_ENTRY(pfm_local) node, sender_node;
 	struct sg sg;
 	enum pfm_local_state state;
 	uint32_t ifindex;
+	bool is_this_host;
 	time_ms created_ms;
+
+	/* Kept by schedule.c. */
+	struct pfm_turn turn;
+	struct pfm_share *host;
 	time_ms due_ms;
-	struct pfm *pfm;
-	uint32_t favored_on; /* the interface, or 0 */
-	struct timer overdue_timer;
+	bool urgent;
+	struct addr originator; /* of its last announcement */
 };
 
 RB_HEAD(pfm_local_tree, pfm_local);
-TAILQ_HEAD(pfm_local_queue, pfm_local);
+RB_HEAD(pfm_sender_tree, pfm_local);
 
 struct pfm_announcer {
 	struct pfm_local_tree sources;
+	struct pfm_sender_tree by_sender;
 	size_t count; /* without the withdrawn */
-	struct pfm_schedule {
-		struct pfm_local_queue fresh;
-		struct pfm_local_queue periodic; /* by due_ms */
-		size_t count;
-		size_t per_message; /* in the last one that was full */
-		time_ms served_ms;
-		time_ms blocked_until_ms; /* after finding no neighbour or no originator */
-		bool lacks_originator;
-	} schedules[FAMILY_COUNT];
-	struct timer timer;
 };
 
-void pfm_announcer_init(struct pfm *pfm);
 void pfm_announcer_free(struct pfm *pfm);
 /* Whether the route's source is one that the DR of its link announces. */
 bool pfm_announcer_covers(const struct pfm *pfm, const struct pim_route *route);
 void pfm_announcer_follow(struct pfm *pfm, const struct pim_summary *summary);
-/* There may be somebody to announce to now. */
-void pfm_announcer_wake(struct pfm *pfm);
 /* The period or the budget may have changed. */
-void pfm_announcer_reschedule(struct pfm *pfm);
-/* Whether announcements wait for the budget. */
-bool pfm_announcer_is_waiting(const struct pfm *pfm);
+void pfm_announcer_reconfigured(struct pfm *pfm);
+/* With nobody to tell, a withdrawal has no purpose, and must not wait for ever. */
+void pfm_announcer_drop_withdrawn(struct pfm *pfm, enum family family);
 
-/* True, with the setting to change, if sources cannot be announced as often as they should. */
-bool pfm_announcer_problem(const struct pfm *pfm, struct error *problem);
-
+void pfm_local_drop(struct pfm *pfm, struct pfm_local *local);
 /* The first at or after sg, and the one after a source. */
 struct pfm_local *pfm_local_from(struct pfm *pfm, const struct sg *sg);
 struct pfm_local *pfm_local_next(struct pfm_local *local);
+/* The same by source and then group, which keeps the sources of a subnet together. */
+struct pfm_local *pfm_local_by_sender_from(struct pfm *pfm, const struct sg *sg);
+struct pfm_local *pfm_local_next_by_sender(struct pfm_local *local);
 /* Appends the sub-TLVs that the configuration gives a source. */
 void pfm_local_sub_tlvs(const struct pfm *pfm, const struct sg *sg, struct writer *writer);
 /* The sub-TLVs are written to scratch, which takes IP_PACKET_MAX + PFM_SUB_TLVS_MAX bytes. */

@@ -1,7 +1,9 @@
 /*
- * What all origination shares (RFC 8364 §3.3): the originator address, and the budget of
- * Max_PFM_Message_Rate and Min_PFM_Message_Gap. There is one budget for both families, and no
- * window of 60 s ever holds more than the rate.
+ * The budget that all origination shares: Max_PFM_Message_Rate and Min_PFM_Message_Gap of RFC 8364
+ * §3.3. There is one for both families, and no window of 60 s ever holds more than the rate.
+ *
+ * A burst may spend only what the rest of the minute can spare, so the next message is never far
+ * off: 150 ms at the default rate. Routine messages leave a reserve to the urgent ones.
  */
 #pragma once
 
@@ -11,27 +13,23 @@
 
 struct pfm;
 
+enum pfm_urgency {
+	PFM_ROUTINE,
+	PFM_URGENT,
+};
+
 struct pfm_budget {
 	/* By the second. A second's messages leave the window when its last one does. */
-	struct {
+	struct pfm_second {
 		time_ms last_ms;
 		uint32_t count;
 	} seconds[PFM_BUDGET_WINDOW_MS / 1000 + 1];
 	bool used;
 	time_ms last_ms;
-	struct addr originator[FAMILY_COUNT]; /* of the last message */
 };
 
-/*
- * The time until a message may be originated. Once half of the budget is used, those that are not
- * urgent are spaced evenly, so that an urgent one does not have to wait out a burst of them.
- */
-time_ms pfm_budget_wait_ms(const struct pfm *pfm, bool urgent);
-void pfm_budget_spend(struct pfm *pfm, const struct addr *originator);
-
-/*
- * Unspecified if the router has no routable address of the family. Lacking a better one, it is an
- * address on the link of `near`, since the domain has a route to that.
- */
-struct addr pfm_choose_originator(struct pfm *pfm, const struct addr *near);
-bool pfm_is_our_originator(struct pfm *pfm, const struct addr *address);
+/* The time until a message may be originated. */
+time_ms pfm_budget_wait_ms(const struct pfm *pfm, enum pfm_urgency urgency);
+void pfm_budget_spend(struct pfm *pfm);
+/* The lowest max-message-rate that allows so many routine messages a minute. */
+time_ms pfm_budget_rate_for(const struct pfm *pfm, time_ms routine_messages);

@@ -336,5 +336,5 @@ void pfm_cache_learn(struct pfm *pfm, const struct pfm_delivery *delivery,
 	mapping->transitive = announcement->transitive;
 	set_arrival(pfm, mapping, delivery->iface);
 	keep_sub_tlvs(mapping, announcement->sub_tlvs);
-	timer_start(pfm->core->clock, &mapping->expiry_timer, SECONDS(announcement->holdtime_s));
+	timer_start_patient(pfm->core->clock, &mapping->expiry_timer, SECONDS(announcement->holdtime_s));
 }

@@ -85,23 +85,34 @@ static void send_cached(struct pfm *pfm, struct pfm_greeting *greeting, struct p
 static struct pfm_local *announced_from(struct pfm_local *local, enum family family)
 {
 	while (local && local->sg.group.family == family && local->state != PFM_LOCAL_ANNOUNCED)
-		local = pfm_local_next(local);
+		local = pfm_local_next_by_sender(local);
 	return local && local->sg.group.family == family ? local : NULL;
+}
+
+static bool has_originator(const struct pfm_naming *naming, const struct pfm_local *local,
+			   const struct addr *originator)
+{
+	struct addr own = pfm_originator_of(naming, local);
+
+	return addr_equal(&own, originator);
 }
 
 static void send_local(struct pfm *pfm, struct pfm_greeting *greeting, struct pim_iface *out,
 		       struct pfm_local *local)
 {
-	struct addr originator = out->iface->link.traits.full_mesh
-					 ? pfm->mesh->originator[out->family]
-					 : pfm_choose_originator(pfm, &local->sg.source);
+	struct pfm_naming naming =
+		out->iface->link.traits.full_mesh
+			? (struct pfm_naming){.common = pfm->mesh->originator[out->family],
+					      .for_all = true}
+			: pfm_naming_of(pfm, out->family);
+	struct addr originator = pfm_originator_of(&naming, local);
 	uint8_t bytes[IP_PACKET_MAX + PFM_SUB_TLVS_MAX];
 	struct writer scratch = writer_make(bytes, sizeof(bytes));
 	struct pfm_batch batch;
 
 	pfm_batch_begin(&batch, &out, 1);
-	while (local && pfm_local_add_to(pfm, local, &batch, &scratch))
-		local = announced_from(pfm_local_next(local), greeting->family);
+	while (local && has_originator(&naming, local, &originator) && pfm_local_add_to(pfm, local, &batch, &scratch))
+		local = announced_from(pfm_local_next_by_sender(local), greeting->family);
 	greeting->local_done = !local;
 	if (local)
 		greeting->local_from = local->sg;
@@ -110,7 +121,7 @@ static void send_local(struct pfm *pfm, struct pfm_greeting *greeting, struct pi
 	/* A peer forwards only out of the mesh, where the floods that it missed never came. */
 	pfm_batch_send(&batch, out, &originator, !out->iface->link.traits.full_mesh);
 	if (!out->iface->link.traits.full_mesh)
-		pfm_budget_spend(pfm, &originator);
+		pfm_budget_spend(pfm);
 }
 
 /* Sends at most one message. Returns the time until there may be another, or TIME_NEVER. */
@@ -131,14 +142,14 @@ static time_ms step(struct pfm *pfm, struct pfm_greeting *greeting)
 	}
 
 	struct pfm_local *local =
-		announced_from(pfm_local_from(pfm, &greeting->local_from), greeting->family);
+		announced_from(pfm_local_by_sender_from(pfm, &greeting->local_from), greeting->family);
 	if (!local)
 		return TIME_NEVER;
 
 	/* Floods go first: they reach the neighbour too. A peer is the only one to hear its own. */
 	time_ms wait_ms = out->iface->link.traits.full_mesh ? 0
-							    : MAX(pfm_budget_wait_ms(pfm, false),
-								  pfm_announcer_is_waiting(pfm));
+							    : MAX(pfm_budget_wait_ms(pfm, PFM_ROUTINE),
+								  pfm_scheduler_is_waiting(pfm));
 	if (!wait_ms)
 		send_local(pfm, greeting, out, local);
 	return wait_ms;
@@ -181,7 +192,7 @@ void pfm_greet(struct pfm *pfm, const struct pim_iface *pim_iface)
 		.family = family,
 		.since_ms = pfm->core->clock->now_ms,
 		.cached_from.originator = addr_unspecified(family),
-		.local_from.group = addr_unspecified(family),
+		.local_from.source = addr_unspecified(family),
 	};
 	RB_INSERT(pfm_greeting_tree, &pfm->greeter.by_link, greeting);
 	TAILQ_INSERT_TAIL(&pfm->greeter.greetings, greeting, link);

@@ -1,6 +1,7 @@
 /* A kind of TLV that we support. A new one is a file that fills this in, and a row in kind.c. */
 #pragma once
 
+#include "lib/wire/pfm_sources.h"
 #include "proto/pfm/output.h"
 
 struct pfm_config;
@@ -28,6 +29,9 @@ struct pfm_kind {
 #define PFM_KIND_COUNT 1
 extern const struct pfm_kind *const pfm_kinds[PFM_KIND_COUNT];
 extern const struct pfm_kind pfm_source_kind;
+
+/* The first source of a checked message that is not being withdrawn. False if there is none. */
+bool pfm_first_live_source(const struct pfm_accepted *accepted, struct pfm_announcement *first);
 
 /* The index of the kind that claims the type, or PFM_KIND_COUNT. */
 size_t pfm_kind_of(const struct pfm *pfm, uint16_t type);

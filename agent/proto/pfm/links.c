@@ -107,6 +107,20 @@ uint32_t pfm_optimized_peer(const struct pim_iface *pim_iface)
 		       : 0;
 }
 
+static uint64_t sole_identity(const struct pim_iface *pim_iface)
+{
+	uint64_t router_id = sole_router_id(pim_iface);
+
+	return router_id ? router_id << 32 | pfm_neighbor_of(pim_neighbor_sole(pim_iface))->identity.tag
+			 : 0;
+}
+
+bool pfm_in_one_set(const struct pim_iface *a, const struct pim_iface *b)
+{
+	return pfm_optimized_peer(a) && pfm_optimized_peer(b) &&
+	       pfm_same_router(pim_neighbor_sole(a), pim_neighbor_sole(b));
+}
+
 /* Draft §4. A message names its originator by address, so we compare all that we know. */
 static bool leads_only_to(struct pim_iface *pim_iface, const struct addr *originator)
 {
@@ -125,7 +139,7 @@ static int compare_links(const void *a, const void *b)
 {
 	const struct pim_iface *first = *(struct pim_iface *const *)a;
 	const struct pim_iface *second = *(struct pim_iface *const *)b;
-	int order = COMPARE(sole_router_id(first), sole_router_id(second));
+	int order = COMPARE(sole_identity(first), sole_identity(second));
 
 	if (!order && sole_router_id(first))
 		order = COMPARE(pim_neighbor_sole(second)->heard_ms,
@@ -133,15 +147,33 @@ static int compare_links(const void *a, const void *b)
 	return order ? order : COMPARE(first->iface->link.ifindex, second->iface->link.ifindex);
 }
 
+/*
+ * Only a router that names its IPv4 originator by its Router-ID can be known not to be the
+ * originator. Leaving out any other sender is safe, since it has the message either way.
+ */
+static bool may_be_originator(const struct pim_neighbor *sender)
+{
+	return sender->address.family == FAMILY_IPV6 || pfm_neighbor_of(sender)->identity.tag;
+}
+
+static bool leads_only_back(const struct pim_iface *pim_iface, const struct pim_neighbor *sender)
+{
+	const struct pim_neighbor *sole = pim_neighbor_sole(pim_iface);
+
+	return sole && pfm_same_router(sole, sender) &&
+	       (sole == sender || !pfm_identity_is_shared(sole));
+}
+
 /* Of the links to one router, copies those that the message needs. Returns their number. */
 static size_t keep_needed(struct pim_iface **kept, struct pim_iface **links, size_t count,
-			  const struct addr *originator)
+			  const struct addr *originator, const struct pim_neighbor *sender)
 {
 	bool set_served = false;
 	size_t kept_count = 0;
 
-	for (size_t i = 0; i < count; i++) {
-		if (leads_only_to(links[i], originator))
+	for (size_t i = 0; sender && i < count; i++) {
+		if (leads_only_to(links[i], originator) ||
+		    (may_be_originator(sender) && leads_only_back(links[i], sender)))
 			return 0;
 	}
 	for (size_t i = 0; i < count; i++) {
@@ -154,26 +186,30 @@ static size_t keep_needed(struct pim_iface **kept, struct pim_iface **links, siz
 	return kept_count;
 }
 
-/*
- * An IPv6 originator is never a Router-ID, so any sender may be the originator. Leaving it out is
- * safe, since it has the message either way.
- */
+/* How many of the first links are known to lead to one router. */
+static size_t count_parallel(struct pim_iface *const *links, size_t count)
+{
+	uint64_t identity = sole_identity(links[0]);
+	size_t parallel = 1;
+
+	if (!identity || pfm_identity_is_shared(pim_neighbor_sole(links[0])))
+		return 1;
+	while (parallel < count && sole_identity(links[parallel]) == identity)
+		parallel++;
+	return parallel;
+}
+
 static size_t optimize(struct pim_iface **links, size_t count, const struct addr *originator,
 		       const struct pim_neighbor *sender)
 {
-	uint32_t sender_id =
-		sender && originator->family == FAMILY_IPV6 ? sender->hello.router_id : 0;
 	size_t kept = 0;
 
 	qsort(links, count, sizeof(void *), compare_links);
-	for (size_t first = 0, end = 0; first < count; first = end) {
-		uint32_t router_id = sole_router_id(links[first]);
+	for (size_t first = 0; first < count;) {
+		size_t parallel = count_parallel(links + first, count - first);
 
-		end = first + 1;
-		while (router_id && end < count && sole_router_id(links[end]) == router_id)
-			end++;
-		if (!router_id || router_id != sender_id)
-			kept += keep_needed(links + kept, links + first, end - first, originator);
+		kept += keep_needed(links + kept, links + first, parallel, originator, sender);
+		first += parallel;
 	}
 	return kept;
 }

@@ -19,6 +19,8 @@ bool pfm_stops_type(const struct pim_iface *pim_iface, enum boundary direction, 
 bool pfm_speaks_source_info(const struct pim_iface *pim_iface);
 /* The Router-ID whose PFM_OPT_IF set holds the interface, or 0. */
 uint32_t pfm_optimized_peer(const struct pim_iface *pim_iface);
+/* Whether one such set holds both. */
+bool pfm_in_one_set(const struct pim_iface *a, const struct pim_iface *b);
 
 /* A neighbour on that link has come or changed, or is about to be freed. */
 void pfm_links_neighbor_changed(struct pfm *pfm, struct pim_iface *pim_iface);

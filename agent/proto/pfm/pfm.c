@@ -20,6 +20,7 @@ static void write_hello(struct pim_extension *self, const struct pim_iface *pim_
 			struct writer *options)
 {
 	pfm_write_hello(pfm_of(self), pim_iface, options);
+	pfm_identity_write_hello(pfm_of(self), options);
 }
 
 static void read_hello(struct pim_extension *self, struct pim_neighbor *neighbor,
@@ -28,9 +29,10 @@ static void read_hello(struct pim_extension *self, struct pim_neighbor *neighbor
 	struct pfm *pfm = pfm_of(self);
 
 	pfm_read_hello(pfm, neighbor, options);
+	pfm_identity_read_hello(pfm, neighbor, options);
 	if (started && pfm_config(pfm)->enabled) {
 		pfm_greet(pfm, neighbor->pim_iface);
-		pfm_announcer_wake(pfm);
+		pfm_scheduler_wake(pfm);
 	}
 }
 
@@ -41,6 +43,7 @@ static void neighbor_changed(struct pim_extension *self, struct pim_neighbor *ne
 
 static void neighbor_removed(struct pim_extension *self, struct pim_neighbor *neighbor)
 {
+	pfm_identity_forget(pfm_of(self), neighbor);
 	pfm_links_neighbor_removed(pfm_of(self), neighbor->pim_iface);
 }
 
@@ -88,8 +91,10 @@ static void *create(struct core *core)
 		.route_settled = route_settled,
 		.rediscovery_time_ms = rediscovery_time_ms,
 	};
+	pfm->drops.started_ms = core->clock->now_ms;
+	pfm_identity_init(pfm);
 	pfm_cache_init(pfm);
-	pfm_announcer_init(pfm);
+	pfm_scheduler_init(pfm);
 	pfm_greeter_init(pfm);
 	pim_extend(pim, &pfm->extension);
 	return pfm;
@@ -102,6 +107,7 @@ static void destroy(void *self)
 	pim_retract(pfm->pim, &pfm->extension);
 	pfm_greeter_free(pfm);
 	pfm_announcer_free(pfm);
+	timer_stop(&pfm->scheduler.timer);
 	pfm_cache_clear(pfm);
 	source_origin_remove(&pfm->cache.origin);
 	memory_free(pfm->targets);
@@ -122,7 +128,7 @@ static void reconfigured(void *self, const struct config *old)
 	if (!section_equal(&pfm_part, pfm_settings(old), pfm_config(pfm)))
 		pim_hello_options_changed(pfm->pim);
 	pfm_cache_review(pfm);
-	pfm_announcer_reschedule(pfm);
+	pfm_announcer_reconfigured(pfm);
 }
 
 const struct protocol pfm_protocol = {

@@ -1,6 +1,5 @@
 #include "proto/pfm/receive.h"
 
-#include "lib/base/log.h"
 #include "proto/pfm/kind.h"
 #include "proto/pfm/links.h"
 
@@ -36,20 +35,14 @@ static bool passes_rpf(const struct pfm_accepted *accepted, const struct pim_nei
 {
 	const struct addr *originator = &accepted->message.originator;
 	struct pim_hop hop = pim_rpf_resolve_by_routes(accepted->pfm->pim, originator);
-	uint32_t peer = pfm_optimized_peer(accepted->in);
 
 	if (hop.incarnation == sender->incarnation)
 		return true;
 	if (!hop.incarnation) {
-		log_warning("%s: dropped a PFM message: %s its originator %s",
-			    accepted->in->iface->link.name,
-			    hop.ifindex ? "no PIM neighbor is the next hop to"
-					: "there is no route to",
-			    ADDR_TEXT(originator));
+		pfm_drops_note(accepted, PFM_DROP_NO_ROUTE);
 		return refuse(accepted, COUNTER_PFM_NO_ROUTE);
 	}
-	if (peer && peer == pfm_optimized_peer(pim_iface_find(accepted->pfm->pim, hop.ifindex,
-							      originator->family)))
+	if (pfm_in_one_set(accepted->in, pim_iface_find(accepted->pfm->pim, hop.ifindex, originator->family)))
 		return true;
 	return refuse(accepted, COUNTER_PFM_NOT_RPF);
 }
@@ -64,8 +57,12 @@ static bool passes_initial_checks(const struct pfm_accepted *accepted,
 	if (accepted->in->iface->link.traits.full_mesh)
 		return mesh->accepts(mesh, accepted->in, &accepted->message.originator) ||
 		       refuse(accepted, COUNTER_PFM_NOT_RPF);
-	if (pfm_is_our_originator(accepted->pfm, &accepted->message.originator) ||
-	    mesh->has_owner(mesh, &accepted->message.originator))
+	if (pfm_is_our_originator(accepted->pfm, &accepted->message.originator)) {
+		if (!accepted->message.no_forward)
+			pfm_drops_note(accepted, PFM_DROP_OUR_ADDRESS);
+		return refuse(accepted, COUNTER_PFM_NOT_RPF);
+	}
+	if (mesh->has_owner(mesh, &accepted->message.originator))
 		return refuse(accepted, COUNTER_PFM_NOT_RPF);
 	if (!accepted->message.no_forward)
 		return passes_rpf(accepted, sender);

@@ -29,6 +29,20 @@ static bool is_routable(const struct pfm_announcement *announcement, enum family
 	       addr_is_routable_source(&sg->source);
 }
 
+bool pfm_first_live_source(const struct pfm_accepted *accepted, struct pfm_announcement *first)
+{
+	struct reader tlvs = accepted->message.tlvs;
+	struct pfm_source_walk walk;
+	struct pfm_tlv tlv;
+
+	while (pfm_next_tlv(&tlvs, &tlv)) {
+		if (claims(pfm_config(accepted->pfm), tlv.type) && decode(&tlv, &walk) == WIRE_OK &&
+		    pfm_next_source(&walk, first) && first->holdtime_s)
+			return true;
+	}
+	return false;
+}
+
 /* The draft defines no sub-TLV, so the operator says which count as supported. */
 static bool supports_sub_tlv(const struct pfm_config *config, uint16_t type)
 {
@@ -70,6 +84,8 @@ static bool process(const struct pfm_accepted *accepted, const struct pfm_tlv *t
 		.forwardable = is_forwardable(pfm_settings(config), walk.common),
 	};
 	while (pfm_next_source(&walk, &announcement)) {
+		if (!delivery.second_hand)
+			pfm_drops_source_arrived(accepted->pfm, &announcement.sg);
 		if (!is_routable(&announcement, accepted->in->family) ||
 		    (config_is_ssm(config, &announcement.sg.group) &&
 		     !iface->link.traits.full_mesh))

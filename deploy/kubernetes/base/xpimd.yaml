@@ -22,10 +22,6 @@ interfaces:
 overlay:
   peers: [xpimd.xpimd.svc] # SERVICE.NAMESPACE.svc
 
-pfm:
-  max-message-rate: 600
-  min-message-gap: 20ms
-
 metrics:
   address: "::"
   port: 9473

@@ -20,10 +20,6 @@ interfaces:
           max-flows: auto}
   - {<<: *lan, name: "bond*"}
 
-pfm:
-  max-message-rate: 600
-  min-message-gap: 20ms
-
 metrics:
   address: "::"
   port: 9473

@@ -25,10 +25,6 @@ overlay:
   peers: [xpimd.xpimd.svc] # SERVICE.NAMESPACE.svc
   gateway: true
 
-pfm:
-  max-message-rate: 600
-  min-message-gap: 20ms
-
 metrics:
   address: "::"
   port: 9473
