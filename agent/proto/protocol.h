@@ -24,13 +24,18 @@ struct unicast_packet;
  * iface->instances whenever the link or its settings change, and makes up the difference.
  */
 struct protocol_on_link {
-	/* Asked only of a routed link that is up. */
+	/* Asked only of a routed link that is up, or on which the instance goes on. */
 	bool (*runs_on)(const struct iface *iface, enum family family);
 	/* Sets the instance in iface->instances. False without memory; it is then tried again. */
 	bool (*start)(void *self, struct iface *iface, enum family family);
 	/* The link, its addresses or its settings have changed. False asks for a stop and a start.
 	 */
 	bool (*changed)(void *instance);
+	/*
+	 * Optional: the instance goes on while the link is down, in place of a stop and a start. It
+	 * is told the link's state after each call of `changed`.
+	 */
+	void (*set_up)(void *instance, bool up);
 	/* Optional: frees a slice of the state, ahead of a stop. Returns whether more is left. */
 	bool (*drain)(void *instance);
 	/* Clears the instance in iface->instances. */

@@ -19,7 +19,7 @@ static void begin(const char *yaml)
 
 static void claim(struct sim_port *peer, struct sg sg, bool rpt, uint32_t metric)
 {
-	sim_peer_assert(peer, sg, rpt, pim_settings(rig.router->config)->route_preference, metric);
+	sim_peer_assert(peer, sg, rpt, pim_route_preference(rig.router->config, 0), metric);
 }
 
 static void claim_group(struct sim_port *peer, uint32_t metric)

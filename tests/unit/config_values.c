@@ -31,7 +31,8 @@ Test(config_values, an_empty_file_has_the_defaults)
 	cr_assert(addr_is_unspecified(&config->router_id));
 	cr_assert_eq(config->log_level, LOG_LEVEL_INFO);
 	cr_assert_eq(pim_settings(config)->keepalive_period_ms, 210000);
-	cr_assert_eq(pim_settings(config)->route_preference, 110);
+	cr_assert_eq(pim_route_preference(config, 0), 110);
+	cr_assert_eq(pim_route_preference(config, 20), 20);
 	cr_assert_eq(config->limits.interfaces, 1024);
 	cr_assert_eq(config->limits.routes, 250000);
 	cr_assert_eq(pim_limits(config)->local_flows, 65536);

@@ -323,8 +323,13 @@ static void on_batch_end(struct monitor *monitor)
 	/* Halfway through the dumps, a new link would appear without its addresses. */
 	if (monitor->dump || !links->listener.update)
 		return;
-	while (!TAILQ_EMPTY(&links->changed))
-		report(links, TAILQ_FIRST(&links->changed));
+	while (!TAILQ_EMPTY(&links->changed)) {
+		struct mirrored_link *entry = TAILQ_FIRST(&links->changed);
+		struct mirrored_link *parent = find(links, entry->link.parent);
+
+		/* Whether a macvlan is routed depends on its parent. */
+		report(links, parent && parent->changed ? parent : entry);
+	}
 }
 
 static const int groups[] = {RTNLGRP_LINK, RTNLGRP_IPV4_IFADDR, RTNLGRP_IPV6_IFADDR};

@@ -7,6 +7,7 @@
 #include <linux/if_arp.h>
 #include <linux/nexthop.h>
 
+#include "linux/os/route_distance.h"
 #include "linux/os/socket.h"
 
 /* IFF_RUNNING follows the carrier late, but until it does the kernel discards what is sent. */
@@ -107,9 +108,12 @@ bool rtnl_decode_link(const struct nlmsghdr *message, struct rtnl_link *out)
 		link.ethernet = true;
 		memcpy(link.mac, mnl_attr_get_payload(mac), sizeof(link.mac));
 	}
-	bool own_vlan = strcmp(link.kind, "vlan") == 0 && !attributes[IFLA_LINK_NETNSID];
+
+	uint32_t lower = attributes[IFLA_LINK_NETNSID] ? 0 : netlink_u32(attributes[IFLA_LINK]);
+	if (!in_vrf && (strcmp(link.kind, "macvlan") == 0 || strcmp(link.kind, "ipvlan") == 0))
+		link.parent = lower;
 	*out = (struct rtnl_link){link, header->ifi_flags,
-				  own_vlan ? netlink_u32(attributes[IFLA_LINK]) : 0, in_vrf};
+				  strcmp(link.kind, "vlan") == 0 ? lower : 0, in_vrf};
 	return true;
 }
 
@@ -202,6 +206,7 @@ bool rtnl_decode_route(const struct nlmsghdr *message, struct rtnl_route *out)
 		.protocol = header->rtm_protocol,
 		.table = netlink_u32(attributes[RTA_TABLE]),
 		.nexthop_id = netlink_u32(attributes[RTA_NH_ID]),
+		.usable.distance = route_distance(header->rtm_protocol),
 		.usable.metric = netlink_u32(attributes[RTA_PRIORITY]),
 	};
 	netlink_addr(attributes[RTA_PREFSRC], family, &out->preferred_source);

@@ -30,6 +30,7 @@ struct iface {
 	bool enabled;                      /* the data plane is attached */
 	bool draining;                     /* its protocols shed their state before they stop */
 	bool gone; /* the link is no more, and this goes once it is drained */
+	bool has_been_down;
 	time_ms active_since_ms;
 	char *problem; /* why a configured interface is not enabled */
 
@@ -38,6 +39,11 @@ struct iface {
 	 * link has none, and the IPv6 link-local address. Unspecified if there is none.
 	 */
 	struct addr address[FAMILY_COUNT];
+	time_ms detection_ends_ms; /* until then a link-local address that has gone is still used */
+
+	struct iface *parent; /* what link.parent names, or NULL */
+	LIST_HEAD(, iface) macvlans;
+	LIST_ENTRY(iface) among_macvlans;
 
 	/* Each protocol's state there; NULL where it is not running, or keeps none by link. */
 	void *instances[PROTOCOL_COUNT][FAMILY_COUNT];
@@ -94,7 +100,33 @@ const struct link_policy *iface_policy(const struct iface *iface);
 enum policy_refusal iface_refuses(const struct iface *iface, enum policy_act act,
 				  const struct sg *sg);
 bool iface_is_active(const struct iface *iface);
+
+/* The interface that routes for this one: a macvlan's parent, unless the macvlan is configured. */
+static inline struct iface *iface_routed_by(struct iface *iface)
+{
+	return iface && iface->parent && !iface->config ? iface->parent : iface;
+}
+
+/* Whether the link's addresses count as its parent's. VRRP may keep them on one that is down. */
+static inline bool iface_lends_addresses(const struct iface *iface)
+{
+	return iface->parent && !iface->config && iface->link.up;
+}
+
 bool iface_has_address(const struct iface *iface, const struct addr *address);
+
+/* Whether the link has the address, or a macvlan that it routes for. */
+static inline bool iface_answers_for(const struct iface *iface, const struct addr *address)
+{
+	const struct iface *macvlan;
+
+	LIST_FOREACH(macvlan, &iface->macvlans, among_macvlans) {
+		if (iface_lends_addresses(macvlan) && iface_has_address(macvlan, address))
+			return true;
+	}
+	return iface_has_address(iface, address);
+}
+
 /* The largest message that fits in one packet. */
 size_t iface_payload_room(const struct iface *iface, enum family family, bool router_alert);
 /* Sends a finished message, checksum included. A failure is counted. */

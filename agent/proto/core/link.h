@@ -33,6 +33,7 @@ struct link {
 	bool point_to_point;
 	bool enslaved;      /* a port of a bridge or bond: its master routes for it */
 	bool carries_vlans; /* it has VLAN devices on top */
+	uint32_t parent;    /* the link whose wire a macvlan or ipvlan shares, if we have it */
 	bool ethernet;
 	uint8_t mac[6];
 	const char *unsupported; /* why its kind or its VRF keeps it from being routed, or NULL */

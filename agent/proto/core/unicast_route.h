@@ -12,6 +12,7 @@ struct next_hop {
 
 /* The kernel's best route to an address. No hops: unreachable, or one of our own addresses. */
 struct unicast_route {
+	uint8_t distance; /* the administrative distance of its protocol; 0 if that is unknown */
 	uint32_t metric;
 	size_t hop_count;
 	struct next_hop hops[UNICAST_MAX_NEXT_HOPS];

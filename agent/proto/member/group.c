@@ -23,7 +23,7 @@ static int source_compare(const struct member_source *a, const struct member_sou
 RB_GENERATE(member_group_tree, member_group, node, group_compare)
 RB_GENERATE(member_source_tree, member_source, node, source_compare)
 
-static void notify(const struct member_group *group, const struct addr *source)
+void member_group_notify(const struct member_group *group, const struct addr *source)
 {
 	const struct member *member = group->owner->member;
 	struct sg sg = source ? (struct sg){*source, group->address} : sg_wildcard(&group->address);
@@ -105,7 +105,7 @@ static void settle_source(struct member_source *source)
 		log_debug("%s: source %s of %s is %s", group->owner->iface->link.name,
 			  ADDR_TEXT(&source->address), ADDR_TEXT(&group->address), names[interest]);
 		source->interest = interest;
-		notify(group, &source->address);
+		member_group_notify(group, &source->address);
 	}
 	if (source->state == SOURCE_UNLISTED && !timer_is_running(&source->request))
 		free_source(source);
@@ -231,7 +231,7 @@ static void announce_mode(const struct member_group *group)
 {
 	log_debug("%s: %s is in %s mode", group->owner->iface->link.name,
 		  ADDR_TEXT(&group->address), member_group_excludes(group) ? "EXCLUDE" : "INCLUDE");
-	notify(group, NULL);
+	member_group_notify(group, NULL);
 }
 
 void member_group_exclude(struct member_group *group)
@@ -308,6 +308,7 @@ void member_group_settle(struct member_group *group)
 	if (member_group_excludes(group) || group->source_count)
 		return;
 	timer_stop(&group->retransmit);
+	member_review_skip(group);
 	LIST_REMOVE(group, in_iface);
 	RB_REMOVE(member_group_tree, &owner->member->groups, group);
 	owner->group_count--;
@@ -348,9 +349,9 @@ bool member_replay(const struct member *member, struct addr *from, size_t budget
 		if (another && told >= budget)
 			return true;
 		if (member_group_excludes(group))
-			notify(group, NULL);
+			member_group_notify(group, NULL);
 		RB_FOREACH(source, member_source_tree, &group->sources)
-			notify(group, &source->address);
+			member_group_notify(group, &source->address);
 		told += 1 + group->source_count;
 	}
 	return false;

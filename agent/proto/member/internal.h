@@ -31,6 +31,13 @@ struct member_other_querier {
 	time_ms query_interval_ms; /* likewise */
 };
 
+/* A walk that tells the listener of each membership, after the link has gone down or come back. */
+struct member_review {
+	struct timer timer;
+	struct member_group *group; /* NULL between two walks */
+	struct addr source;         /* the next one of that group */
+};
+
 struct member_iface {
 	struct member *member;
 	struct iface *iface;
@@ -42,7 +49,11 @@ struct member_iface {
 
 	struct timer general_query; /* runs exactly while this router is the querier */
 	uint32_t startup_queries_left;
+	bool hurried; /* the next general query asks for quick answers */
 	struct member_other_querier other;
+
+	bool dormant; /* the link is down, and its memberships do not count */
+	struct member_review review;
 
 	LIST_HEAD(, member_group) groups;
 	size_t group_count;
@@ -133,6 +144,8 @@ static inline bool member_group_excludes(const struct member_group *group)
 
 void member_querier_start(struct member_iface *member_iface);
 void member_querier_stop(struct member_iface *member_iface);
+/* The link has gone down or come back, so the election and the survey begin again. */
+void member_querier_restart(struct member_iface *member_iface);
 /* Takes in the interface's address and settings. */
 void member_querier_update(struct member_iface *member_iface);
 void member_querier_hear(struct member_iface *member_iface, const struct addr *sender,
@@ -147,6 +160,14 @@ uint32_t member_robustness(const struct member_iface *member_iface);
 time_ms member_query_interval_ms(const struct member_iface *member_iface);
 time_ms member_membership_interval_ms(const struct member_iface *member_iface);
 time_ms member_older_host_interval_ms(const struct member_iface *member_iface);
+/* From the first query of a start until the last one has surely been answered. */
+time_ms member_startup_duration_ms(const struct member_iface *member_iface);
+
+/* dormant.c */
+
+void member_review_init(struct member_iface *member_iface);
+/* Moves a walk that stands at this group on to the next. */
+void member_review_skip(const struct member_group *group);
 
 /* report.c */
 
@@ -178,6 +199,8 @@ void member_group_include(struct member_group *group);
 /* Frees the group if its state is INCLUDE ({}). Every event that changes a group ends with this. */
 void member_group_settle(struct member_group *group);
 void member_group_remove(struct member_group *group);
+/* Tells the listener of one source, or with NULL of those that are not named. */
+void member_group_notify(const struct member_group *group, const struct addr *source);
 
 struct member_source *member_source_find(const struct member_group *group,
 					 const struct addr *address);

@@ -25,6 +25,7 @@ bool member_iface_start(struct member *member, struct iface *iface, enum family 
 	*member_iface = (struct member_iface){
 		.member = member, .iface = iface, .family = family, .surveyed_ms = TIME_NEVER};
 	iface->instances[PROTOCOL_MEMBER][family] = member_iface;
+	member_review_init(member_iface);
 	member_querier_start(member_iface);
 	return true;
 }
@@ -51,6 +52,7 @@ void member_iface_stop(struct member_iface *member_iface)
 	LIST_FOREACH_SAFE(group, &member_iface->groups, in_iface, next)
 		member_group_remove(group);
 	member_querier_stop(member_iface);
+	timer_stop(&member_iface->review.timer);
 	member_iface->iface->instances[PROTOCOL_MEMBER][member_iface->family] = NULL;
 	memory_free(member_iface);
 }

@@ -34,12 +34,16 @@ void member_iface_stop(struct member_iface *member_iface);
 bool member_iface_drain(struct member_iface *member_iface, size_t budget);
 /* iface->address or iface->config has changed. */
 void member_iface_changed(struct member_iface *member_iface);
+/* While the link is down its memberships are kept, but nobody is told of them. */
+void member_iface_set_up(struct member_iface *member_iface, bool up);
+/* Hosts may be waiting for their streams, so the next general query asks for quick answers. */
+void member_iface_hurry(struct member_iface *member_iface);
 
 /* Takes an IGMP or ICMPv6 message. */
 void member_receive(struct member_iface *member_iface, const struct ip_header *header,
 		    struct reader message);
 
-/* A group's state on each interface, by ascending ifindex. */
+/* A group's state on each interface that is up, by ascending ifindex. */
 const struct member_group *member_group_first(const struct member *member,
 					      const struct addr *group);
 const struct member_group *member_group_next(const struct member_group *group);

@@ -35,13 +35,21 @@ static bool runs_on(const struct iface *iface, enum family family)
 
 static bool start(void *self, struct iface *iface, enum family family)
 {
-	return member_iface_start(self, iface, family);
+	if (!member_iface_start(self, iface, family))
+		return false;
+	member_iface_hurry(member_iface_on(iface, family));
+	return true;
 }
 
 static bool changed(void *instance)
 {
 	member_iface_changed(instance);
 	return true;
+}
+
+static void set_up(void *instance, bool up)
+{
+	member_iface_set_up(instance, up);
 }
 
 static bool drain(void *instance)
@@ -58,6 +66,7 @@ static const struct protocol_on_link on_link = {
 	.runs_on = runs_on,
 	.start = start,
 	.changed = changed,
+	.set_up = set_up,
 	.drain = drain,
 	.stop = stop,
 };
@@ -70,7 +79,7 @@ static bool receive(void *self, struct iface *iface, const struct ip_header *hea
 	(void)self;
 	if (!gmp_is_protocol_of(header))
 		return false;
-	if (member_iface && !iface->draining)
+	if (member_iface && !iface->gone)
 		member_receive(member_iface, header, payload);
 	else
 		iface_count(iface, COUNTER_MEMBER_DISABLED);

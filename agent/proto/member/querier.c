@@ -6,6 +6,9 @@
 #include "proto/member/settings.h"
 
 #define INTERFACE_ID_SIZE 8
+/* The quick query. The start-up queries follow, for answers that were lost in the rush. */
+#define QUICK_RESPONSE_MS 500
+#define AFTER_QUICK_MS 1000
 
 bool member_is_querier(const struct member_iface *member_iface)
 {
@@ -75,11 +78,26 @@ time_ms member_older_host_interval_ms(const struct member_iface *member_iface)
 	return query_rounds_ms(member_iface) + response_interval_ms(member_iface);
 }
 
+/* Memberships last for a number of query intervals, so no gap may be longer than one. */
+static time_ms startup_interval_ms(const struct member_config *config)
+{
+	return MIN(config->startup_query_interval_ms, config->query_interval_ms);
+}
+
+time_ms member_startup_duration_ms(const struct member_iface *member_iface)
+{
+	const struct member_config *config = &member_iface->config;
+
+	return AFTER_QUICK_MS + (config->startup_query_count - 1) * startup_interval_ms(config) +
+	       2 * response_interval_ms(member_iface);
+}
+
 /* Hosts answer IGMP queries from 0.0.0.0, but must discard MLD queries from ::. */
 static bool may_query(const struct member_iface *member_iface)
 {
-	return member_iface->config.querier && (member_iface->family == FAMILY_IPV4 ||
-						!addr_is_unspecified(&member_iface->address));
+	return member_iface->config.querier && !member_iface->dormant &&
+	       (member_iface->family == FAMILY_IPV4 ||
+		!addr_is_unspecified(&member_iface->address));
 }
 
 /* The lower address wins; MLD looks at the interface ID. 0.0.0.0 is a stand-in, and never wins. */
@@ -134,15 +152,33 @@ static void expire_survey(struct member_iface *member_iface)
 		member_iface->surveyed_ms = TIME_NEVER;
 }
 
+/* IGMPv1 cannot ask for it, and after a restart the streams are flowing anyway. */
+static bool send_quick_query(struct member_iface *member_iface)
+{
+	bool hurried = member_iface->hurried;
+
+	member_iface->hurried = false;
+	return hurried && !member_iface->iface->core->relearning &&
+	       member_link_version(member_iface) != GMP_V1 &&
+	       response_interval_ms(member_iface) > AFTER_QUICK_MS &&
+	       member_send_query(
+		       member_iface,
+		       (struct gmp_message){.group = addr_unspecified(member_iface->family),
+					    .max_response_ms = QUICK_RESPONSE_MS});
+}
+
 static void general_query_due(struct timer *timer)
 {
 	struct member_iface *member_iface = CONTAINER_OF(timer, struct member_iface, general_query);
 	const struct member_config *config = &member_iface->config;
 	struct gmp_message query = {.group = addr_unspecified(member_iface->family),
 				    .max_response_ms = response_interval_ms(member_iface)};
-	/* Memberships last for a number of query intervals, so no gap may be longer than one. */
-	time_ms startup_ms = MIN(config->startup_query_interval_ms, config->query_interval_ms);
+	time_ms startup_ms = startup_interval_ms(config);
 
+	if (send_quick_query(member_iface)) {
+		timer_start(member_clock(member_iface), timer, AFTER_QUICK_MS);
+		return;
+	}
 	/* What a restart holds is swept soon, so a lost query is made up for at once. */
 	if (member_iface->iface->core->relearning)
 		startup_ms = MIN(startup_ms, config->query_response_interval_ms);
@@ -198,9 +234,10 @@ static void follow(struct member_iface *member_iface, const struct addr *sender,
 		other->query_interval_ms = query->query_interval_ms;
 	}
 	timer_stop(&member_iface->general_query);
+	member_iface->hurried = false;
 	/* The querier's own values count only while the timer runs, and the interval needs them. */
 	timer_start(clock, &other->present, 0);
-	timer_start(clock, &other->present, other_querier_interval_ms(member_iface));
+	timer_start_patient(clock, &other->present, other_querier_interval_ms(member_iface));
 }
 
 /* §7.3.1 leaves it to the operator to make the routers of a link agree. */
@@ -261,6 +298,21 @@ void member_querier_start(struct member_iface *member_iface)
 {
 	timer_init(&member_iface->general_query, general_query_due);
 	timer_init(&member_iface->other.present, other_querier_gone);
+	member_querier_update(member_iface);
+}
+
+void member_iface_hurry(struct member_iface *member_iface)
+{
+	member_iface->hurried = true;
+}
+
+void member_querier_restart(struct member_iface *member_iface)
+{
+	/* The other querier has not noticed, and would not ask the hosts for minutes. */
+	if (member_iface->config.querier)
+		member_querier_stop(member_iface);
+	member_iface->surveyed_ms = TIME_NEVER;
+	member_iface_hurry(member_iface);
 	member_querier_update(member_iface);
 }
 

@@ -3,33 +3,50 @@
 
 #include "proto/member/internal.h"
 
-const struct member_group *member_group_seek(const struct member *member, const struct addr *group,
-					     uint32_t ifindex)
+static struct member_group *find_from(const struct member *member, const struct addr *group,
+				      uint32_t ifindex)
 {
 	struct member_group key = {.address = *group, .ifindex = ifindex};
 
 	return RB_NFIND(member_group_tree, (struct member_group_tree *)&member->groups, &key);
 }
 
-const struct member_group *member_group_after(const struct member_group *group)
+static struct member_group *following(const struct member_group *group)
 {
 	return RB_NEXT(member_group_tree, NULL, (struct member_group *)group);
 }
 
-static const struct member_group *if_of_address(const struct member_group *group,
-						const struct addr *address)
+/* The first from there whose link is up. With an address, only of that group. */
+static const struct member_group *skip_dormant(const struct member_group *group,
+					       const struct addr *address)
 {
-	return group && addr_equal(&group->address, address) ? group : NULL;
+	for (; group && (!address || addr_equal(&group->address, address));
+	     group = following(group)) {
+		if (!group->owner->dormant)
+			return group;
+	}
+	return NULL;
+}
+
+const struct member_group *member_group_seek(const struct member *member, const struct addr *group,
+					     uint32_t ifindex)
+{
+	return skip_dormant(find_from(member, group, ifindex), NULL);
+}
+
+const struct member_group *member_group_after(const struct member_group *group)
+{
+	return skip_dormant(following(group), NULL);
 }
 
 const struct member_group *member_group_first(const struct member *member, const struct addr *group)
 {
-	return if_of_address(member_group_seek(member, group, 0), group);
+	return skip_dormant(find_from(member, group, 0), group);
 }
 
 const struct member_group *member_group_next(const struct member_group *group)
 {
-	return if_of_address(member_group_after(group), &group->address);
+	return skip_dormant(following(group), &group->address);
 }
 
 struct iface *member_group_iface(const struct member_group *group)

@@ -165,7 +165,7 @@ static void lead_to(const struct pim_neighbor *peer, struct pim_hop *hop)
 	*hop = (struct pim_hop){.ifindex = iface->link.ifindex,
 				.neighbor = peer->address,
 				.incarnation = peer->incarnation,
-				.preference = pim_settings(iface->core->config)->route_preference};
+				.preference = pim_route_preference(iface->core->config, 0)};
 }
 
 /*

@@ -3,6 +3,7 @@
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "proto/pim/assert_queue.h"
+#include "proto/pim/departed.h"
 #include "proto/pim/extension.h"
 #include "proto/pim/held.h"
 #include "proto/pim/light.h"
@@ -18,6 +19,8 @@
  */
 #define HELLO_SPREAD_PER_ROUTER_MS 50
 #define HELLO_RETRY_MS 1000
+/* A switch may drop what is sent just after the carrier. The gap doubles with each Hello. */
+#define FIRST_SEARCH_MS 250
 
 time_ms pim_holdtime_to_ms(uint16_t holdtime_s)
 {
@@ -81,25 +84,59 @@ static bool transmit(struct pim_iface *pim_iface, struct writer *message, enum c
 	return true;
 }
 
+struct hello_addresses {
+	struct addr items[PIM_MAX_SECONDARIES];
+	size_t count;
+};
+
+static bool is_listed(const struct hello_addresses *list, const struct addr *address)
+{
+	for (size_t i = 0; i < list->count; i++) {
+		if (addr_equal(&list->items[i], address))
+			return true;
+	}
+	return false;
+}
+
+static void list_addresses(const struct pim_iface *pim_iface, const struct link *link,
+			   enum family family, struct hello_addresses *list)
+{
+	for (size_t i = 0; i < link->address_count && list->count < ARRAY_SIZE(list->items); i++) {
+		const struct addr *address = &link->addresses[i].addr;
+
+		if (address->family == family && !addr_equal(address, &pim_iface->address) &&
+		    !is_listed(list, address))
+			list->items[list->count++] = *address;
+	}
+}
+
 /*
+ * The addresses of the link's macvlans come first, since they are what routes point at.
+ *
  * On a link with no IPv4 address of its own, IPv4 routes lead to us through an IPv6 next hop. Our
  * IPv4 Hello then lists the IPv6 addresses, so that neighbours can tell whose hop that is.
  */
-static void encode_secondaries(const struct pim_iface *pim_iface, struct writer *writer)
+static void list_secondaries(const struct pim_iface *pim_iface, struct hello_addresses *list)
 {
 	const struct link *link = &pim_iface->iface->link;
-	enum family family =
-		link_has_family(link, pim_iface->family) ? pim_iface->family : FAMILY_IPV6;
-	struct addr addresses[PIM_MAX_SECONDARIES];
-	size_t count = 0;
+	const struct iface *macvlan;
 
-	for (size_t i = 0; i < link->address_count && count < ARRAY_SIZE(addresses); i++) {
-		const struct addr *address = &link->addresses[i].addr;
-
-		if (address->family == family && !addr_equal(address, &pim_iface->address))
-			addresses[count++] = *address;
+	list->count = 0;
+	LIST_FOREACH(macvlan, &pim_iface->iface->macvlans, among_macvlans) {
+		if (iface_lends_addresses(macvlan))
+			list_addresses(pim_iface, &macvlan->link, pim_iface->family, list);
 	}
-	pim_hello_encode_addresses(writer, addresses, count);
+
+	bool own_family = list->count || link_has_family(link, pim_iface->family);
+	list_addresses(pim_iface, link, own_family ? pim_iface->family : FAMILY_IPV6, list);
+}
+
+static void encode_secondaries(const struct pim_iface *pim_iface, struct writer *writer)
+{
+	struct hello_addresses list;
+
+	list_secondaries(pim_iface, &list);
+	pim_hello_encode_addresses(writer, list.items, list.count);
 }
 
 static bool transmit_hello(struct pim_iface *pim_iface, time_ms holdtime_ms)
@@ -168,10 +205,14 @@ bool pim_iface_send(struct pim_iface *pim_iface, struct writer *message, enum co
 static void hello_timer_expired(struct timer *timer)
 {
 	struct pim_iface *pim_iface = CONTAINER_OF(timer, struct pim_iface, hello_timer);
+	time_ms period_ms = pim_iface_config(pim_iface)->hello_period_ms;
 
+	if (pim_iface->neighbor_count || pim_iface->search_ms >= period_ms)
+		pim_iface->search_ms = 0;
 	send_hello(pim_iface);
 	timer_start(pim_iface->pim->core->clock, timer,
-		    pim_iface_config(pim_iface)->hello_period_ms);
+		    pim_iface->search_ms ? pim_iface->search_ms : period_ms);
+	pim_iface->search_ms *= 2;
 }
 
 static void triggered_hello_timer_expired(struct timer *timer)
@@ -195,6 +236,26 @@ void pim_iface_trigger_hello(struct pim_iface *pim_iface)
 			    hello_delay_ms(pim_iface));
 }
 
+static void begin_generation(struct pim_iface *pim_iface)
+{
+	struct core *core = pim_iface->pim->core;
+
+	pim_iface->generation_id = random_u32(&core->random);
+	pim_iface->started_ms = core->clock->now_ms;
+}
+
+void pim_iface_new_generation(struct pim_iface *pim_iface)
+{
+	begin_generation(pim_iface);
+	timer_start(pim_iface->pim->core->clock, &pim_iface->triggered_hello_timer, 0);
+}
+
+void pim_iface_address_released(struct pim_iface *pim_iface, const struct addr *address)
+{
+	if (iface_answers_for(pim_iface->iface, address))
+		pim_iface_trigger_hello(pim_iface);
+}
+
 void pim_hello_options_changed(struct pim *pim)
 {
 	struct iface *iface;
@@ -216,6 +277,16 @@ time_ms pim_iface_override_delay_ms(struct pim_iface *pim_iface)
 		return 0;
 	return random_between_ms(&pim_iface->pim->core->random, 0,
 				 pim_iface->lan.override_interval_ms);
+}
+
+time_ms pim_iface_rejoin_delay_ms(struct pim_iface *pim_iface)
+{
+	time_ms spread_ms = (time_ms)pim_iface->neighbor_count * HELLO_SPREAD_PER_ROUTER_MS;
+
+	if (pim_iface->neighbor_count <= 1)
+		return 0;
+	return random_between_ms(&pim_iface->pim->core->random, 0,
+				 MIN(spread_ms, pim_iface->lan.override_interval_ms));
 }
 
 time_ms pim_iface_override_interval_ms(const struct pim_iface *pim_iface)
@@ -292,8 +363,7 @@ static void take_address(struct pim_iface *pim_iface)
 	struct core *core = pim_iface->pim->core;
 
 	pim_iface->address = pim_iface->iface->address[pim_iface->family];
-	pim_iface->generation_id = random_u32(&core->random);
-	pim_iface->started_ms = core->clock->now_ms;
+	begin_generation(pim_iface);
 	if (!pim_is_light(pim_iface))
 		timer_start(core->clock, &pim_iface->hello_timer, hello_delay_ms(pim_iface));
 }
@@ -305,7 +375,13 @@ bool pim_iface_start(struct pim *pim, struct iface *iface, enum family family)
 	if (!pim_iface)
 		return false;
 	*pim_iface = (struct pim_iface){
-		.pim = pim, .iface = iface, .family = family, .mode = iface->config->pim_mode};
+		.pim = pim,
+		.iface = iface,
+		.family = family,
+		.mode = iface->config->pim_mode,
+		.search_ms = iface->has_been_down ? FIRST_SEARCH_MS : 0,
+	};
+	TAILQ_INIT(&pim_iface->departed);
 	timer_init(&pim_iface->hello_timer, hello_timer_expired);
 	timer_init(&pim_iface->triggered_hello_timer, triggered_hello_timer_expired);
 	take_address(pim_iface);
@@ -367,6 +443,7 @@ void pim_iface_stop(struct pim_iface *pim_iface)
 	while (!RB_EMPTY(&pim_iface->neighbors))
 		pim_neighbor_remove(RB_ROOT(&pim_iface->neighbors), "PIM stopped on the interface");
 	PIM_NOTIFY(pim_iface->pim, iface_stopping, pim_iface);
+	pim_departed_free(pim_iface);
 	pim_light_free(pim_iface);
 	pim_outboxes_free(pim_iface);
 	pim_assert_queue_free(pim_iface);

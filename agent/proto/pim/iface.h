@@ -8,6 +8,7 @@
 struct pim_assert_queue;
 struct pim_branch;
 struct pim_config;
+struct pim_departed;
 struct pim_reliable_peer;
 struct pim_light_peer;
 struct pim_neighbor;
@@ -45,14 +46,17 @@ struct pim_iface {
 	enum pim_mode mode;  /* never changes: another one means a new start */
 	struct addr address; /* the one that the neighbours know us by */
 	uint32_t generation_id;
-	time_ms started_ms;
+	time_ms started_ms; /* when that was drawn */
 
 	struct timer hello_timer;
+	time_ms search_ms; /* to the next Hello, while a link that is back has no neighbour; or 0 */
 	struct timer triggered_hello_timer; /* runs while some neighbour may not know us */
 	bool announced;                     /* a Hello has gone out from this address */
 
 	struct pim_neighbor_tree neighbors; /* by address */
 	size_t neighbor_count;
+	TAILQ_HEAD(, pim_departed) departed; /* the oldest first */
+	size_t departed_count;
 	size_t awaited;       /* neighbours from before a restart that have not been heard yet */
 	time_ms relearned_ms; /* by when those that have been will have joined again */
 	struct pim_secondary_tree secondaries;
@@ -97,12 +101,18 @@ bool pim_iface_reaches(struct pim_iface *pim_iface, const struct addr *upstream)
 /* A neighbour has come, gone or changed its options. */
 void pim_iface_neighbors_changed(struct pim_iface *pim_iface);
 void pim_iface_trigger_hello(struct pim_iface *pim_iface);
+/* Draws a new Generation ID, which has the neighbours repeat their Joins and announcements. */
+void pim_iface_new_generation(struct pim_iface *pim_iface);
+/* A neighbour no longer lists the address. If we have it too, the link has to hear that again. */
+void pim_iface_address_released(struct pim_iface *pim_iface, const struct addr *address);
 /* An extension has other options for the Hellos, which go out at once on every interface. */
 void pim_hello_options_changed(struct pim *pim);
 /* Sends it now if some neighbour may not know us. False if that failed. */
 bool pim_iface_send_due_hello(struct pim_iface *pim_iface);
 /* t_override. */
 time_ms pim_iface_override_delay_ms(struct pim_iface *pim_iface);
+/* Before a Join to a neighbour that has lost its state: early within t_override. */
+time_ms pim_iface_rejoin_delay_ms(struct pim_iface *pim_iface);
 /* J/P_Override_Interval(I). */
 time_ms pim_iface_override_interval_ms(const struct pim_iface *pim_iface);
 

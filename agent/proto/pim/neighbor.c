@@ -2,6 +2,7 @@
 
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
+#include "proto/pim/departed.h"
 #include "proto/pim/downstream.h"
 #include "proto/pim/extension.h"
 #include "proto/pim/held.h"
@@ -56,19 +57,22 @@ static struct pim_neighbor *find_owner(struct pim_iface *pim_iface, const struct
 	return secondary ? secondary->neighbor : neighbor;
 }
 
-/* The same router's Hellos of the two families carry one Interface ID. */
+/* The same router's Hellos of the two families carry one Interface ID. NULL if two routers do. */
 static struct pim_neighbor *find_twin(struct pim_iface *pim_iface, const struct pim_hello *other)
 {
-	struct pim_neighbor *neighbor;
+	struct pim_neighbor *neighbor, *twin = NULL;
 
 	if (!other->router_id)
 		return pim_neighbor_sole(pim_iface);
 	RB_FOREACH(neighbor, pim_neighbor_tree, &pim_iface->neighbors) {
-		if (neighbor->hello.router_id == other->router_id &&
-		    neighbor->hello.interface_id == other->interface_id)
-			return neighbor;
+		if (neighbor->hello.router_id != other->router_id ||
+		    neighbor->hello.interface_id != other->interface_id)
+			continue;
+		if (twin)
+			return NULL;
+		twin = neighbor;
 	}
-	return NULL;
+	return twin;
 }
 
 struct pim_neighbor *pim_neighbor_for_hop(struct pim_iface *pim_iface, const struct addr *hop)
@@ -140,10 +144,12 @@ static bool replace_secondaries(struct pim_neighbor *neighbor, struct reader bod
 	}
 	LIST_FOREACH_SAFE(secondary, &neighbor->secondaries, link, next) {
 		changed |= !secondary->listed;
-		if (secondary->listed)
+		if (secondary->listed) {
 			secondary->listed = false;
-		else
+		} else {
+			pim_iface_address_released(neighbor->pim_iface, &secondary->address);
 			remove_secondary(secondary);
+		}
 	}
 	walk = (struct pim_address_walk){.options = body};
 	while (pim_hello_next_address(&walk, &address)) {
@@ -215,14 +221,17 @@ void pim_neighbor_failed(struct pim_neighbor *neighbor, const char *reason)
 {
 	struct pim_iface *pim_iface = neighbor->pim_iface;
 
+	pim_departed_note(neighbor);
 	pim_downstream_forget(pim_iface, pim_iface->neighbor_count > 1 ? &neighbor->address : NULL);
 	pim_neighbor_remove(neighbor, reason);
 }
 
 static void liveness_timer_expired(struct timer *timer)
 {
-	pim_neighbor_remove(CONTAINER_OF(timer, struct pim_neighbor, liveness_timer),
-			    "its holdtime ran out");
+	struct pim_neighbor *neighbor = CONTAINER_OF(timer, struct pim_neighbor, liveness_timer);
+
+	pim_departed_note(neighbor);
+	pim_neighbor_remove(neighbor, "its holdtime ran out");
 }
 
 static struct pim_neighbor *add_neighbor(struct pim_iface *pim_iface, const struct addr *address)
@@ -251,6 +260,11 @@ static void begin_incarnation(struct pim_neighbor *neighbor)
 
 	log_info("%s: neighbor %s %s", pim_iface->iface->link.name, ADDR_TEXT(&neighbor->address),
 		 neighbor->incarnation ? "has restarted" : "is up");
+	if (!neighbor->incarnation && pim_departed_returns_unaware(neighbor)) {
+		log_info("%s: taking a new Generation ID, so that %s repeats its Joins",
+			 pim_iface->iface->link.name, ADDR_TEXT(&neighbor->address));
+		pim_iface_new_generation(pim_iface);
+	}
 	neighbor->incarnation = ++pim_iface->pim->incarnations;
 	neighbor->up_since_ms = pim_iface->pim->core->clock->now_ms;
 	pim_iface_trigger_hello(pim_iface);
@@ -284,8 +298,8 @@ void pim_neighbor_hello(struct pim_iface *pim_iface, const struct addr *sender,
 	tell_platform(neighbor, true);
 	neighbor->hello = *hello;
 	neighbor->heard_ms = pim_iface->pim->core->clock->now_ms;
-	timer_start(pim_iface->pim->core->clock, &neighbor->liveness_timer,
-		    pim_holdtime_to_ms(holdtime_s));
+	timer_start_patient(pim_iface->pim->core->clock, &neighbor->liveness_timer,
+			    pim_holdtime_to_ms(holdtime_s));
 	if (started)
 		begin_incarnation(neighbor);
 	if (replace_secondaries(neighbor, body) || started || renamed) {

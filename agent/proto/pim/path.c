@@ -91,7 +91,7 @@ struct pim_path pim_path_choose(const struct pim_route *route, enum pim_path_nee
 			.kind = PIM_PATH_UPLINK,
 			.ifindex = route->uplink,
 			.local = path.local,
-			.preference = path.local ? 0 : pim_settings(core->config)->route_preference,
+			.preference = path.local ? 0 : pim_route_preference(core->config, 0),
 		};
 	if (path.local)
 		path.kind = PIM_PATH_LOCAL;

@@ -51,7 +51,7 @@ static struct candidate candidate_through(struct iface *iface, const struct next
 	bool on_link = addr_is_unspecified(&next_hop->gateway);
 	bool beyond = on_link && pim_iface && is_behind_far_end(pim_iface, address);
 	struct candidate candidate = {
-		.hop = {.ifindex = next_hop->ifindex, .connected = on_link && !beyond}};
+		.hop = {.ifindex = iface->link.ifindex, .connected = on_link && !beyond}};
 	struct pim_hop *hop = &candidate.hop;
 
 	if (pim_iface && pim_is_light(pim_iface)) {
@@ -125,14 +125,15 @@ static bool consider_hops(struct core *core, const struct addr *address, uint32_
 	if (!look_up(core, address, ifindex, &route))
 		return false;
 	for (size_t i = 0; i < route.hop_count; i++) {
-		struct iface *iface = core_iface(core, route.hops[i].ifindex);
+		struct iface *iface = iface_routed_by(core_iface(core, route.hops[i].ifindex));
 
 		if (!iface || !iface_is_active(iface) || iface->config->host_only)
 			continue;
 
 		struct candidate candidate = candidate_through(iface, &route.hops[i], address);
 		if (!candidate.hop.connected) {
-			candidate.hop.preference = pim_settings(core->config)->route_preference;
+			candidate.hop.preference =
+				pim_route_preference(core->config, route.distance);
 			candidate.hop.metric = route.metric;
 		}
 		candidate.hash = pim_rendezvous_hash(address, &candidate.hop.neighbor);

@@ -1,9 +1,13 @@
 #include "proto/pim/settings.h"
 
+#include <string.h>
+
 #include "proto/config/settings.h"
 
 #define JOIN_ATTRIBUTE_TYPE_MAX 63
 #define PREFERENCE_MAX (INT32_MAX - 1) /* the next one means an infinite metric */
+#define PREFERENCE_AUTO UINT32_MAX
+#define PREFERENCE_OF_UNKNOWN 110 /* as for an interior routing protocol */
 /* RFC 7761 §4.3.3: it has to cover the routers' own delays, or an override comes too late. */
 #define PROPAGATION_MIN_MS 100
 
@@ -57,12 +61,45 @@ static bool finish_pim(struct scope *scope, void *object)
 
 const struct section pim_iface_part = {SETTINGS(pim_config, link_rows), .finish = finish_pim};
 
+static bool parse_preference(const struct setting *setting, const char *text, void *value,
+			     struct error *advice)
+{
+	*(uint32_t *)value = PREFERENCE_AUTO;
+	return strcmp(text, "auto") == 0 || type_number.parse(setting, text, value, advice) ||
+	       error_set(advice, "%s, or auto", advice->text);
+}
+
+static struct value_text format_preference(const struct setting *setting, const void *value)
+{
+	return *(const uint32_t *)value == PREFERENCE_AUTO ? (struct value_text){"auto"}
+							   : type_number.format(setting, value);
+}
+
+static json_t *preference_json(const void *value)
+{
+	return *(const uint32_t *)value == PREFERENCE_AUTO ? json_null()
+							   : type_number.to_json(value);
+}
+
+/* Unlike a quota, it may be 0. */
+static const struct value_type type_preference = {sizeof(uint32_t), parse_preference,
+						  format_preference, preference_json, NULL};
+
+uint32_t pim_route_preference(const struct config *config, uint8_t distance)
+{
+	uint32_t configured = pim_settings(config)->route_preference;
+
+	if (configured != PREFERENCE_AUTO)
+		return configured;
+	return distance ? distance : PREFERENCE_OF_UNKNOWN;
+}
+
 static const struct setting top_rows[] = {
 	{"keepalive-period",
 	 DURATION(pim_router_config, keepalive_period_ms, "210s", SECONDS(1), HOLDTIME_MAX_MS),
 	 RELOADS},
-	{"route-preference", NUMBER(pim_router_config, route_preference, "110", 0, PREFERENCE_MAX),
-	 RELOADS},
+	{"route-preference", FIELD(pim_router_config, route_preference, uint32_t),
+	 .type = &type_preference, .preset = "auto", .max = PREFERENCE_MAX, RELOADS},
 	{"embedded-rp", BOOLEAN(pim_router_config, embedded_rp, "true"), RELOADS},
 	{"spt-switch", CHOICE(pim_router_config, spt_switch, "immediate", spt_switch_names),
 	 RELOADS},

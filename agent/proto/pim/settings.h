@@ -53,7 +53,7 @@ enum spt_switch {
 
 struct pim_router_config {
 	time_ms keepalive_period_ms;
-	uint32_t route_preference; /* in Asserts, of routes with a next hop */
+	uint32_t route_preference; /* read it with pim_route_preference */
 	bool embedded_rp;
 	enum spt_switch spt_switch;
 	struct rp_config *rps;
@@ -82,6 +82,9 @@ static inline const struct pim_config *pim_iface_settings(const struct iface_con
 {
 	return config->parts[PROTOCOL_PIM];
 }
+
+/* In Asserts, of a route with a next hop and that administrative distance, which may be 0. */
+uint32_t pim_route_preference(const struct config *config, uint8_t distance);
 
 bool finish_light(struct scope *scope, const struct pim_config *pim);
 /* The groups are of the RP's family. None at all means every group of that family. */

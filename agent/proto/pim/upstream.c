@@ -71,16 +71,17 @@ static void join_timer_expired(struct timer *timer)
 	route->upstream.overriding = false;
 }
 
+typedef time_ms join_delay(struct pim_iface *pim_iface);
+
 /* "Decrease Join Timer to t_override". */
-static void hasten_join(struct pim_route *route)
+static void hasten_join(struct pim_route *route, join_delay *delay_ms)
 {
 	struct pim_iface *pim_iface = pim_upstream_iface(route);
 
 	if (!pim_iface)
 		return;
 	route->upstream.overriding = true;
-	timer_lower(route->pim->core->clock, &route->upstream.join_timer,
-		    pim_iface_override_delay_ms(pim_iface));
+	timer_lower(route->pim->core->clock, &route->upstream.join_timer, delay_ms(pim_iface));
 }
 
 static void set_state(struct pim_route *route, bool joined, const struct pim_target *target,
@@ -94,12 +95,12 @@ static void set_state(struct pim_route *route, bool joined, const struct pim_tar
 }
 
 /* A PORT connection hears no other router's Join, so it has nothing to wait for. */
-static void join_again(struct pim_route *route, enum pim_send kind)
+static void join_again(struct pim_route *route, enum pim_send kind, join_delay *delay_ms)
 {
 	if (route->upstream.target.session)
 		send_join(route, kind);
 	else
-		hasten_join(route);
+		hasten_join(route, delay_ms);
 }
 
 static void follow_target(struct pim_route *route, const struct pim_target *target)
@@ -114,13 +115,13 @@ static void follow_target(struct pim_route *route, const struct pim_target *targ
 		*old = *target;
 	} else if (same_router) {
 		set_state(route, true, target, "it needs a full update");
-		join_again(route, PIM_SEND_REFRESH);
+		join_again(route, PIM_SEND_REFRESH, pim_iface_rejoin_delay_ms);
 	} else if (same_link && (old->by_assert || target->by_assert)) {
 		/* A Join over a PORT connection would never expire. */
 		if (old->session)
 			send_prune(route);
 		set_state(route, true, target, "an Assert changed RPF'");
-		join_again(route, PIM_SEND_JOIN);
+		join_again(route, PIM_SEND_JOIN, pim_iface_override_delay_ms);
 	} else {
 		send_prune(route);
 		set_state(route, true, target, "the path changed");
@@ -193,7 +194,7 @@ void pim_upstream_see_prune(struct pim_route *route, struct pim_iface *pim_iface
 			    const struct addr *upstream)
 {
 	if (pim_upstream_is_natively(route, pim_iface, upstream))
-		hasten_join(route);
+		hasten_join(route, pim_iface_override_delay_ms);
 }
 
 void pim_upstream_init(struct pim_route *route)

@@ -25,11 +25,24 @@ static void set_problem(struct iface *iface, const char *problem)
 		log_warning("%s is not routed: %s", iface->link.name, problem);
 }
 
-static void stop_protocols(struct iface *iface)
+/* Whether the protocol runs there, and does not stop just because the link is down. */
+static bool goes_on(const struct iface *iface, size_t id, enum family family)
+{
+	return iface->instances[id][family] && protocols[id]->on_link->set_up && iface->enabled &&
+	       !iface->gone;
+}
+
+enum stop_scope {
+	STOP_DRAINED,
+	STOP_ALL,
+};
+
+static void stop_protocols(struct iface *iface, enum stop_scope scope)
 {
 	FOREACH_FAMILY(family) {
 		FOREACH_PROTOCOL_REVERSE(id) {
-			if (iface->instances[id][family])
+			if (iface->instances[id][family] &&
+			    (scope == STOP_ALL || !goes_on(iface, id, family)))
 				protocols[id]->on_link->stop(iface->instances[id][family]);
 		}
 	}
@@ -44,8 +57,8 @@ static void links_changed(struct router *router)
 
 /*
  * What was learned on a link that has gone down is dropped in slices. Nothing is learned there
- * meanwhile, and the protocols stop at the end even if the link is back, so that its neighbours and
- * hosts are asked again. Returns whether the timer has to go on with it.
+ * meanwhile, and the protocols stop at the end even if the link is back, so that its neighbours are
+ * asked again. Returns whether the timer has to go on with it.
  */
 static bool drain(struct router *router, struct iface *iface)
 {
@@ -56,6 +69,7 @@ static bool drain(struct router *router, struct iface *iface)
 			void *instance = iface->instances[id][family];
 
 			more |= instance && protocols[id]->on_link->drain &&
+				!goes_on(iface, id, family) &&
 				protocols[id]->on_link->drain(instance);
 		}
 	}
@@ -69,7 +83,7 @@ static void disable(struct router *router, struct iface *iface)
 {
 	if (!iface->enabled)
 		return;
-	stop_protocols(iface);
+	stop_protocols(iface, STOP_ALL);
 	if (router->core.ending != CORE_HANDING_OVER)
 		router->core.platform->link_disable(router->core.platform, iface->link.ifindex);
 	iface->enabled = false;
@@ -114,27 +128,10 @@ static bool enable(struct router *router, struct iface *iface, struct error *err
 	return true;
 }
 
-/* An address in use stays in use, so that adding another does not upset the neighbours. */
-static struct addr choose_address(const struct router *router, const struct iface *iface,
-				  enum family family)
-{
-	struct addr chosen = addr_unspecified(family);
-
-	for (size_t i = 0; i < iface->link.address_count; i++) {
-		const struct addr *address = &iface->link.addresses[i].addr;
-
-		if (address->family != family || !addr_is_unicast(address) ||
-		    (family == FAMILY_IPV6 && !addr_is_link_local(address)))
-			continue;
-		if (addr_is_unspecified(&chosen) || addr_equal(address, &iface->address[family]))
-			chosen = *address;
-	}
-	return family == FAMILY_IPV4 && addr_is_unspecified(&chosen) ? router->own_address : chosen;
-}
-
 static bool should_run(const struct iface *iface, size_t id, enum family family)
 {
-	return protocols[id]->on_link && iface->config && iface_is_active(iface) &&
+	return protocols[id]->on_link && iface->config &&
+	       (iface_is_active(iface) || goes_on(iface, id, family)) &&
 	       protocols[id]->on_link->runs_on(iface, family);
 }
 
@@ -145,8 +142,13 @@ static bool reconcile_protocol(struct iface *iface, size_t id, enum family famil
 	void *instance = iface->instances[id][family];
 	bool wanted = should_run(iface, id, family);
 
-	if (instance && wanted && on_link->changed(instance))
+	if (iface->draining && !goes_on(iface, id, family))
 		return true;
+	if (instance && wanted && on_link->changed(instance)) {
+		if (on_link->set_up)
+			on_link->set_up(instance, iface->link.up);
+		return true;
+	}
 	if (instance)
 		on_link->stop(instance);
 	return !wanted || on_link->start(iface->core->protocols[id], iface, family);
@@ -154,10 +156,9 @@ static bool reconcile_protocol(struct iface *iface, size_t id, enum family famil
 
 static void reconcile_protocols(struct router *router, struct iface *iface)
 {
-	if (iface->draining || (!iface->link.up && drain(router, iface)))
-		return;
-	FOREACH_FAMILY(family)
-		iface->address[family] = choose_address(router, iface, family);
+	if (!iface->draining && !iface->link.up)
+		drain(router, iface);
+	router_choose_link_addresses(router, iface);
 	FOREACH_FAMILY(family) {
 		FOREACH_PROTOCOL(id) {
 			if (!reconcile_protocol(iface, id, family))
@@ -177,7 +178,7 @@ static void announce_policy(struct router *router, struct iface *iface,
 
 static void reconcile(struct router *router, struct iface *iface)
 {
-	const struct iface_config *config = iface_settings_in(iface, router->core.config);
+	const struct iface_config *config = router_settings_of(iface);
 	const struct link_policy *old_policy = iface_policy(iface);
 	bool was_enabled = iface->enabled;
 	struct error error;
@@ -224,46 +225,41 @@ static void retry_timer_expired(struct timer *timer)
 	}
 }
 
-/* The configured router ID if the platform has it, else an address of lo, else any: the old one
- * first.
- */
-static struct addr choose_own_address(struct router *router)
+static void detection_timer_expired(struct timer *timer)
 {
-	struct addr best = addr_unspecified(FAMILY_IPV4);
-	int best_rank = 0;
+	struct router *router = CONTAINER_OF(timer, struct router, detection_timer);
 	struct iface *iface;
 
 	RB_FOREACH(iface, iface_tree, &router->core.ifaces) {
-		for (size_t i = 0; i < iface->link.address_count; i++) {
-			const struct addr *address = &iface->link.addresses[i].addr;
-
-			if (address->family != FAMILY_IPV4 || !addr_is_routable_source(address))
-				continue;
-
-			int rank = 1 + addr_equal(address, &router->own_address) +
-				   2 * iface->link.loopback +
-				   4 * addr_equal(address, &router->core.config->router_id);
-			if (rank > best_rank) {
-				best = *address;
-				best_rank = rank;
-			}
-		}
+		if (iface->link.up && iface->detection_ends_ms)
+			reconcile_protocols(router, iface);
 	}
-	return best_rank ? best : router->core.config->router_id;
+	links_changed(router);
 }
 
 static void addresses_changed(struct router *router)
 {
-	struct addr own_address = choose_own_address(router);
-	struct iface *iface;
+	if (router_choose_own_address(router))
+		router_links_mend(router);
+}
 
-	if (addr_equal(&own_address, &router->own_address))
+/* The parent's protocols speak for the addresses of its macvlans. */
+static void tell_parent(struct router *router, struct iface *parent)
+{
+	if (!parent || !iface_is_active(parent))
 		return;
-	router->own_address = own_address;
-	if (addr_is_unspecified(&router->core.config->router_id))
-		router->core.router_id = own_address;
-	RB_FOREACH(iface, iface_tree, &router->core.ifaces)
-		reconcile_protocols(router, iface);
+	reconcile_protocols(router, parent);
+	links_changed(router);
+}
+
+static void reconcile_macvlans(struct router *router, struct iface *parent)
+{
+	struct iface *macvlan;
+
+	LIST_FOREACH(macvlan, &parent->macvlans, among_macvlans) {
+		if (!macvlan->gone && macvlan->config != router_settings_of(macvlan))
+			reconcile(router, macvlan);
+	}
 }
 
 static bool same_addresses(const struct link *a, const struct link *b)
@@ -277,7 +273,7 @@ static bool same_link(const struct link *a, const struct link *b)
 {
 	return strcmp(a->name, b->name) == 0 && a->mtu == b->mtu && a->up == b->up &&
 	       a->point_to_point == b->point_to_point && a->enslaved == b->enslaved &&
-	       a->carries_vlans == b->carries_vlans &&
+	       a->carries_vlans == b->carries_vlans && a->parent == b->parent &&
 	       memcmp(a->mac, b->mac, sizeof(a->mac)) == 0 && same_addresses(a, b);
 }
 
@@ -301,6 +297,7 @@ static bool take_link(struct iface *iface, const struct link *link)
 	struct prefix *addresses = size ? core_alloc(iface->core, size) : NULL;
 
 	iface->link = *link;
+	iface->has_been_down |= !link->up;
 	if (size && !addresses) {
 		iface->link.addresses = old.addresses;
 		iface->link.address_count = old.address_count;
@@ -314,6 +311,7 @@ static bool take_link(struct iface *iface, const struct link *link)
 static void free_iface(struct router *router, struct iface *iface)
 {
 	disable(router, iface);
+	router_macvlans_detach(iface);
 	RB_REMOVE(iface_tree, &router->core.ifaces, iface);
 	memory_free((void *)iface->link.addresses);
 	memory_free(iface->own_policy);
@@ -324,8 +322,10 @@ static void free_iface(struct router *router, struct iface *iface)
 static void remove_iface(struct router *router, struct iface *iface)
 {
 	bool had_addresses = iface->link.address_count;
+	struct iface *parent = iface->parent;
 
 	free_iface(router, iface);
+	tell_parent(router, parent);
 	addresses_changed(router);
 	if (had_addresses)
 		links_changed(router);
@@ -339,7 +339,7 @@ static void drain_timer_expired(struct timer *timer)
 	RB_FOREACH_SAFE(iface, iface_tree, &router->core.ifaces, next) {
 		if (!iface->draining || drain(router, iface))
 			continue;
-		stop_protocols(iface);
+		stop_protocols(iface, STOP_DRAINED);
 		if (iface->gone)
 			remove_iface(router, iface);
 		else
@@ -357,14 +357,19 @@ bool router_link_update(struct router *router, const struct link *link)
 	}
 	if (iface && same_link(&iface->link, link))
 		return true;
-	if (!iface)
+
+	bool is_new = !iface;
+	if (is_new)
 		iface = add_iface(router, link->ifindex);
 	if (!iface)
 		return false;
 
 	bool readdressed = !same_addresses(&iface->link, link);
 	bool taken = take_link(iface, link);
+	router_macvlans_attach(iface, is_new);
+	reconcile_macvlans(router, iface);
 	reconcile(router, iface);
+	tell_parent(router, iface->parent);
 	if (readdressed) {
 		addresses_changed(router);
 		links_changed(router);
@@ -415,7 +420,7 @@ bool router_link_set_policy(struct router *router, uint32_t ifindex,
 
 static void reconfigure_iface(struct router *router, struct iface *iface, bool renamed)
 {
-	const struct iface_config *config = iface_settings_in(iface, router->core.config);
+	const struct iface_config *config = router_settings_of(iface);
 
 	if (!config)
 		return;
@@ -428,7 +433,6 @@ static void reconfigure_iface(struct router *router, struct iface *iface, bool r
 void router_links_reconfigure(struct router *router)
 {
 	struct core *core = &router->core;
-	struct addr old_id = core->router_id, old_address = router->own_address;
 	struct iface *iface, *next;
 
 	router->reloading = true;
@@ -437,22 +441,23 @@ void router_links_reconfigure(struct router *router)
 		if (iface->gone)
 			free_iface(router, iface);
 		else if (iface->draining)
-			stop_protocols(iface);
+			stop_protocols(iface, STOP_DRAINED);
 	}
-	router->own_address = choose_own_address(router);
-	core->router_id = addr_is_unspecified(&core->config->router_id) ? router->own_address
-									: core->config->router_id;
 
-	bool renamed = !addr_equal(&old_id, &core->router_id) ||
-		       !addr_equal(&old_address, &router->own_address);
+	bool renamed = router_choose_own_address(router);
 
 	/* Those that go make room for those that come. */
 	RB_FOREACH(iface, iface_tree, &core->ifaces) {
-		if (!iface_settings_in(iface, core->config))
+		if (!router_settings_of(iface))
 			reconcile(router, iface);
 	}
 	RB_FOREACH(iface, iface_tree, &core->ifaces)
 		reconfigure_iface(router, iface, renamed);
+	/* A macvlan may have been given to its parent, or taken from it. */
+	RB_FOREACH(iface, iface_tree, &core->ifaces) {
+		if (!LIST_EMPTY(&iface->macvlans))
+			tell_parent(router, iface);
+	}
 	router->reloading = false;
 }
 
@@ -466,7 +471,8 @@ void router_links_mend(struct router *router)
 
 void router_links_init(struct router *router)
 {
-	router->own_address = router->core.config->router_id;
+	router_addresses_init(router);
+	timer_init(&router->detection_timer, detection_timer_expired);
 	timer_init(&router->retry_timer, retry_timer_expired);
 	timer_init(&router->drain_timer, drain_timer_expired);
 }
@@ -477,8 +483,10 @@ void router_links_stop(struct router *router)
 
 	timer_stop(&router->retry_timer);
 	timer_stop(&router->drain_timer);
+	timer_stop(&router->detection_timer);
+	timer_stop(&router->first_choice_timer);
 	RB_FOREACH(iface, iface_tree, &router->core.ifaces)
-		stop_protocols(iface);
+		stop_protocols(iface, STOP_ALL);
 }
 
 void router_links_free(struct router *router)

@@ -148,7 +148,7 @@ void router_own_group_changed(struct router *router, const struct addr *group)
 
 void router_receive_unicast(struct router *router, const struct unicast_packet *packet)
 {
-	struct iface *iface = core_iface(&router->core, packet->ifindex);
+	struct iface *iface = iface_routed_by(core_iface(&router->core, packet->ifindex));
 
 	if (iface)
 		PROTOCOLS_NOTIFY(&router->core, receive_unicast, iface, packet);

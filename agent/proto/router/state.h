@@ -12,7 +12,27 @@ struct router {
 	struct addr own_address;  /* IPv4; lent to links that have none */
 	struct timer retry_timer; /* runs while an interface could not be started */
 	struct timer drain_timer;
+	struct timer detection_timer;    /* until the first of the links' detection_ends_ms */
+	struct timer first_choice_timer; /* runs while own_address has not been used yet */
 };
+
+/* addresses.c */
+
+void router_addresses_init(struct router *router);
+/* Sets own_address and the Router-ID. Returns whether either has changed. */
+bool router_choose_own_address(struct router *router);
+/* Sets iface->address. */
+void router_choose_link_addresses(struct router *router, struct iface *iface);
+
+/* macvlans.c */
+
+/* Follows iface->link.parent. A new interface is also given the macvlans that name it. */
+void router_macvlans_attach(struct iface *iface, bool is_new);
+void router_macvlans_detach(struct iface *iface);
+/* What the configuration says of it. NULL also for a macvlan whose parent routes for it. */
+const struct iface_config *router_settings_of(const struct iface *iface);
+
+/* links.c */
 
 void router_links_init(struct router *router);
 /* core.config has changed. An interface whose settings are the same is left alone. */
