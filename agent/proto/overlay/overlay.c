@@ -12,12 +12,15 @@
 
 /* For private use, and only ever sent to peers. Its one byte is 1 while there is a way out. */
 #define OPTION_GATEWAY 65012
+/* Nothing tells us when PIM gives up on a neighbour from before a restart. */
+#define RELEARNING_REVIEW_MS SECONDS(1)
 
 static struct overlay *overlay_of(struct pim_extension *extension)
 {
 	return CONTAINER_OF(extension, struct overlay, extension);
 }
 
+/* A neighbour from before a restart counts, since its streams still arrive. */
 static bool has_way_out(struct core *core, enum family family)
 {
 	struct iface *iface;
@@ -27,7 +30,7 @@ static bool has_way_out(struct core *core, enum family family)
 
 		if (proxy_iface_on(iface, family) ||
 		    (pim_iface && !overlay_has_link(iface) &&
-		     (pim_iface->neighbor_count || pim_is_light(pim_iface))))
+		     (pim_iface->neighbor_count || pim_iface->awaited || pim_is_light(pim_iface))))
 			return true;
 	}
 	return false;
@@ -40,6 +43,8 @@ static void review_timer_expired(struct timer *timer)
 	struct core *core = overlay->pfm->core;
 	struct iface *iface;
 
+	if (core->relearning)
+		timer_start(core->clock, timer, RELEARNING_REVIEW_MS);
 	FOREACH_FAMILY(family) {
 		if (has_way_out(core, family) == overlay->has_way_out[family])
 			continue;
@@ -76,11 +81,15 @@ static void rps_changed(struct pim_extension *self, struct pim *pim)
 static void write_hello(struct pim_extension *self, const struct pim_iface *pim_iface,
 			struct writer *options)
 {
-	uint8_t open = overlay_of(self)->has_way_out[pim_iface->family];
+	struct core *core = pim_iface->pim->core;
 
-	if (overlay_has_link(pim_iface->iface) &&
-	    overlay_settings(pim_iface->pim->core->config)->gateway)
+	if (overlay_has_link(pim_iface->iface) && overlay_settings(core->config)->gateway) {
+		/* The first Hello after a restart may leave before the first review. */
+		uint8_t open = core->relearning ? has_way_out(core, pim_iface->family)
+						: overlay_of(self)->has_way_out[pim_iface->family];
+
 		pim_hello_encode_option(options, OPTION_GATEWAY, reader_make(&open, sizeof(open)));
+	}
 	overlay_write_originator(overlay_of(self), pim_iface, options);
 }
 
