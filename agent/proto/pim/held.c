@@ -350,6 +350,23 @@ static bool is_ruled_out(struct pim_route *route, uint32_t ifindex)
 	       (iface && !iface->config) || iface_refuses(iface, POLICY_JOIN, &route->sg);
 }
 
+/*
+ * The first host to answer may exclude a source that the (*,G) entry served, and that another host
+ * has yet to ask for. Such a report does not cover the output.
+ */
+static bool is_covered_in_part(struct pim_route *route, uint32_t ifindex)
+{
+	struct iface *iface = core_iface(route->pim->core, ifindex);
+
+	if (!iface || !sg_is_wildcard(&route->sg))
+		return false;
+	FOREACH_ROUTE_OF_GROUP(source, route->pim, &route->sg.group) {
+		if (!source->held && pim_view_of(source, iface).interest == MEMBER_EXCLUDED)
+			return true;
+	}
+	return false;
+}
+
 void pim_held_learn(struct pim_route *route, const struct forwarding *derived)
 {
 	struct pim_held *held = route->held;
@@ -359,7 +376,9 @@ void pim_held_learn(struct pim_route *route, const struct forwarding *derived)
 		if (iface_refuses(core_iface(route->pim->core, held->out[i]), POLICY_JOIN,
 				  &route->sg))
 			held->refused = true;
-		if (!has_output(derived, held->out[i]) && !is_ruled_out(route, held->out[i]))
+		if ((!has_output(derived, held->out[i]) ||
+		     is_covered_in_part(route, held->out[i])) &&
+		    !is_ruled_out(route, held->out[i]))
 			held->out[kept++] = held->out[i];
 	}
 	held->out_count = kept;
@@ -443,7 +462,8 @@ static void review_route(struct pim_held *held)
 
 	for (size_t i = 0; i < held->out_count; i++) {
 		if (!is_relearned(pim, held->out[i], family) ||
-		    waits_for_rp(route, core_iface(pim->core, held->out[i])))
+		    (waits_for_rp(route, core_iface(pim->core, held->out[i])) &&
+		     !is_covered_in_part(route, held->out[i])))
 			held->out[kept++] = held->out[i];
 	}
 

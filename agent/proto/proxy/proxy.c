@@ -5,6 +5,7 @@
  */
 #include "lib/base/memory.h"
 #include "proto/pim/entry.h"
+#include "proto/pim/held.h"
 #include "proto/pim/settle.h"
 #include "proto/protocol.h"
 #include "proto/proxy/settings.h"
@@ -43,9 +44,11 @@ static void offer_uplink(struct pim_extension *self, const struct addr *group, u
 		*ifindex = best->iface->link.ifindex;
 }
 
+/* After a restart, the first host to answer must not end what the others have yet to ask for. */
 static bool is_wanted(const struct pim_summary *summary)
 {
-	return summary->join_desired || summary->path.kind == PIM_PATH_STATIC;
+	return summary->join_desired || summary->path.kind == PIM_PATH_STATIC ||
+	       pim_held_has_outputs(summary->route);
 }
 
 static bool is_wanted_from(const struct pim_summary *summary, const struct proxy_iface *uplink)
