@@ -238,3 +238,25 @@ SimTest(mesh_gateways, the_outside_learns_at_once_of_a_source_that_the_gateway_m
 	sim_run(SECONDS(1));
 	cr_assert_eq(sim_copies(mesh.pods[3], sg, outside), 1);
 }
+
+/* Each restart draws other delays for its first Hellos. */
+SimTest(mesh_gateways, a_restarted_one_stays_open_while_it_awaits_its_neighbor)
+{
+	build_domain(1, "", "");
+
+	struct sg sg = sim_channel(outside, 1);
+	sim_join(mesh.pods[3], sg);
+	for (int round = 0; round < 10; round++) {
+		sim_run(SECONDS(40));
+		sim_restart(mesh.nodes[0]);
+		for (int ms = 0; ms < 300; ms++) {
+			cr_assert_eq(sim_copies(outside, sg, mesh.pods[3]), 1, "after %d ms", ms);
+			sim_run(1);
+		}
+	}
+	sim_run(SECONDS(40));
+	sim_crash(router);
+	sim_restart(mesh.nodes[0]);
+	sim_run(SECONDS(35));
+	cr_assert_eq(sim_forwarding(mesh.nodes[3], sg)->in, 0, "the gateway is still offered");
+}
