@@ -1,6 +1,6 @@
 # The chaos test. It compiles the simulator's model for itself, without Criterion.
 CHAOS_SOURCES := $(wildcard tests/chaos/*.c) tests/support/config.c tests/support/values.c \
-	$(patsubst %,tests/sim/model/%.c,delivery forwarding hosts plane streams trace udp unicast world)
+	$(patsubst %,tests/sim/model/%.c,absence delivery forwarding hosts plane streams trace udp unicast world)
 CHAOS_FLAGS := $(SOURCE_FLAGS) -Itests -Itests/chaos/include $(WARNINGS)
 FIRST ?= 0
 SEEDS ?= 1000

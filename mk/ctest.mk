@@ -4,7 +4,7 @@ sanitized_objects = $(patsubst %.c,$(BUILD)/asan/%.o,$(wildcard $(1)/*.c $(1)/*/
 
 $(BUILD)/asan/libsupport.a: $(call sanitized_objects,tests/support)
 # The BPF suite compares the simulator's model of the data plane with the programs.
-$(BUILD)/tests/bpf: $(BUILD)/asan/tests/sim/model/plane.o
+$(BUILD)/tests/bpf: $(BUILD)/asan/tests/sim/model/plane.o $(BUILD)/asan/tests/sim/model/absence.o
 
 .SECONDEXPANSION:
 $(C_SUITES:%=$(BUILD)/tests/%): $(BUILD)/tests/%: $$(call sanitized_objects,tests/$$*) \

@@ -2,8 +2,8 @@
 # programs are compiled again, and the C files that see their skeletons. A variant may set CLANG or
 # VARIANT_FLAGS for its programs, and put headers of its own under FOLDER/include.
 SKELETON_USERS := $(wildcard agent/linux/dataplane/*.c agent/linux/os/fib_filter.c)
-BPF_TEST_SOURCES := $(wildcard tests/bpf/*.c) tests/sim/model/plane.c tests/support/config.c \
-	tests/support/files.c tests/support/values.c
+BPF_TEST_SOURCES := $(wildcard tests/bpf/*.c) tests/sim/model/plane.c tests/sim/model/absence.c \
+	tests/support/config.c tests/support/files.c tests/support/values.c
 
 # $(call variant,FOLDER,WHAT ITS PROGRAMS NEED FIRST)
 define variant

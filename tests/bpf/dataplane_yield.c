@@ -7,6 +7,7 @@
 #include "bpf/rig.h"
 #include "lib/base/random.h"
 #include "lib/wire/pim_assert.h"
+#include "sim/model/absence.h"
 
 #define BOTH (PORT(1) | PORT(2))
 #define RIVAL_MAC 0x77
@@ -317,6 +318,88 @@ Test(yield, outlasts_a_pause_in_the_stream_but_not_the_claimants_silence, .fini 
 	let_a_second_pass();
 	expect(&flows[0], BOTH);
 	expect_beside_rival(&flows[0], PORT(2));
+}
+
+/*
+ * The programs read the real clock. So that a slow machine changes nothing, a time that they have
+ * just written is moved to the far future, and from there to the far past when a second is to pass.
+ * Either way the times keep their order.
+ */
+#define FAR_FUTURE_NS (UINT64_C(1) << 62)
+#define MODEL_STEPS 1500
+
+static __u64 frozen(__u64 time_ns, unsigned step, bool second_passes)
+{
+	if (time_ns > MODEL_STEPS && time_ns < FAR_FUTURE_NS)
+		time_ns = FAR_FUTURE_NS + step;
+	return second_passes ? time_ns % FAR_FUTURE_NS : time_ns;
+}
+
+static void freeze_yields(unsigned step, bool second_passes)
+{
+	int fd = MAP_FD(rig.dataplane, yields);
+	struct yield_key keys[8];
+	struct yield yield;
+	size_t count = 0;
+
+	while (!bpf_map_get_next_key(fd, count ? &keys[count - 1] : NULL, &keys[count]))
+		cr_assert_lt(++count, ARRAY_SIZE(keys));
+	for (size_t i = 0; i < count; i++) {
+		cr_assert_eq(bpf_map_lookup_elem(fd, &keys[i], &yield), 0);
+		yield.heard_ns = frozen(yield.heard_ns, step, second_passes);
+		yield.missed_ns = frozen(yield.missed_ns, step, second_passes);
+		cr_assert_eq(bpf_map_update_elem(fd, &keys[i], &yield, BPF_EXIST), 0);
+	}
+}
+
+static void assert_to_both(struct sim_absence *model, struct sim_sender sender, enum family family,
+			   const char *metric)
+{
+	struct frame frame = assert_frame(family, rivals[family], metric);
+
+	hear(frame, sender.number);
+	sim_absence_hear(model, sender,
+			 reader_make(frame.bytes + ETHERNET_SIZE, frame.size - ETHERNET_SIZE));
+}
+
+/* The shared tree's Asserts come late, since nothing takes their claims back. */
+Test(yield, the_simulators_model_withholds_the_same_datagrams, .fini = rig_stop)
+{
+	struct sim_absence model = {0};
+	struct random random = {1};
+	unsigned outcomes[2] = {0};
+	time_ms now_ms = SECONDS(1);
+
+	rig_start(DATAPLANE_TC, 3);
+	prepare(wildcards);
+	for (unsigned step = 1; step <= MODEL_STEPS; step++) {
+		enum family family = random_u32(&random) % FAMILY_COUNT;
+		const struct frame_spec *flow =
+			&(random_u32(&random) % 4 ? flows : other_sources)[family];
+		struct sim_sender sender = {rig_ifindex(1), RIVAL_MAC + random_u32(&random) % 2};
+		const char *const metrics[] = {CANCEL, CANCEL, SOURCE_TREE,
+					       step > MODEL_STEPS * 3 / 4 ? SHARED_TREE
+									  : SOURCE_TREE};
+		unsigned choice = random_u32(&random) % 16;
+		struct sg sg = rig_sg(flow);
+
+		if (choice < ARRAY_SIZE(metrics)) {
+			assert_to_both(&model, sender, family, metrics[choice]);
+		} else if (choice < 8) {
+			hear(frame_of(flow), sender.number);
+			sim_absence_see(&model, sender, &sg, now_ms);
+		} else if (choice < 13) {
+			bool withheld = sim_absence_withholds(&model, sender.ifindex, &sg, now_ms);
+
+			expect(flow, withheld ? PORT(2) : BOTH);
+			outcomes[withheld]++;
+		}
+		freeze_yields(step, choice >= 13);
+		now_ms += choice >= 13 ? SECONDS(1) : 0;
+	}
+	cr_assert(outcomes[false] > 50 && outcomes[true] > 50, "%u and %u", outcomes[0],
+		  outcomes[1]);
+	sim_absence_end(&model);
 }
 
 Test(yield, a_full_table_is_counted_and_emptied_by_the_agents_return, .fini = rig_stop)

@@ -108,15 +108,24 @@ static void copy_to_core(const struct sim_port *in, const struct sg *sg, uint32_
 	take(in->router->router, in->ifindex, writer_since(&packet, 0), 0);
 }
 
-static void route_datagram(struct sim_port *in, const struct sg *sg, struct copies *copies)
+static void route_datagram(struct sim_port *in, const struct sim_port *from, const struct sg *sg,
+			   struct copies *copies)
 {
+	struct sim_absence *absence = &in->router->pins.absence;
 	struct sim_outcome outcome;
 
 	sim_plane_receive(&in->router->plane, in->ifindex, sg, &outcome);
 	if (copies->count + outcome.out_count > MAX_COPIES)
 		cr_assert_fail("%s loops", SG_TEXT(sg));
-	for (size_t i = 0; i < outcome.out_count; i++)
-		copies->from[copies->count++] = sim_port_at(in->router, outcome.out[i]);
+	for (size_t i = 0; i < outcome.out_count; i++) {
+		struct sim_port *out = sim_port_at(in->router, outcome.out[i]);
+
+		if (!sim_absence_withholds(absence, out->ifindex, sg, sim.clock.now_ms))
+			copies->from[copies->count++] = out;
+	}
+	if (in->router->unattended && outcome.verdict == SIM_WRONG_INTERFACE)
+		sim_absence_see(absence, (struct sim_sender){in->ifindex, from->number}, sg,
+				sim.clock.now_ms);
 	if (!in->router->router)
 		return;
 	if (outcome.copied_in_onset)
@@ -131,7 +140,8 @@ static void route_datagram(struct sim_port *in, const struct sg *sg, struct copi
 static void record(struct sim_recording *recording, uint32_t number)
 {
 	if (recording && recording->count < ARRAY_SIZE(recording->arrivals))
-		recording->arrivals[recording->count++] = (struct sim_arrival){number, sim.clock.now_ms};
+		recording->arrivals[recording->count++] =
+			(struct sim_arrival){number, sim.clock.now_ms};
 }
 
 static void spread(struct sim_port *from, struct sg sg, uint32_t number, size_t most)
@@ -153,7 +163,7 @@ static void spread(struct sim_port *from, struct sg sg, uint32_t number, size_t 
 			port->datagrams++;
 			record(port->recording, number);
 			if (port->router)
-				route_datagram(port, &sg, &copies);
+				route_datagram(port, copies.from[i], &sg, &copies);
 		}
 	}
 }

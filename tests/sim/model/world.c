@@ -21,6 +21,7 @@ struct sim_packet {
 	LIST_ENTRY(sim_packet) link;
 	struct timer timer;
 	struct sim_port *to;
+	unsigned sender; /* its port's number */
 	size_t size;
 	uint8_t bytes[];
 };
@@ -71,16 +72,36 @@ static void free_packet(struct sim_packet *packet)
 	free(packet);
 }
 
+static bool is_from_pinned_neighbor(const struct sim_port *port, struct reader packet)
+{
+	const struct sim_pins *pins = &port->router->pins;
+	struct ip_header header;
+	struct reader payload;
+
+	if (ip_decode(packet, &header, &payload))
+		return false;
+	for (size_t i = 0; i < pins->neighbor_count; i++) {
+		if (pins->neighbors[i].ifindex == port->ifindex &&
+		    addr_equal(&pins->neighbors[i].address, &header.source))
+			return true;
+	}
+	return false;
+}
+
 static void deliver(struct timer *timer)
 {
 	struct sim_packet *packet = CONTAINER_OF(timer, struct sim_packet, timer);
 	struct sim_port *to = packet->to;
 	struct reader bytes = reader_make(packet->bytes, packet->size);
+	bool heard = to->enabled && !to->deaf && !to->lan->down;
 
 	if (!to->router)
 		sim_host_receive(to, bytes);
-	else if (to->router->router && to->enabled && !to->deaf && !to->lan->down)
+	else if (heard && to->router->router)
 		router_receive(to->router->router, to->ifindex, bytes);
+	else if (heard && is_from_pinned_neighbor(to, bytes))
+		sim_absence_hear(&to->router->pins.absence,
+				 (struct sim_sender){to->ifindex, packet->sender}, bytes);
 	free_packet(packet);
 }
 
@@ -98,6 +119,7 @@ void sim_transmit(struct sim_port *from, struct reader packet)
 			continue;
 
 		struct sim_packet *copy = sim_alloc(sizeof(*copy) + packet.left);
+		copy->sender = from->number;
 		copy->to = lan->ports[i];
 		copy->size = packet.left;
 		memcpy(copy->bytes, packet.next, packet.left);
@@ -236,6 +258,7 @@ void sim_start(struct sim_router *router)
 	struct sim_pins *pins = &router->pins;
 
 	timer_stop(&pins->lease);
+	sim_absence_end(&pins->absence);
 	router->unattended = false;
 	make_core(router);
 	for (size_t i = 0; i < pins->neighbor_count; i++)
@@ -269,6 +292,7 @@ static void lapse(struct timer *lease)
 	struct sim_router *router = CONTAINER_OF(lease, struct sim_router, pins.lease);
 
 	timer_stop(lease);
+	sim_absence_end(&router->pins.absence);
 	sim_plane_clear(&router->plane);
 	router->entry_count = 0;
 	router->pins.neighbor_count = 0;
@@ -283,6 +307,7 @@ void sim_terminate(struct sim_router *router)
 	router_hand_over(router->router);
 	router->router = NULL;
 	router->unattended = true;
+	sim_absence_begin(&router->pins.absence, sim.clock.now_ms);
 	timer_start(&sim.clock, &router->pins.lease, router->config->restart_grace_ms);
 }
 

@@ -8,6 +8,7 @@
 #pragma once
 
 #include "proto/router/router.h"
+#include "sim/model/absence.h"
 #include "sim/model/plane.h"
 #include "sim/model/streams.h"
 #include "sim/model/udp.h"
@@ -44,12 +45,12 @@ struct sim_port {
 	struct addr remote; /* on the link to an overlay peer, which carries no unicast route */
 	const char *name;   /* in place of ethN */
 	bool enabled;
-	bool deaf;  /* hears no control packets */
-	bool blind; /* gets no multicast data */
+	bool deaf;         /* hears no control packets */
+	bool blind;        /* gets no multicast data */
 	bool answers_late; /* a host takes a random part of the time that a query allows */
 	unsigned known_neighbors;
 	LIST_HEAD(, sim_membership) memberships;
-	unsigned datagrams; /* a host's copies of the last sim_send, wanted or not */
+	unsigned datagrams;              /* a host's copies of the last sim_send, wanted or not */
 	struct sim_recording *recording; /* or NULL */
 };
 
@@ -61,6 +62,7 @@ struct sim_pins {
 		struct addr address;
 	} neighbors[2 * SIM_MAX_PORTS];
 	size_t neighbor_count;
+	struct sim_absence absence;
 };
 
 struct sim_router {
