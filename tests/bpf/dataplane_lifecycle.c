@@ -255,7 +255,7 @@ Test(lifecycle, pins_carry_types_and_keep_a_second_agent_out)
 	rig_start(DATAPLANE_TC, 0);
 	cr_assert_null(rig_open(RIG_PIN_DIR, &error));
 	expect_words(error.text, "another xpimd");
-	cr_assert_not(removal_detach(RIG_PIN_DIR, NULL, NULL, &error) == REMOVAL_DONE);
+	cr_assert_not(removal_detach(RIG_PIN_DIR, NULL, &error) == REMOVAL_DONE);
 
 	cr_assert_eq(bpf_obj_get_info_by_fd(bpf_obj_get(RIG_PIN_DIR "/routes4"), &info, &size), 0);
 	struct btf *types = btf__load_from_kernel_by_id(info.btf_id);
@@ -301,8 +301,7 @@ Test(lifecycle, detach_removes_what_a_killed_agent_left)
 	struct error error = {""};
 
 	leave_remains(RIG_PIN_DIR);
-	cr_assert(removal_detach(RIG_PIN_DIR, NULL, NULL, &error) == REMOVAL_DONE, "%s",
-		  error.text);
+	cr_assert(removal_detach(RIG_PIN_DIR, NULL, &error) == REMOVAL_DONE, "%s", error.text);
 	expect_no_remains();
 	cr_assert_neq(access(RIG_PIN_DIR, F_OK), 0);
 }
@@ -312,7 +311,7 @@ Test(lifecycle, detach_needs_no_pins)
 	struct error error = {""};
 
 	leave_remains(NULL);
-	cr_assert(removal_detach(NULL, NULL, NULL, &error) == REMOVAL_DONE, "%s", error.text);
+	cr_assert(removal_detach(NULL, NULL, &error) == REMOVAL_DONE, "%s", error.text);
 	expect_no_remains();
 }
 

@@ -203,16 +203,15 @@ static void expect_detach_to_wait_for_tc(bool clsact)
 	rig_expect(&flows[0], PORT(1));
 
 	tc_refuses = true;
-	cr_assert_not(removal_detach(RIG_PIN_DIR, NULL, NULL, &error) == REMOVAL_DONE);
+	cr_assert_not(removal_detach(RIG_PIN_DIR, NULL, &error) == REMOVAL_DONE);
 	cr_assert(strstr(error.text, ": cannot remove the TC program: Operation not permitted"),
 		  "%s", error.text);
 	rig_send(0, &flows[0]);
 	rig_expect(&flows[0], 0);
-	cr_assert_not(removal_detach(RIG_PIN_DIR, NULL, NULL, &error) == REMOVAL_DONE);
+	cr_assert_not(removal_detach(RIG_PIN_DIR, NULL, &error) == REMOVAL_DONE);
 
 	tc_refuses = false;
-	cr_assert(removal_detach(RIG_PIN_DIR, NULL, NULL, &error) == REMOVAL_DONE, "%s",
-		  error.text);
+	cr_assert(removal_detach(RIG_PIN_DIR, NULL, &error) == REMOVAL_DONE, "%s", error.text);
 	cr_assert_neq(access(RIG_PIN_DIR, F_OK), 0);
 }
 

@@ -180,6 +180,29 @@ SimTest(bfd, a_light_peers_liveness_follows_its_session)
 	cr_assert_eq(peer->liveness, PIM_LIVENESS_UNKNOWN);
 }
 
+/* A peer that has not been up lately may run without BFD next time, and would stay failed. */
+SimTest(bfd, path_down_fails_a_light_peer_that_was_up_lately)
+{
+	const char *text = sim.family == FAMILY_IPV4 ? "10.0.1.2" : "fe80::1:2";
+	struct addr address = addr_of(text);
+	char settings[80];
+
+	snprintf(settings, sizeof(settings), "pim: light, peers: ['%s']", text);
+	struct bfd_rig rig = sim_bfd_rig(settings, BFD_DOWN);
+	const struct pim_light_peer *peer = pim_light_peer_find(sim_pim_iface(rig.port), &address);
+
+	rig.script.diagnostic = BFD_DIAGNOSTIC_PATH_DOWN;
+	sim_bfd_say(&rig, BFD_DOWN);
+	cr_assert_eq(peer->liveness, PIM_LIVENESS_UNKNOWN);
+	for (int late = 0; late < 2; late++) {
+		sim_bfd_say(&rig, BFD_INIT);
+		sim_bfd_say(&rig, BFD_ADMIN_DOWN);
+		sim_run(SECONDS(late ? 601 : 599));
+		sim_bfd_say(&rig, BFD_DOWN);
+		cr_assert_eq(peer->liveness, late ? PIM_LIVENESS_UNKNOWN : PIM_LIVENESS_FAILED);
+	}
+}
+
 Test(bfd, the_source_suits_the_peer)
 {
 	sim_begin(FAMILY_IPV4, 1);

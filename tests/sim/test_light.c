@@ -461,6 +461,7 @@ SimTest(light, downstream_routers_pick_one_upstream_peer_and_fail_over)
 	for (size_t step = 0; step < ARRAY_SIZE(steps); step++) {
 		for (int i = 0; i < 2; i++)
 			set_liveness(down[i], up[steps[step].peer], steps[step].liveness);
+		sim_stream(source, sg, 10, 10); /* may be doubled */
 		sim_send(source, sg);
 		cr_assert(sim_forwards(up[steps[step].forwarder], sg), "step %zu", step);
 		cr_assert(receivers[0]->datagrams == 1 && receivers[1]->datagrams == 1);

@@ -80,6 +80,12 @@ bool predecessor_sent_hellos(struct predecessor *old, uint32_t ifindex)
 	       number_named(&old->interfaces, "allowed_pim_types") & 1U << PIM_TYPE_HELLO;
 }
 
+bool predecessor_took_joins(struct predecessor *old, uint32_t ifindex)
+{
+	return load_link(old, ifindex) &&
+	       number_named(&old->interfaces, "allowed_pim_types") & 1U << PIM_TYPE_JOIN_PRUNE;
+}
+
 bool predecessor_used_ipsec(struct predecessor *old, uint32_t ifindex)
 {
 	return load_link(old, ifindex) && number_named(&old->interfaces, "ipsec");

@@ -31,6 +31,8 @@ bool predecessor_has_link(struct predecessor *old, uint32_t ifindex);
 /* Visits its links. After false the walk starts anew. */
 bool predecessor_next_link(struct predecessor *old, uint32_t *ifindex);
 bool predecessor_sent_hellos(struct predecessor *old, uint32_t ifindex);
+/* As full PIM or as Light. */
+bool predecessor_took_joins(struct predecessor *old, uint32_t ifindex);
 bool predecessor_used_ipsec(struct predecessor *old, uint32_t ifindex);
 /* Leaves them alone if it has no such link. */
 void predecessor_copy_counters(struct predecessor *old, uint32_t ifindex, struct interface *entry,

@@ -109,28 +109,42 @@ static void unhook_all_interfaces(struct removal *removal)
 	memory_free(ifindexes);
 }
 
-static void unhook_recorded_interfaces(struct removal *removal, dataplane_farewell *farewell,
-				       void *context)
+static void announce_end(struct predecessor *old, const struct removal_listener *listener)
+{
+	uint32_t ifindex = 0;
+
+	while (predecessor_next_link(old, &ifindex)) {
+		const struct former_link link = {ifindex, !predecessor_sent_hellos(old, ifindex),
+						 predecessor_used_ipsec(old, ifindex)};
+
+		if (predecessor_took_joins(old, ifindex))
+			listener->link(listener->context, &link);
+	}
+	listener->ending(listener->context);
+}
+
+/* The neighbours hear first, because unhooking takes tens of milliseconds for each link. */
+static void unhook_recorded_interfaces(struct removal *removal,
+				       const struct removal_listener *listener)
 {
 	struct predecessor old = {0};
 	uint32_t ifindex = 0;
 
 	predecessor_open(&old, removal->pins);
+	if (listener)
+		announce_end(&old, listener);
 	predecessor_end_lease(&old);
 	while ((ifindex = leftovers_next(removal->pins, ifindex))) {
 		if (!predecessor_has_link(&old, ifindex))
 			unhook(removal, ifindex);
 	}
-	while (predecessor_next_link(&old, &ifindex)) {
-		if (farewell && predecessor_sent_hellos(&old, ifindex))
-			farewell(context, ifindex);
+	while (predecessor_next_link(&old, &ifindex))
 		unhook(removal, ifindex);
-	}
 	predecessor_close(&old);
 }
 
-enum removal_outcome removal_detach(const char *pin_dir, dataplane_farewell *farewell,
-				    void *context, struct error *error)
+enum removal_outcome removal_detach(const char *pin_dir, const struct removal_listener *listener,
+				    struct error *error)
 {
 	struct pins pins = {0};
 	struct netlink netlink = {0};
@@ -144,7 +158,7 @@ enum removal_outcome removal_detach(const char *pin_dir, dataplane_farewell *far
 		return REMOVAL_REFUSED;
 	}
 	if (pins.in_use)
-		unhook_recorded_interfaces(&removal, farewell, context);
+		unhook_recorded_interfaces(&removal, listener);
 	else /* nothing says where the agent had been */
 		unhook_all_interfaces(&removal);
 	relay_remove(&netlink, &pins);

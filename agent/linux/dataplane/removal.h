@@ -13,8 +13,20 @@ enum removal_outcome {
 	REMOVAL_REFUSED, /* nothing was touched */
 };
 
-/* Is told of each link on which the agent was a PIM neighbour. */
-typedef void dataplane_farewell(void *context, uint32_t ifindex);
+/* A link on which the agent spoke PIM. */
+struct former_link {
+	uint32_t ifindex;
+	bool light;
+	bool ipsec;
+};
+
+/* Is told of each of those, and then that their forwarding ends as soon as the call returns. */
+struct removal_listener {
+	void *context;
+	void (*link)(void *context, const struct former_link *link);
+	void (*ending)(void *context);
+};
+
 /* For an agent that is no longer running. The error is set unless it is done. */
-enum removal_outcome removal_detach(const char *pin_dir, dataplane_farewell *farewell,
-				    void *context, struct error *error);
+enum removal_outcome removal_detach(const char *pin_dir, const struct removal_listener *listener,
+				    struct error *error);

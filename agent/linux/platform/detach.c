@@ -11,18 +11,23 @@
 #include "linux/os/links.h"
 #include "linux/os/transmit.h"
 #include "linux/overlay/vxlan.h"
+#include "linux/platform/bfd_farewell.h"
+#include "linux/platform/protected_pim.h"
 
 struct farewell {
 	int fd;
 	struct links *links;
-	uint32_t *ifindexes; /* of the links on which the agent was a neighbour */
+	struct former_link *former;
 	size_t count;
-	size_t unnumbered;     /* the first so many have no IPv4 address */
-	struct addr *borrowed; /* the host's IPv4 addresses, of which those have used one */
+	bool any_light;
+	struct addr
+		*borrowed; /* the host's IPv4 addresses: a link with none has used one of them */
 	size_t borrowed_count;
+	bool failed;
+	struct error error;
 };
 
-static void say_goodbye(int fd, const struct link *link, const struct addr *source)
+static void say_goodbye(int fd, const struct link *link, bool ipsec, const struct addr *source)
 {
 	const struct ip_header header = {
 		.source = *source,
@@ -37,20 +42,35 @@ static void say_goodbye(int fd, const struct link *link, const struct addr *sour
 	pim_hello_encode(&message, &(struct pim_hello){.has_holdtime = true});
 	pim_finish(&message, &header);
 	ip_encode(&packet, &header, writer_since(&message, 0));
-	if (link->up && !transmit_packet(fd, link, &header.destination, writer_since(&packet, 0)))
+
+	struct reader bytes = writer_since(&packet, 0);
+	if (!(ipsec ? protected_pim_send_once(link, bytes)
+		    : transmit_packet(fd, link, &header.destination, bytes)))
 		log_warning("%s: cannot say goodbye; the neighbours will time out", link->name);
 }
 
-static void note_link(void *context, uint32_t ifindex)
+static void note_link(void *context, const struct former_link *link)
 {
 	struct farewell *farewell = context;
-	uint32_t *ifindexes =
-		memory_resize(farewell->ifindexes, farewell->count + 1, sizeof(ifindex));
+	struct former_link *former =
+		memory_resize(farewell->former, farewell->count + 1, sizeof(*link));
 
-	if (!ifindexes)
+	if (!former)
 		return;
-	farewell->ifindexes = ifindexes;
-	ifindexes[farewell->count++] = ifindex;
+	farewell->former = former;
+	former[farewell->count++] = *link;
+	farewell->any_light |= link->light;
+}
+
+static bool is_light(void *context, uint32_t ifindex)
+{
+	const struct farewell *farewell = context;
+
+	for (size_t i = 0; i < farewell->count; i++) {
+		if (farewell->former[i].ifindex == ifindex)
+			return farewell->former[i].light;
+	}
+	return false;
 }
 
 static void note_address(struct farewell *farewell, const struct addr *address)
@@ -64,54 +84,62 @@ static void note_address(struct farewell *farewell, const struct addr *address)
 	borrowed[farewell->borrowed_count++] = *address;
 }
 
-/* From each address that the agent may have used. Neighbours ignore one that they never knew. */
-static void on_link(void *context, const struct link *link)
+static void note_addresses(void *context, const struct link *link)
 {
-	struct farewell *farewell = context;
-	size_t at = farewell->unnumbered;
-	bool numbered = false;
-
-	while (at < farewell->count && farewell->ifindexes[at] != link->ifindex)
-		at++;
 	for (size_t i = 0; i < link->address_count; i++) {
 		const struct addr *address = &link->addresses[i].addr;
-		bool ipv4 = address->family == FAMILY_IPV4;
 
-		numbered |= ipv4;
-		if (ipv4 && addr_is_routable_source(address))
-			note_address(farewell, address);
-		if (at < farewell->count && (ipv4 || addr_is_link_local(address)))
-			say_goodbye(farewell->fd, link, address);
-	}
-	if (at < farewell->count && !numbered) {
-		farewell->ifindexes[at] = farewell->ifindexes[farewell->unnumbered];
-		farewell->ifindexes[farewell->unnumbered++] = link->ifindex;
+		if (address->family == FAMILY_IPV4 && addr_is_routable_source(address))
+			note_address(context, address);
 	}
 }
 
-static bool say_goodbyes(struct farewell *farewell, struct error *error)
+/* From each address that the agent may have used. Neighbours ignore one that they never knew. */
+static void say_goodbyes_on(const struct farewell *farewell, const struct former_link *former)
 {
+	const struct link *link = links_find(farewell->links, former->ifindex);
+
+	if (!link || !link->up || former->light)
+		return;
+	for (size_t i = 0; i < link->address_count; i++) {
+		const struct addr *address = &link->addresses[i].addr;
+
+		if (address->family == FAMILY_IPV4 || addr_is_link_local(address))
+			say_goodbye(farewell->fd, link, former->ipsec, address);
+	}
+	for (size_t i = 0; !link_has_family(link, FAMILY_IPV4) && i < farewell->borrowed_count; i++)
+		say_goodbye(farewell->fd, link, former->ipsec, &farewell->borrowed[i]);
+}
+
+static void say_goodbyes(struct farewell *farewell)
+{
+	struct error *error = &farewell->error;
 	struct loop loop = {0};
 
 	farewell->fd = transmit_open(error);
-	if (farewell->fd < 0)
-		return false;
-	if (loop_open(&loop, error))
+	if (farewell->fd >= 0 && loop_open(&loop, error))
 		farewell->links = links_open(&loop, error);
-
-	bool done = farewell->links;
-	if (done)
-		links_report(farewell->links, &(struct links_listener){farewell, on_link, NULL});
-	for (size_t i = 0; i < farewell->unnumbered; i++) {
-		const struct link *link = links_find(farewell->links, farewell->ifindexes[i]);
-
-		for (size_t k = 0; link && k < farewell->borrowed_count; k++)
-			say_goodbye(farewell->fd, link, &farewell->borrowed[k]);
+	farewell->failed = !farewell->links;
+	if (farewell->links) {
+		links_report(farewell->links,
+			     &(struct links_listener){farewell, note_addresses, NULL});
+		for (size_t i = 0; i < farewell->count; i++)
+			say_goodbyes_on(farewell, &farewell->former[i]);
 	}
 	links_close(farewell->links);
 	loop_close(&loop);
-	close(farewell->fd);
-	return done;
+	if (farewell->fd >= 0)
+		close(farewell->fd);
+}
+
+/* BFD comes first: it waits for its peers, and no neighbour should move while we forward. */
+static void take_leave(void *context)
+{
+	struct farewell *farewell = context;
+
+	if (farewell->any_light)
+		bfd_farewell(is_light, farewell);
+	say_goodbyes(farewell);
 }
 
 static bool remove_devices_and_claims(const char *path, struct error *error)
@@ -136,11 +164,13 @@ bool detach_all(const char *pin_dir, struct error *error)
 	const char *path = pin_dir ? pin_dir : DATAPLANE_DEFAULT_PIN_DIR;
 	struct farewell farewell = {0};
 	struct error removal_error;
-	enum removal_outcome outcome = removal_detach(path, note_link, &farewell, &removal_error);
-	bool done = outcome != REMOVAL_REFUSED && remove_devices_and_claims(path, error) &&
-		    say_goodbyes(&farewell, error);
+	const struct removal_listener listener = {&farewell, note_link, take_leave};
+	enum removal_outcome outcome = removal_detach(path, &listener, &removal_error);
+	bool done = outcome != REMOVAL_REFUSED && remove_devices_and_claims(path, error);
 
-	memory_free(farewell.ifindexes);
+	if (done && farewell.failed)
+		done = error_set(error, "%s", farewell.error.text);
+	memory_free(farewell.former);
 	memory_free(farewell.borrowed);
 	if (outcome == REMOVAL_DONE)
 		return done;

@@ -3,11 +3,15 @@
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "proto/bfd/settings.h"
-#include "proto/pim/light.h"
+#include "proto/pim/light_handover.h"
 #include "proto/protocol.h"
 
 /* How long a failed neighbour's session waits for it. After that, its next Hello finds it. */
 #define FAILED_NEIGHBOR_KEEP_MS SECONDS(24 * 3600)
+
+/* A Light peer whose session has been down for longer may have given BFD up, and never come up. */
+#define PATH_DOWN_HEEDED_MS SECONDS(600)
+#define PAUSE_MAX_MS 250
 
 static uint32_t session_limit(const struct config *config, const struct iface_config *link)
 {
@@ -36,18 +40,57 @@ static void tell_light(struct bfd_session *session, enum pim_liveness liveness)
 		pim_light_set_liveness(peer, liveness);
 }
 
+/* A quarter of our Detection Time, which is what a true failure's repair is delayed by. */
+static time_ms pause_ms(const struct bfd_session *session)
+{
+	const struct bfd_config *config = bfd_iface_settings(session->pim_iface->iface->config);
+
+	return MIN(config->receive_interval_ms * config->multiplier / 4, PAUSE_MAX_MS);
+}
+
+static void light_session_changed(struct bfd_session *session, enum bfd_event event)
+{
+	struct pim_light_peer *peer = pim_light_peer_find(session->pim_iface, &session->peer);
+	time_ms now_ms = session->bfd->core->clock->now_ms;
+
+	if (!peer)
+		return;
+
+	bool was_up = peer->liveness == PIM_LIVENESS_UP;
+	switch (event) {
+	case BFD_EVENT_UP:
+		pim_light_set_liveness(peer, PIM_LIVENESS_UP);
+		break;
+	case BFD_EVENT_DISABLED:
+		pim_light_set_liveness(peer, PIM_LIVENESS_UNKNOWN);
+		if (was_up)
+			pim_light_begin_stay(peer, pause_ms(session));
+		break;
+	case BFD_EVENT_FAILED:
+		pim_light_set_liveness(peer, PIM_LIVENESS_FAILED);
+		/*
+		 * Silence and the first Down of a new daemon leave open whether the peer forwards.
+		 * A Down with a reason means that it has stopped, or has dropped our Joins.
+		 */
+		if (!session->remote.diagnostic)
+			pim_light_begin_stay(peer, pause_ms(session));
+		break;
+	case BFD_EVENT_PATH_DOWN: /* as `xpimd --detach` says */
+		if (session->last_up_ms && now_ms - session->last_up_ms < PATH_DOWN_HEEDED_MS) {
+			pim_light_set_liveness(peer, PIM_LIVENESS_FAILED);
+			pim_light_end_stay(peer);
+		}
+		break;
+	}
+}
+
 static void session_changed(struct bfd_session *session, enum bfd_event event)
 {
-	static const enum pim_liveness liveness[] = {
-		[BFD_EVENT_UP] = PIM_LIVENESS_UP,
-		[BFD_EVENT_FAILED] = PIM_LIVENESS_FAILED,
-		[BFD_EVENT_DISABLED] = PIM_LIVENESS_UNKNOWN,
-	};
 	struct pim_iface *pim_iface = session->pim_iface;
 	struct pim_neighbor *neighbor = pim_neighbor_find(pim_iface, &session->peer);
 
 	if (pim_is_light(pim_iface)) {
-		tell_light(session, liveness[event]);
+		light_session_changed(session, event);
 	} else if (event == BFD_EVENT_UP) {
 		/* Even if we know the peer, it may have dropped us. */
 		pim_iface_trigger_hello(pim_iface);

@@ -249,6 +249,8 @@ static void set_state(struct bfd_session *session, enum bfd_state state,
 	       "%s: BFD with %s is %s%s%s", link_name(session), ADDR_TEXT(&session->peer),
 	       bfd_state_name(state), diagnostic ? ": " : "",
 	       diagnostic ? bfd_diagnostic_text(diagnostic) : "");
+	if (session->state == BFD_UP)
+		session->last_up_ms = clock_of(session)->now_ms;
 	session->state = state;
 	session->diagnostic = diagnostic;
 	session->changed_ms = clock_of(session)->now_ms;
@@ -340,6 +342,8 @@ bool bfd_session_receive(struct bfd_session *session, const struct bfd_packet *p
 		report(session, BFD_EVENT_UP);
 	else if (state != old && old == BFD_UP)
 		report(session, BFD_EVENT_FAILED);
+	else if (packet->state == BFD_DOWN && packet->diagnostic == BFD_DIAGNOSTIC_PATH_DOWN)
+		report(session, BFD_EVENT_PATH_DOWN);
 	return true;
 }
 

@@ -9,8 +9,9 @@ struct bfd_session;
 
 enum bfd_event {
 	BFD_EVENT_UP,
-	BFD_EVENT_FAILED,   /* it was Up */
-	BFD_EVENT_DISABLED, /* the peer says AdminDown, which says nothing of the path */
+	BFD_EVENT_FAILED,    /* it was Up */
+	BFD_EVENT_DISABLED,  /* the peer says AdminDown, which says nothing of the path */
+	BFD_EVENT_PATH_DOWN, /* it was not Up, and the peer says Down with that diagnostic */
 };
 
 /* It must not free the session. */
@@ -57,6 +58,7 @@ struct bfd_session {
 	time_ms scheduled_ms;   /* the interval that the transmit timer was started for */
 
 	time_ms changed_ms;
+	time_ms last_up_ms; /* when it last ceased to be Up; 0 if it never has */
 	uint64_t failures;
 	uint64_t packets_sent;
 	uint64_t packets_received;

@@ -3,12 +3,19 @@
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "proto/pim/assert.h"
+#include "proto/pim/held.h"
+#include "proto/pim/light.h"
 #include "proto/pim/outbox.h"
 #include "proto/pim/quotas.h"
 #include "proto/pim/reliable_peer.h"
 #include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
 #include "proto/pim/sweep.h"
+
+/* For the router that a Light peer has turned to, to build its tree. */
+#define MOVE_MS 500
+/* For the other Light peers to override a Prune or, over PORT, to connect again. */
+#define HELD_PRUNE_MS SECONDS(10)
 
 static void log_transition(const struct pim_join *join, const char *state, const char *reason)
 {
@@ -223,6 +230,7 @@ void pim_downstream_join(const struct pim_joiner *joiner, const struct sg *sg,
 	if (timer_is_running(&join->prune_pending_timer))
 		log_transition(join, "Join", "the Prune was overridden");
 	timer_stop(&join->prune_pending_timer);
+	join->moved = join->doubled = false;
 	if (rp) {
 		/* A tree that stands is not cut because its router learned of a new RP first. */
 		join->rp = *rp;
@@ -272,6 +280,27 @@ static void to_prune_pending(struct pim_join *join)
 		timer_start(pim_iface->pim->core->clock, &join->prune_pending_timer, 0);
 }
 
+static void to_moved(struct pim_join *join, time_ms wait_ms)
+{
+	log_transition(join, "Prune-Pending", "its router has turned away");
+	join->moved = true;
+	timer_lower(join->branch->route->pim->core->clock, &join->prune_pending_timer, wait_ms);
+}
+
+/* An output from before our restart stands for Joins that we no longer know. It becomes one. */
+static void move_held_output(const struct pim_joiner *joiner, const struct sg *sg, time_ms wait_ms)
+{
+	const struct pim_route *route = pim_route_find(joiner->pim_iface->pim, sg);
+	bool is_new;
+
+	if (!route || !route->held || !pim_held_has_output(route, joiner->pim_iface->iface))
+		return;
+
+	struct pim_join *join = refresh(joiner, sg, false, 2 * wait_ms, &is_new);
+	if (join && is_new)
+		to_moved(join, wait_ms);
+}
+
 void pim_downstream_prune(const struct pim_joiner *joiner, const struct sg *sg)
 {
 	struct pim_branch *branch = find_branch(joiner, pim_route_find(joiner->pim_iface->pim, sg));
@@ -282,6 +311,8 @@ void pim_downstream_prune(const struct pim_joiner *joiner, const struct sg *sg)
 		doubt_rpt_prunes(joiner, &sg->group);
 		pim_downstream_end_of_message(joiner, &sg->group);
 	}
+	if (pim_is_light(joiner->pim_iface))
+		move_held_output(joiner, sg, HELD_PRUNE_MS);
 	if (!branch)
 		return;
 	/* Instances of both kinds stand side by side for a while after tracking begins or ends. */
@@ -290,11 +321,47 @@ void pim_downstream_prune(const struct pim_joiner *joiner, const struct sg *sg)
 		bool shared = !join->reliable &&
 			      (!is_tracked(joiner) || addr_is_unspecified(&join->joiner));
 
-		if (own && !is_overridable(joiner))
+		if (own && !is_overridable(joiner) && !join->moved)
 			to_no_info(join, "its router sent a Prune");
 		else if (own || (shared && !joiner->reliable_peer))
 			to_prune_pending(join);
 	}
+}
+
+/* No override is waited for: the other routers on the link get the rival's datagrams too. */
+void pim_downstream_joined_elsewhere(const struct pim_joiner *joiner, const struct sg *sg)
+{
+	struct pim_branch *branch = find_branch(joiner, pim_route_find(joiner->pim_iface->pim, sg));
+	struct pim_join *join = branch ? pim_join_find(&branch->joins, &joiner->address) : NULL;
+
+	if (!join)
+		move_held_output(joiner, sg, MOVE_MS);
+	else if (!join->reliable)
+		to_moved(join, join->doubled ? 0 : MOVE_MS);
+}
+
+static void end_moved_joins(struct pim_iface *pim_iface, const struct sg *sg)
+{
+	struct pim_route *route = pim_route_find(pim_iface->pim, sg);
+	struct pim_branch *branch =
+		route ? pim_branch_find(route, pim_iface->iface->link.ifindex) : NULL;
+	struct pim_join *join, *next;
+
+	if (!branch)
+		return;
+	SLIST_FOREACH_SAFE(join, &branch->joins, link, next) {
+		join->doubled = true;
+		if (join->moved)
+			to_no_info(join, "the router that it moved to is forwarding");
+	}
+}
+
+void pim_downstream_rival_seen(struct pim_iface *pim_iface, const struct sg *sg)
+{
+	struct sg wildcard = sg_wildcard(&sg->group);
+
+	end_moved_joins(pim_iface, sg);
+	end_moved_joins(pim_iface, &wildcard);
 }
 
 /* A router that suppresses its Joins lives on those of others, so it ends their Prunes too. */

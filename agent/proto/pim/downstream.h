@@ -23,6 +23,13 @@ void pim_downstream_join(const struct pim_joiner *joiner, const struct sg *sg,
 			 const struct addr *rp, time_ms holdtime_ms);
 void pim_downstream_prune(const struct pim_joiner *joiner, const struct sg *sg);
 
+/*
+ * On a Light link, where no Assert would end the duplicates. A router that joins another upstream
+ * router keeps its Join here until that one's datagrams are seen, and for half a second at most.
+ */
+void pim_downstream_joined_elsewhere(const struct pim_joiner *joiner, const struct sg *sg);
+void pim_downstream_rival_seen(struct pim_iface *pim_iface, const struct sg *sg);
+
 void pim_downstream_join_rpt(const struct pim_joiner *joiner, const struct sg *sg);
 void pim_downstream_prune_rpt(const struct pim_joiner *joiner, const struct sg *sg,
 			      time_ms holdtime_ms);

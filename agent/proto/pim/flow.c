@@ -2,6 +2,7 @@
 
 #include "lib/base/log.h"
 #include "proto/pim/assert.h"
+#include "proto/pim/downstream.h"
 #include "proto/pim/held.h"
 #include "proto/pim/light.h"
 #include "proto/pim/onset.h"
@@ -191,13 +192,16 @@ void pim_flow_take_datagram(struct pim_route *route, struct iface *iface)
 	if (restarts_keepalive(&summary, iface)) {
 		if (summary.path.connected && !route->flow.accepted)
 			pim_onset_source_start(route, iface);
-		if (!pim_flow_keep_alive(route->pim, iface, &route->sg, period_ms) && summary.path.connected)
+		if (!pim_flow_keep_alive(route->pim, iface, &route->sg, period_ms) &&
+		    summary.path.connected)
 			pim_onset_end(route);
 		return;
 	}
 	if (!route->flow.accepted)
 		extend(route, period_ms);
-	if (pim_iface && !pim_is_light(pim_iface))
+	if (pim_iface && pim_is_light(pim_iface))
+		pim_downstream_rival_seen(pim_iface, &route->sg);
+	else if (pim_iface)
 		check_for_rival(&summary, pim_iface);
 }
 
@@ -206,7 +210,8 @@ void pim_flow_data_arrived(struct pim *pim, struct iface *iface, const struct sg
 	struct pim_route *route = pim_route_find(pim, sg);
 
 	if (!route && deserves_route(pim, iface, sg))
-		route = hold_route(pim, iface, sg, pim_settings(pim->core->config)->keepalive_period_ms);
+		route = hold_route(pim, iface, sg,
+				   pim_settings(pim->core->config)->keepalive_period_ms);
 	if (!route) {
 		check_for_shared_rival(pim_iface_on(iface, sg->group.family), &sg->group);
 		return;

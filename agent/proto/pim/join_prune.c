@@ -133,16 +133,20 @@ static void take_entry(const struct pim_joiner *joiner, const struct pim_entry *
 		pim_downstream_prune(joiner, &sg);
 }
 
-static void overhear_join(struct pim_iface *pim_iface, const struct pim_entry *entry,
+static void overhear_join(const struct pim_joiner *joiner, const struct pim_entry *entry,
 			  const struct addr *upstream, time_ms holdtime_ms)
 {
+	struct pim_iface *pim_iface = joiner->pim_iface;
 	struct sg sg = sg_of_entry(entry);
 	struct pim_route *route = pim_route_find(pim_iface->pim, &sg);
 
-	if (entry->source.rpt && !entry->source.wildcard)
+	if (entry->source.rpt && !entry->source.wildcard) {
 		pim_rpt_see_join(pim_iface, upstream, &sg);
-	else if (route &&
-		 (!entry->source.wildcard || addr_equal(&route->rp, &entry->source.address)))
+		return;
+	}
+	if (pim_is_light(pim_iface) && !addr_is_unspecified(upstream))
+		pim_downstream_joined_elsewhere(joiner, &sg);
+	if (route && (!entry->source.wildcard || addr_equal(&route->rp, &entry->source.address)))
 		pim_upstream_see_join(route, pim_iface, upstream, holdtime_ms);
 }
 
@@ -206,7 +210,7 @@ enum wire_error pim_join_prune_receive(const struct pim_joiner *joiner, struct r
 				  !is_passing(pim_iface, &message.upstream, &entry)))
 			take_entry(joiner, &entry, holdtime_ms);
 		else if (entry.join)
-			overhear_join(pim_iface, &entry, &message.upstream, holdtime_ms);
+			overhear_join(joiner, &entry, &message.upstream, holdtime_ms);
 		else
 			overhear_prune(pim_iface, &entry, &message.upstream);
 	}

@@ -3,6 +3,7 @@
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "proto/pim/downstream.h"
+#include "proto/pim/light_handover.h"
 #include "proto/pim/reliable_peer.h"
 #include "proto/pim/settings.h"
 
@@ -50,6 +51,12 @@ static void add_peer(struct pim_iface *pim_iface, const struct addr *address)
 	SLIST_INSERT_HEAD(&pim_iface->light.peers, peer, link);
 }
 
+static void free_peer(struct pim_light_peer *peer)
+{
+	pim_light_handovers_free(peer);
+	memory_free(peer);
+}
+
 /*
  * Both ends of a link come up together, and no Hello says when the far one has begun to listen. So
  * the first Joins are repeated, at doubling gaps, unless BFD or a connection tells instead.
@@ -92,7 +99,7 @@ void pim_light_configure(struct pim_iface *pim_iface)
 	SLIST_FOREACH_SAFE(peer, &pim_iface->light.peers, link, next) {
 		if (!pim_light_peer_config(peer)) {
 			SLIST_REMOVE(&pim_iface->light.peers, peer, pim_light_peer, link);
-			memory_free(peer);
+			free_peer(peer);
 		}
 	}
 	for (size_t i = 0; i < pim_iface_settings(config)->peer_count; i++) {
@@ -110,7 +117,7 @@ void pim_light_free(struct pim_iface *pim_iface)
 
 	timer_stop(&pim_iface->light.rejoin_timer);
 	SLIST_FOREACH_SAFE(peer, &pim_iface->light.peers, link, next)
-		memory_free(peer);
+		free_peer(peer);
 }
 
 /* A family with no peers of its own shares the fate of the other's. NULL if neither has any. */
@@ -148,6 +155,7 @@ void pim_light_set_liveness(struct pim_light_peer *peer, enum pim_liveness liven
 	if (peer->liveness == liveness)
 		return;
 	peer->liveness = liveness;
+	pim_light_end_stay(peer);
 	pim_rpf_changed(peer->pim_iface->pim, NULL);
 	if (liveness == PIM_LIVENESS_UP)
 		peer->incarnation = ++peer->pim_iface->pim->incarnations;

@@ -15,12 +15,21 @@ enum pim_liveness {
 	PIM_LIVENESS_UP,
 };
 
+struct pim_handover;
+
+RB_HEAD(pim_handover_tree, pim_handover);
+
 struct pim_light_peer {
 	SLIST_ENTRY(pim_light_peer) link;
 	struct pim_iface *pim_iface;
 	struct addr address;
 	enum pim_liveness liveness;
 	uint64_t incarnation;
+
+	/* For light_handover.c. */
+	struct pim_handover_tree handovers; /* of the routes that are to leave it */
+	time_ms stay_until_ms;              /* it is not up, but may be forwarding until then */
+	time_ms pause_ms; /* the least time without a datagram before a route leaves */
 };
 
 bool pim_is_light(const struct pim_iface *pim_iface);

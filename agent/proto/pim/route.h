@@ -16,6 +16,8 @@ struct pim_join {
 	bool awaits_rp; /* it does not count until that RP is ours too */
 	bool rpt;       /* it is an (S,G,rpt) Prune */
 	bool in_doubt;  /* the Tmp states of that machine */
+	bool moved;   /* on a Light link: its router has turned to another upstream router there */
+	bool doubled; /* and since it was last heard, that one's datagrams have been seen */
 	uint64_t sweep_count; /* of its interface when it was last heard; later sweeps concern it */
 	struct timer expiry_timer;
 	struct timer prune_pending_timer; /* runs in the Prune-Pending state */
@@ -104,10 +106,10 @@ struct pim_route {
 	struct pim_branch_tree branches; /* by ifindex */
 	struct pim_upstream upstream;
 	struct pim_flow flow;
-	struct pim_held *held;  /* NULL unless it was adopted and is being learned again */
+	struct pim_held *held;   /* NULL unless it was adopted and is being learned again */
 	struct pim_onset *onset; /* NULL unless its first datagrams pass through the agent */
-	bool had_supplier;      /* when it last settled: an attached source, or a router to join */
-	uint64_t stale_packets; /* without one, a count above this shows that data still comes */
+	bool had_supplier;       /* when it last settled: an attached source, or a router to join */
+	uint64_t stale_packets;  /* without one, a count above this shows that data still comes */
 };
 
 RB_PROTOTYPE(pim_route_tree, pim_route, node, pim_route_compare)

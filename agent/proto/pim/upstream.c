@@ -1,6 +1,7 @@
 #include "proto/pim/upstream.h"
 
 #include "lib/base/log.h"
+#include "proto/pim/light_handover.h"
 #include "proto/pim/outbox.h"
 #include "proto/pim/reliable_peer.h"
 #include "proto/pim/settings.h"
@@ -109,6 +110,8 @@ static void follow_target(struct pim_route *route, const struct pim_target *targ
 	bool same_link = old->incarnation && target->incarnation && old->ifindex == target->ifindex;
 	bool same_router = pim_same_router(old, target);
 
+	if (pim_light_stays(route, target))
+		return;
 	if ((!old->incarnation && !target->incarnation) ||
 	    (same_router && old->incarnation == target->incarnation &&
 	     old->session == target->session)) {
@@ -123,7 +126,8 @@ static void follow_target(struct pim_route *route, const struct pim_target *targ
 		set_state(route, true, target, "an Assert changed RPF'");
 		join_again(route, PIM_SEND_JOIN, pim_iface_override_delay_ms);
 	} else {
-		send_prune(route);
+		if (!pim_light_prunes_later(route, target))
+			send_prune(route);
 		set_state(route, true, target, "the path changed");
 		send_join(route, PIM_SEND_JOIN);
 	}
