@@ -35,7 +35,7 @@ static __always_inline bool copy_within(void *ring, struct __sk_buff *skb, __u32
 }
 
 static __always_inline bool copy_to_ring(void *ring, struct __sk_buff *skb, __u32 ip_offset,
-					  const struct copy_record *header)
+					 const struct copy_record *header)
 {
 	if (header->length <= SMALL_PACKET_MAX)
 		return copy_within(ring, skb, ip_offset, header, SMALL_PACKET_MAX);

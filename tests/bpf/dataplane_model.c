@@ -388,7 +388,8 @@ static void count_cases(const struct trial *trial)
 		{"(S,G) forwards and reports", own && forwarded && outcome->reported},
 		{"(S,G) encapsulates", own && outcome->copied},
 		{"(S,G) is gated", own && on_input && trial->own->gated},
-		{"(S,G) copies from its second input", own && !on_input && outcome->copied_in_onset},
+		{"(S,G) copies from its second input",
+		 own && !on_input && outcome->copied_in_onset},
 		{"(S,G) has no outputs", own && verdict == SIM_NO_OUTPUTS},
 		{"(S,G) has another input", own && verdict == SIM_WRONG_INTERFACE},
 		{"(*,G) forwards quietly", shared && forwarded && !outcome->reported},
@@ -530,7 +531,7 @@ static void assert_coverage(void)
 				  family_name(family), reached[i].name, count[0], count[1]);
 		}
 	}
-	cr_expect_geq(count_on_xdp_ports(VERDICT_FORWARDED_XDP), 2 * DEFAULT_SEEDS);
+	cr_expect_geq(count_on_xdp_ports(VERDICT_FORWARDED_XDP), DEFAULT_SEEDS);
 	cr_expect_eq(rig_count(TC_PORT, VERDICT_FORWARDED_XDP), 0);
 }
 

@@ -36,7 +36,8 @@ static bool swap_to_port_1(const struct frame_spec *flow)
 	struct sg sg = rig_sg(flow);
 	uint32_t out = rig_ifindex(1);
 
-	return dataplane_route_swap(rig.dataplane, &sg, &(struct forwarding){rig_ifindex(0), &out, .out_count = 1});
+	return dataplane_route_swap(rig.dataplane, &sg,
+				    &(struct forwarding){rig_ifindex(0), &out, .out_count = 1});
 }
 
 Test(onset, an_attached_source_is_copied_for_as_long_as_it_is_reported)
@@ -94,7 +95,8 @@ Test(onset, a_flow_beyond_its_burst_is_counted_and_reported)
 		cr_assert(copies >= 1024 && copies < 2000, "%lu copies", copies);
 		AWAIT(rig.events > family);
 	}
-	cr_assert_eq(rig_count(0, VERDICT_ONSET_COPIED) + rig_count(0, VERDICT_ONSET_LIMITED), 10000);
+	cr_assert_eq(rig_count(0, VERDICT_ONSET_COPIED) + rig_count(0, VERDICT_ONSET_LIMITED),
+		     10000);
 }
 
 Test(onset, a_swap_waits_for_the_copies_from_before_the_gate_and_through_it)

@@ -94,7 +94,8 @@ static void assert_new_flows_pass_a_flood(uint32_t rate, uint32_t flow_rate, uin
 	start_with_rps();
 	set_rates(rate, flow_rate);
 
-	uint64_t copied = copies_of((struct frame_spec){SOURCE4, "239.1.1.1", .port = 9}, 5000);
+	uint64_t copied =
+		copies_of((struct frame_spec){SOURCE4, "239.1.1.1", .size = 1000, .port = 9}, 5000);
 	cr_assert(copied >= 1 && copied <= most, "%d were copied", (int)copied);
 	cr_assert_eq(rig_count(0, reason), 5000 - copied);
 	cr_assert(is_copied(SOURCE4, "239.1.1.2") && is_copied(SOURCE6, "ff1e::1"));

@@ -94,7 +94,8 @@ static void on_copy(void *observer, uint32_t ifindex, struct reader packet, size
 
 static void on_onset(void *observer, uint32_t ifindex, struct reader packet, size_t segment_size)
 {
-	observer_note(observer, "copy of an onset", port_of(observer, ifindex), segment_size, packet);
+	observer_note(observer, "copy of an onset", port_of(observer, ifindex), segment_size,
+		      packet);
 }
 
 /* The agent goes by the record's TTL, and writes the packet's own and its checksum anew. */

@@ -139,7 +139,10 @@ struct dataplane *rig_open(const char *pin_dir, struct error *error)
 		.pin_dir = pin_dir,
 		.limits = &rig.limits,
 		.clock = &rig.clock,
-		.listener = {.control = on_control, .data = on_data, .copy = on_copy, .onset = on_onset},
+		.listener = {.control = on_control,
+			     .data = on_data,
+			     .copy = on_copy,
+			     .onset = on_onset},
 	};
 
 	return dataplane_open(&options, error);

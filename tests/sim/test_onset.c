@@ -171,7 +171,8 @@ SimTest(onset, a_source_that_outruns_the_store_loses_less_than_it_would_without)
 		sim_run(1);
 	}
 	assert_begins_with(member, PIM_ONSET_PROMISED, LATE_MS);
-	cr_assert_geq(member->recording->count, audience.sent - before_join, "got %zu; %zu came before the Join", member->recording->count, before_join);
+	cr_assert_geq(member->recording->count, audience.sent - before_join,
+		      "got %zu; %zu came before the Join", member->recording->count, before_join);
 	cr_assert_gt(sim_counter(r1, COUNTER_ONSET_NOT_KEPT), 0);
 }
 
@@ -248,7 +249,8 @@ SimTest(onset, a_fast_source_moves_from_registers_to_its_tree_whole)
 SimTest(onset, a_source_tree_that_never_comes_ends_the_copies)
 {
 	struct sim_router *rp = sim_router(FIRST_ROUTER_IS_RP);
-	struct sim_router *dr = behind(rp, FIRST_ROUTER_IS_RP), *last = behind(rp, FIRST_ROUTER_IS_RP);
+	struct sim_router *dr = behind(rp, FIRST_ROUTER_IS_RP),
+			  *last = behind(rp, FIRST_ROUTER_IS_RP);
 	struct sim_port *source = sim_host_at(dr);
 	struct sim_lan *shortcut = sim_link(dr, last);
 
@@ -271,7 +273,8 @@ SimTest(onset, a_source_tree_that_never_comes_ends_the_copies)
 SimTest(onset, a_shared_tree_that_falls_silent_delays_the_source_tree_but_loses_nothing)
 {
 	struct sim_router *rp = sim_router(FIRST_ROUTER_IS_RP);
-	struct sim_router *dr = behind(rp, FIRST_ROUTER_IS_RP), *last = behind(rp, FIRST_ROUTER_IS_RP);
+	struct sim_router *dr = behind(rp, FIRST_ROUTER_IS_RP),
+			  *last = behind(rp, FIRST_ROUTER_IS_RP);
 	struct sim_port *source = sim_host_at(dr), *from_rp = last->ports[0];
 
 	sim_link(dr, last);
@@ -341,9 +344,9 @@ SimTest(onset, up_a_proxy_at_once)
 SimTest(onset, over_the_overlay_and_up_a_gateway_that_is_the_rp)
 {
 	struct sim_mesh mesh = sim_mesh(FAMILY_IPV4);
-	struct sim_router *gateway = sim_mesh_add(
-		&mesh, "gateway: true",
-		FIRST_ROUTER_IS_RP "interfaces: [{name: eth2, proxy: true}, 'eth*']");
+	struct sim_router *gateway =
+		sim_mesh_add(&mesh, "gateway: true",
+			     FIRST_ROUTER_IS_RP "interfaces: [{name: eth2, proxy: true}, 'eth*']");
 
 	watch(sim_host_at(gateway));
 	sim_mesh_add(&mesh, "", FIRST_ROUTER_IS_RP);

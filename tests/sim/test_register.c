@@ -600,8 +600,7 @@ SimTest(register_networks, datagrams_arrive_once_from_the_first_on)
 	for (int second = 0; second < 400; second++) {
 		sim_stream(source, sg, SECONDS(1), SECONDS(1));
 		for (size_t i = 0; i < ARRAY_SIZE(receivers); i++)
-			cr_assert_eq(receivers[i]->datagrams, 1,
-				     "receiver %zu, %d s", i, second);
+			cr_assert_eq(receivers[i]->datagrams, 1, "receiver %zu, %d s", i, second);
 	}
 	cr_assert_eq(sim_counter(dr, COUNTER_REGISTER_SENT), 3);
 }

@@ -198,6 +198,7 @@ uint64_t data_fingerprint(struct reader datagram)
 		reader_skip(&fields, IPV4_ID_OFFSET);
 		hash = hash_bytes(hash, reader_take(&fields, 4)); /* and the fragment's offset */
 	}
-	reader_skip(&datagram, first >> 12 == 4 ? (size_t)(first >> 8 & 0x0f) * 4 : IPV6_HEADER_SIZE);
+	reader_skip(&datagram,
+		    first >> 12 == 4 ? (size_t)(first >> 8 & 0x0f) * 4 : IPV6_HEADER_SIZE);
 	return hash_bytes(hash, reader_take(&datagram, MIN(datagram.left, FINGERPRINT_BYTES)));
 }

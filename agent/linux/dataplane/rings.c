@@ -59,7 +59,8 @@ static int on_copy(void *context, void *data, size_t size)
 				     record->segment_size);
 	if (record->purpose == COPY_OF_ONSET && rings->listener.onset)
 		rings->listener.onset(rings->listener.context, record->ifindex,
-				      reader_make(record->packet, record->length), record->segment_size);
+				      reader_make(record->packet, record->length),
+				      record->segment_size);
 	if (rings->listener.slow_path &&
 	    (record->purpose == COPY_TO_FRAGMENT || record->purpose == COPY_TOO_BIG ||
 	     record->purpose == COPY_TO_STACK))
@@ -76,10 +77,8 @@ static const struct {
 	size_t budget;
 } kinds[RING_COUNT] = {
 	/* First: a Register that lags behind the RP's Join may come too late to be used. */
-	{"register_ring", on_copy, COPIES_PER_POLL},
-	{"onset_ring", on_copy, ONSET_COPIES_PER_POLL},
-	{"pim_ring", on_control, PACKETS_PER_POLL},
-	{"member_ring", on_control, PACKETS_PER_POLL},
+	{"register_ring", on_copy, COPIES_PER_POLL}, {"onset_ring", on_copy, ONSET_COPIES_PER_POLL},
+	{"pim_ring", on_control, PACKETS_PER_POLL},  {"member_ring", on_control, PACKETS_PER_POLL},
 	{"event_ring", on_event, EVENTS_PER_POLL},
 };
 

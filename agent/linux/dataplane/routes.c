@@ -38,7 +38,8 @@ static bool run(const struct bpf_program *program, const void *argument, uint32_
 {
 	LIBBPF_OPTS(bpf_test_run_opts, options, .ctx_in = argument, .ctx_size_in = size);
 
-	return bpf_prog_test_run_opts(bpf_program__fd(program), &options) == 0 && options.retval == 0;
+	return bpf_prog_test_run_opts(bpf_program__fd(program), &options) == 0 &&
+	       options.retval == 0;
 }
 
 static bool add_route(struct dataplane *dataplane, struct route_handle *route,
@@ -87,7 +88,8 @@ static bool is_routable(const struct sg *sg)
 }
 
 static bool write_route(struct dataplane *dataplane, const struct sg *sg,
-		  const struct forwarding *forwarding, const struct route_counters *counters, bool when_read)
+			const struct forwarding *forwarding, const struct route_counters *counters,
+			bool when_read)
 {
 	struct route_path path = {.in = forwarding->in,
 				  .gated = forwarding->gated,

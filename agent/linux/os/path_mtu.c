@@ -16,7 +16,8 @@
 
 /*
  * The kernel heeds a Packet Too Big about PIM only if some raw socket has asked for errors. On the
- * sockets that send Registers each error would fail a later send, so this one asks, and is never read.
+ * sockets that send Registers each error would fail a later send, so this one asks, and is never
+ * read.
  */
 static bool open_learner(struct path_mtu *self)
 {
@@ -24,7 +25,8 @@ static bool open_learner(struct path_mtu *self)
 	struct sock_fprog program = {1, &nothing};
 	int fd = self->learner_fd = socket(AF_INET6, SOCKET_TYPE, IP_PROTOCOL_PIM);
 
-	return fd >= 0 && setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof(program)) == 0 &&
+	return fd >= 0 &&
+	       setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof(program)) == 0 &&
 	       socket_set_int(fd, SOL_SOCKET, SO_RCVBUF, 0) &&
 	       socket_set_int(fd, IPPROTO_IPV6, IPV6_RECVERR, 1);
 }
@@ -37,7 +39,8 @@ bool path_mtu_open(struct path_mtu *self, struct error *error)
 	if (self->icmp_fd < 0 && errno == EAFNOSUPPORT)
 		return true;
 	if (self->icmp_fd < 0 || !open_learner(self))
-		return error_set(error, "cannot open a raw IPv6 socket: %s; xpimd needs CAP_NET_RAW",
+		return error_set(error,
+				 "cannot open a raw IPv6 socket: %s; xpimd needs CAP_NET_RAW",
 				 strerror(errno));
 	ICMP6_FILTER_SETBLOCKALL(&nothing);
 	setsockopt(self->icmp_fd, IPPROTO_ICMPV6, ICMP6_FILTER, &nothing, sizeof(nothing));

@@ -208,7 +208,8 @@ struct linux_platform *linux_platform_open(struct loop *loop, struct dataplane *
 	self->transmit_fd = transmit_open(error);
 	self->data_fd = transmit_open_for_data(error);
 	self->path_mtu = (struct path_mtu){-1, -1};
-	if (self->transmit_fd < 0 || self->data_fd < 0 || !path_mtu_open(&self->path_mtu, error) || !netlink_open(&self->netlink, error)) {
+	if (self->transmit_fd < 0 || self->data_fd < 0 || !path_mtu_open(&self->path_mtu, error) ||
+	    !netlink_open(&self->netlink, error)) {
 		linux_platform_close(self);
 		return NULL;
 	}

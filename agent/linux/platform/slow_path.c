@@ -55,7 +55,8 @@ static bool send_one(const struct slow_path *self, const struct iface *out,
 	if (record->purpose == COPY_TO_FRAGMENT)
 		return iface_send_fragments(out, &packet.sg.group, writer_since(&datagram, 0));
 	if (record->purpose == COPY_TOO_BIG)
-		return platform->send_too_big(platform, &packet.sg.source, writer_since(&datagram, 0), out->link.mtu);
+		return platform->send_too_big(platform, &packet.sg.source,
+					      writer_since(&datagram, 0), out->link.mtu);
 	return send_to_stack(self, out, &packet.sg, writer_since(&datagram, 0));
 }
 

@@ -131,7 +131,8 @@ static inline bool iface_answers_for(const struct iface *iface, const struct add
 size_t iface_payload_room(const struct iface *iface, enum family family, bool router_alert);
 /* Sends a finished message, checksum included. A failure is counted. */
 bool iface_send(struct iface *iface, const struct ip_header *header, struct reader message);
-/* Sends a datagram on. False if it exceeds the MTU and cannot be cut; other failures are counted. */
+/* Sends a datagram on. False if it exceeds the MTU and cannot be cut; other failures are counted.
+ */
 bool iface_forward(struct iface *out, const struct addr *group, struct reader datagram);
 /* Sends a datagram on, cut to the MTU. False if it may not be cut, or sending fails. */
 bool iface_send_fragments(const struct iface *out, const struct addr *group,

@@ -45,9 +45,9 @@ struct forwarding {
 	bool screened;    /* the boundaries or allow-send of `in` may refuse a datagram */
 
 	/*
-	 * Of an (S,G): datagrams on `in`, and on `second_in` unless that is 0, are copied to the core
-	 * and not reported. One that cannot be copied is reported. With no gate, the core gets such
-	 * copies of an on-link source for as long as its flow is reported.
+	 * Of an (S,G): datagrams on `in`, and on `second_in` unless that is 0, are copied to the
+	 * core and not reported. One that cannot be copied is reported. With no gate, the core gets
+	 * such copies of an on-link source for as long as its flow is reported.
 	 */
 	bool gated;
 	uint32_t second_in;
@@ -80,7 +80,8 @@ struct platform {
 			  struct reader packet);
 	bool (*send_unicast)(struct platform *platform, const struct unicast_packet *packet);
 	/* In IPv6: the MTU of the path from one of our addresses, or 0; and a Packet Too Big. */
-	uint32_t (*path_mtu)(struct platform *platform, const struct addr *from, const struct addr *to);
+	uint32_t (*path_mtu)(struct platform *platform, const struct addr *from,
+			     const struct addr *to);
 	bool (*send_too_big)(struct platform *platform, const struct addr *source,
 			     struct reader datagram, uint32_t mtu);
 
@@ -103,8 +104,8 @@ struct platform {
 	bool (*route_set)(struct platform *platform, const struct sg *sg,
 			  const struct forwarding *forwarding);
 	/*
-	 * The same for an entry that is gated, but only if the core has been given every copy so far.
-	 * Each datagram is thus either copied before the change, or meets the new entry.
+	 * The same for an entry that is gated, but only if the core has been given every copy so
+	 * far. Each datagram is thus either copied before the change, or meets the new entry.
 	 */
 	bool (*route_swap)(struct platform *platform, const struct sg *sg,
 			   const struct forwarding *forwarding);

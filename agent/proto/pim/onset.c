@@ -38,7 +38,8 @@ static void send_next(struct pim_onset *onset, struct pim_onset_output *output)
 
 	if (!out || (datagram->served && output->on_old_path))
 		return;
-	if (iface_forward(out, &onset->route->sg.group, reader_make(datagram->bytes, datagram->size)))
+	if (iface_forward(out, &onset->route->sg.group,
+			  reader_make(datagram->bytes, datagram->size)))
 		iface_count(out, COUNTER_ONSET_SENT);
 	else
 		iface_count(out, COUNTER_ONSET_TOO_BIG);

@@ -69,7 +69,7 @@ struct pim_onset {
 	bool closing;     /* it ends when all outputs have entered */
 	bool hurried;     /* the source is fast: once a datagram is lost, more waiting loses more */
 
-	bool gated;             /* the entry in the data plane is */
+	bool gated;              /* the entry in the data plane is */
 	time_ms outrun_since_ms; /* swaps have failed since then; TIME_NEVER if the last did not */
 };
 

@@ -73,10 +73,15 @@ static void installed(struct pim_onset *onset)
 
 static void take(struct pim_onset *onset, struct iface *in, struct reader datagram)
 {
+	struct source_onset *source = source_of(onset);
+
 	if (in->link.ifindex != onset->in)
 		return;
-	source_of(onset)->copies++;
-	if (!pim_onset_keep(onset, in, datagram) && source_of(onset)->looked_ms == TIME_NEVER)
+	source->copies++;
+	if (pim_onset_keep(onset, in, datagram))
+		return;
+	source->sending_until_ms = now_ms(onset) + PIM_ONSET_TICK_MS;
+	if (source->looked_ms == TIME_NEVER)
 		pim_onset_wake(onset);
 }
 
@@ -141,7 +146,8 @@ static bool add_served_outputs(struct pim_onset *onset)
 {
 	struct pim_route *route = onset->route;
 	struct sg wildcard = sg_wildcard(&route->sg.group);
-	struct pim_route *serving = route->installed ? route : pim_route_find(route->pim, &wildcard);
+	struct pim_route *serving =
+		route->installed ? route : pim_route_find(route->pim, &wildcard);
 
 	if (!serving || !serving->installed)
 		return true;

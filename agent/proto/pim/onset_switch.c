@@ -20,8 +20,8 @@
 
 enum phase {
 	ON_OLD_PATH,
-	RESIGNED,    /* no source tree has come, and an established stream must not pay for copies */
-	CUTTING,     /* the SPTbit is set, and the entry is about to leave the old path */
+	RESIGNED, /* no source tree has come, and an established stream must not pay for copies */
+	CUTTING,  /* the SPTbit is set, and the entry is about to leave the old path */
 	CATCHING_UP, /* the entry has no outputs, and the agent forwards */
 };
 
@@ -229,7 +229,8 @@ static bool awaits_source_tree(const struct pim_summary *summary, uint32_t old_i
 static bool stay_on_old_path(struct switch_onset *self, const struct pim_summary *summary,
 			     struct forwarding *forwarding)
 {
-	self->silence_ms = summary->discovered && !self->witnessed ? ANNOUNCED_SILENCE_MS : SILENCE_MS;
+	self->silence_ms =
+		summary->discovered && !self->witnessed ? ANNOUNCED_SILENCE_MS : SILENCE_MS;
 	forwarding->gated = self->phase == ON_OLD_PATH;
 	forwarding->second_in = self->onset.in;
 	if (!self->old_in)
@@ -328,7 +329,8 @@ bool pim_onset_switch_consider(const struct pim_summary *summary)
 
 bool pim_onset_switch_takes_registers(const struct pim_route *route)
 {
-	return route->onset && route->onset->kind == &switch_kind && !switch_of(route->onset)->old_in;
+	return route->onset && route->onset->kind == &switch_kind &&
+	       !switch_of(route->onset)->old_in;
 }
 
 void pim_onset_switch_registered(const struct pim_summary *summary, struct reader datagram)

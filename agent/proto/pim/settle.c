@@ -99,9 +99,11 @@ static void install(const struct pim_summary *summary)
 	struct platform *platform = core->platform;
 
 	/* One that has just ended, since a path has changed, may be due again on the new one. */
-	bool swap = pim_onset_restrict(summary, &forwarding) ||
-		    (pim_onset_switch_consider(summary) && pim_onset_restrict(summary, &forwarding));
-	if ((swap ? platform->route_swap : platform->route_set)(platform, &route->sg, &forwarding)) {
+	bool swap =
+		pim_onset_restrict(summary, &forwarding) ||
+		(pim_onset_switch_consider(summary) && pim_onset_restrict(summary, &forwarding));
+	if ((swap ? platform->route_swap : platform->route_set)(platform, &route->sg,
+								&forwarding)) {
 		route->installed = true;
 		pim_onset_installed(route, &forwarding);
 		return;

@@ -144,8 +144,10 @@ static struct addr sending_address(const struct register_source *source)
 			continue;
 		if (core_has_address(registers->core, &chosen->items[i]))
 			return chosen->items[i];
-		log_warning("register.source-address %s is not an address of this host, so Registers "
-			    "come from the source's link; add it to lo", ADDR_TEXT(&chosen->items[i]));
+		log_warning(
+			"register.source-address %s is not an address of this host, so Registers "
+			"come from the source's link; add it to lo",
+			ADDR_TEXT(&chosen->items[i]));
 	}
 	return pim_unicast_source(registers->pim, source->ifindex, family);
 }
@@ -476,7 +478,7 @@ static void send_register(struct register_source *source, struct iface *in, stru
 	pim_unicast_send(source->registers->pim, &envelope, message, COUNTER_REGISTER_SENT);
 
 	time_ms probe_ms = register_oversize_note(&source->oversize, in, source->sg.group.family,
-						   writer_since(message, PIM_REGISTER_HEADER_SIZE));
+						  writer_since(message, PIM_REGISTER_HEADER_SIZE));
 	if (probe_ms != TIME_NEVER)
 		timer_lower(in->core->clock, &source->stop_timer, probe_ms);
 }

@@ -34,15 +34,16 @@ void register_oversize_report(const struct register_oversize *self, struct iface
 			      const struct addr *source, const struct unicast_packet *envelope)
 {
 	struct platform *platform = in->core->platform;
-	size_t path_mtu =
-		self->quote ? platform->path_mtu(platform, &envelope->source, &envelope->destination) : 0;
+	size_t path_mtu = self->quote ? platform->path_mtu(platform, &envelope->source,
+							   &envelope->destination)
+				      : 0;
 
 	if (!path_mtu || self->size + overhead(FAMILY_IPV6) <= path_mtu)
 		return;
 
 	size_t mtu = MAX(path_mtu - overhead(FAMILY_IPV6), IPV6_MINIMUM_MTU);
-	bool sent = platform->send_too_big(platform, source, reader_make(self->quote, IPV6_MINIMUM_MTU),
-					   (uint32_t)mtu);
+	bool sent = platform->send_too_big(
+		platform, source, reader_make(self->quote, IPV6_MINIMUM_MTU), (uint32_t)mtu);
 	iface_count(in, sent ? COUNTER_REGISTER_TOO_BIG_REPORTED : COUNTER_SEND_FAILED);
 }
 

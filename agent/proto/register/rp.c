@@ -189,7 +189,8 @@ static bool take(struct registers *registers, const struct pim_unicast_arrival *
 		return true;
 	}
 	if (data && summary.rpt_wanted &&
-	    (pim_onset_switch_takes_registers(route) || !source->was_joined || pim_route_packets(route) <= source->earlier_packets))
+	    (pim_onset_switch_takes_registers(route) || !source->was_joined ||
+	     pim_route_packets(route) <= source->earlier_packets))
 		decapsulate(registers, &summary, arrival, *data);
 	return route->upstream.spt;
 }

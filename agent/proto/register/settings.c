@@ -22,9 +22,10 @@ static bool check_source_addresses(struct scope *scope, struct address_list *add
 
 	for (size_t i = 0; i < addresses->count; i++) {
 		if (seen[addresses->items[i].family])
-			return scope_fail_item(scope, addresses, i,
-					       "\"%s\" is a second source-address of its family; keep one",
-					       ADDR_TEXT(&addresses->items[i]));
+			return scope_fail_item(
+				scope, addresses, i,
+				"\"%s\" is a second source-address of its family; keep one",
+				ADDR_TEXT(&addresses->items[i]));
 		seen[addresses->items[i].family] = true;
 	}
 	return true;

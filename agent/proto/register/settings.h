@@ -10,7 +10,7 @@ struct register_config {
 	time_ms rp_keepalive_ms;
 	bool packing;
 	time_ms packed_probe_ms;
-	struct prefix_list accept_from; /* all */
+	struct prefix_list accept_from;       /* all */
 	struct address_list source_addresses; /* at most one of each family */
 };
 

@@ -158,7 +158,8 @@ static void play_data(struct event *event)
 		damage(event, &packet);
 
 		struct writer copy = exact_copy(written(&packet));
-		router_onset_copied(node.router, event->from.link, written(&copy), kind == 3 ? 500 : 0);
+		router_onset_copied(node.router, event->from.link, written(&copy),
+				    kind == 3 ? 500 : 0);
 		router_data_copied(node.router, event->from.link, written(&copy),
 				   kind == 3 ? 500 : 0);
 		writer_free(&copy);
