@@ -196,7 +196,9 @@ __noinline int yield_hear_data(struct __sk_buff *skb, __u32 ip_offset, struct in
 	if (!link || !packet || packet->from_stack)
 		return 0;
 
-	struct route_entry *route = route_find(packet);
+	/* Linux 6.1 takes no map key from the memory of a global function's argument. */
+	struct packet on_stack = *packet;
+	struct route_entry *route = route_find(&on_stack);
 	if (!route && !(route = wildcard_find(packet)))
 		return 0;
 
