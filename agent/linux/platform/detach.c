@@ -14,10 +14,15 @@
 #include "linux/platform/bfd_farewell.h"
 #include "linux/platform/protected_pim.h"
 
+struct pim_link {
+	struct former_link was;
+	bool numbered; /* it has an IPv4 address */
+};
+
 struct farewell {
 	int fd;
 	struct links *links;
-	struct former_link *former;
+	struct pim_link *former;
 	size_t count;
 	bool any_light;
 	struct addr
@@ -27,7 +32,8 @@ struct farewell {
 	struct error error;
 };
 
-static void say_goodbye(int fd, const struct link *link, bool ipsec, const struct addr *source)
+static void say_goodbye(int fd, const struct link *link, const struct former_link *was,
+			const struct addr *source)
 {
 	const struct ip_header header = {
 		.source = *source,
@@ -39,38 +45,45 @@ static void say_goodbye(int fd, const struct link *link, bool ipsec, const struc
 	struct writer message = writer_make(message_bytes, sizeof(message_bytes));
 	struct writer packet = writer_make(packet_bytes, sizeof(packet_bytes));
 
+	if (!link->up || was->light)
+		return;
 	pim_hello_encode(&message, &(struct pim_hello){.has_holdtime = true});
 	pim_finish(&message, &header);
 	ip_encode(&packet, &header, writer_since(&message, 0));
 
 	struct reader bytes = writer_since(&packet, 0);
-	if (!(ipsec ? protected_pim_send_once(link, bytes)
-		    : transmit_packet(fd, link, &header.destination, bytes)))
+	if (!(was->ipsec ? protected_pim_send_once(link, bytes)
+			 : transmit_packet(fd, link, &header.destination, bytes)))
 		log_warning("%s: cannot say goodbye; the neighbours will time out", link->name);
 }
 
 static void note_link(void *context, const struct former_link *link)
 {
 	struct farewell *farewell = context;
-	struct former_link *former =
-		memory_resize(farewell->former, farewell->count + 1, sizeof(*link));
+	struct pim_link *former =
+		memory_resize(farewell->former, farewell->count + 1, sizeof(*former));
 
 	if (!former)
 		return;
 	farewell->former = former;
-	former[farewell->count++] = *link;
+	former[farewell->count++] = (struct pim_link){.was = *link};
 	farewell->any_light |= link->light;
+}
+
+static struct pim_link *find_former(const struct farewell *farewell, uint32_t ifindex)
+{
+	for (size_t i = 0; i < farewell->count; i++) {
+		if (farewell->former[i].was.ifindex == ifindex)
+			return &farewell->former[i];
+	}
+	return NULL;
 }
 
 static bool is_light(void *context, uint32_t ifindex)
 {
-	const struct farewell *farewell = context;
+	const struct pim_link *former = find_former(context, ifindex);
 
-	for (size_t i = 0; i < farewell->count; i++) {
-		if (farewell->former[i].ifindex == ifindex)
-			return farewell->former[i].light;
-	}
-	return false;
+	return former && former->was.light;
 }
 
 static void note_address(struct farewell *farewell, const struct addr *address)
@@ -84,31 +97,31 @@ static void note_address(struct farewell *farewell, const struct addr *address)
 	borrowed[farewell->borrowed_count++] = *address;
 }
 
-static void note_addresses(void *context, const struct link *link)
+/* From each address that the agent may have used. Neighbours ignore one that they never knew. */
+static void on_link(void *context, const struct link *link)
 {
+	struct farewell *farewell = context;
+	struct pim_link *former = find_former(farewell, link->ifindex);
+
 	for (size_t i = 0; i < link->address_count; i++) {
 		const struct addr *address = &link->addresses[i].addr;
+		bool ipv4 = address->family == FAMILY_IPV4;
 
-		if (address->family == FAMILY_IPV4 && addr_is_routable_source(address))
-			note_address(context, address);
+		if (ipv4 && addr_is_routable_source(address))
+			note_address(farewell, address);
+		if (former && (ipv4 || addr_is_link_local(address))) {
+			former->numbered |= ipv4;
+			say_goodbye(farewell->fd, link, &former->was, address);
+		}
 	}
 }
 
-/* From each address that the agent may have used. Neighbours ignore one that they never knew. */
-static void say_goodbyes_on(const struct farewell *farewell, const struct former_link *former)
+static void say_borrowed_goodbyes(const struct farewell *farewell, const struct pim_link *former)
 {
-	const struct link *link = links_find(farewell->links, former->ifindex);
+	const struct link *link = links_find(farewell->links, former->was.ifindex);
 
-	if (!link || !link->up || former->light)
-		return;
-	for (size_t i = 0; i < link->address_count; i++) {
-		const struct addr *address = &link->addresses[i].addr;
-
-		if (address->family == FAMILY_IPV4 || addr_is_link_local(address))
-			say_goodbye(farewell->fd, link, former->ipsec, address);
-	}
-	for (size_t i = 0; !link_has_family(link, FAMILY_IPV4) && i < farewell->borrowed_count; i++)
-		say_goodbye(farewell->fd, link, former->ipsec, &farewell->borrowed[i]);
+	for (size_t i = 0; link && !former->numbered && i < farewell->borrowed_count; i++)
+		say_goodbye(farewell->fd, link, &former->was, &farewell->borrowed[i]);
 }
 
 static void say_goodbyes(struct farewell *farewell)
@@ -121,10 +134,9 @@ static void say_goodbyes(struct farewell *farewell)
 		farewell->links = links_open(&loop, error);
 	farewell->failed = !farewell->links;
 	if (farewell->links) {
-		links_report(farewell->links,
-			     &(struct links_listener){farewell, note_addresses, NULL});
+		links_report(farewell->links, &(struct links_listener){farewell, on_link, NULL});
 		for (size_t i = 0; i < farewell->count; i++)
-			say_goodbyes_on(farewell, &farewell->former[i]);
+			say_borrowed_goodbyes(farewell, &farewell->former[i]);
 	}
 	links_close(farewell->links);
 	loop_close(&loop);
