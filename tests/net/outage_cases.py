@@ -23,6 +23,7 @@ class Switched:
         self.switch = lab.lan("switch", self.up, self.down)
         lab.link(self.down, self.dst)
         for router, other in ((self.up, self.down), (self.down, self.up)):
+            router.defaults.clear()  # the bounds are for the default timers
             settings = {"port": transport, "bfd": bfd}
             if active:
                 role = "active" if router.name == active else "passive"
