@@ -10,23 +10,31 @@ GROUPS = {AF_INET: "224.0.0.13", AF_INET6: "ff02::d"}
 ANY = {AF_INET: "0.0.0.0", AF_INET6: "::"}
 
 
-def add_policies(port, directions=("out", "in"), families=FAMILIES):
+def add_policies(port, directions=("out", "in"), families=FAMILIES, spi=0):
+    """They replace those that are there. An SPI of 0 stands for any."""
     def selector(family, direction):
         by_subnet = family == AF_INET and direction == "in"
         return f"src {port.prefix(family)}" if by_subnet else f"dev {port.name}"
 
     port.node.ip(*(
-        f"xfrm policy add dst {GROUPS[family]} {selector(family, direction)} proto {PIM} "
-        f"dir {direction} tmpl src {ANY[family]} proto esp reqid {port.subnet} mode transport"
+        f"xfrm policy update dst {GROUPS[family]} {selector(family, direction)} proto {PIM} "
+        f"dir {direction} tmpl src {ANY[family]} proto esp spi {spi} reqid {port.subnet} "
+        "mode transport"
         for family in families for direction in directions))
 
 
-def add_sas(port, spi=0x100, key="5a"):
-    """With the algorithms that make a packet longest."""
+def add_sas(port, spi=0x100, key="5a", digest="sha512"):
+    """By default with the algorithms that make a packet longest."""
+    size, bits = {"sha512": (64, 256), "sha1": (20, 96)}[digest]
     port.node.ip(*(
         f"xfrm state add src {ANY[family]} dst {GROUPS[family]} proto esp spi {spi} "
-        f"reqid {port.subnet} mode transport auth-trunc hmac(sha512) 0x{key * 64} 256 "
+        f"reqid {port.subnet} mode transport auth-trunc hmac({digest}) 0x{key * size} {bits} "
         f"enc cbc(aes) 0x{key * 16}" for family in FAMILIES))
+
+
+def delete_sas(port, spi):
+    port.node.ip(*(f"xfrm state delete src {ANY[family]} dst {GROUPS[family]} proto esp spi {spi}"
+                   for family in FAMILIES))
 
 
 def wait_ipsec(port, state, words=""):

@@ -4,12 +4,12 @@ import signal
 
 import pytest
 
-from ipsec_rules import ESP, PIM, add_policies, add_sas, sent_by, wait_ipsec
+from ipsec_rules import ESP, PIM, add_policies, add_sas, delete_sas, sent_by, wait_ipsec
 from peer import Peer, hello, join_prune
 from shapes import many_groups
 from tests.lab.node import FAMILIES
 from tests.lab.router import XPIMD
-from tests.lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer
+from tests.lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole
 from tests.lab.wait import wait_equal, wait_until
 from wire import Tap
 
@@ -30,13 +30,18 @@ def protected_lan(lab, **settings):
     return src, r1.to(lan), r2.to(lan), dst, stranger
 
 
+def assert_delivered(viewers):
+    for viewer in viewers:
+        viewer.stream.assert_delivered(viewer, count=20)
+
+
 def test_a_full_link_speaks_only_esp(lab):
     src, up, down, dst, stranger = protected_lan(lab)
     r1, r2, tap = up.node, down.node, Tap(stranger.port)
     lab.start()
-    stream = Stream(src.port, (*SSM_GROUPS, *ASM_GROUPS))
-    viewer = Viewer(dst.port, stream, any_source=True)
-    stream.assert_delivered(viewer)
+    viewers = (Viewer(dst.port, Stream(src.port)),
+               Viewer(dst.port, Stream(src.port, ASM_GROUPS), any_source=True))
+    assert_delivered(viewers)
     assert r2.column("summary", "text", kind="problem") == set()
 
     # Clear messages in a neighbour's name: a goodbye, a Prune and a Join.
@@ -48,28 +53,67 @@ def test_a_full_link_speaks_only_esp(lab):
         forger.send(join_prune(upstream, source, [group + "1"]))
         Peer(stranger.port, family).send(hello())
     wait_equal("the refusals", lambda: r1.counter("pim_unprotected"), 8)
-    assert r1.column("routes", "group") == set(stream.groups)
+    assert r1.column("routes", "group") == {*SSM_GROUPS, *ASM_GROUPS}
     assert len(r1.show("neighbors")) == 2
-    stream.assert_delivered(viewer)
+    assert_delivered(viewers)
 
     # Without its policy the kernel would send in the clear.
     r1.ip("xfrm policy flush")
     wait_ipsec(up, "closed", "no policy")
     add_policies(up)
     wait_ipsec(up, "on")
-    stream.assert_delivered(viewer)
+    assert_delivered(viewers)
 
     r1.stop(signal.SIGTERM)
-    stream.assert_delivered(viewer)
+    assert_delivered(viewers)
     r1.start()
     lab.wait_neighbors(r1)
-    stream.assert_delivered(viewer)
+    assert_delivered(viewers)
     r1.stop(signal.SIGKILL)
     r1.run(XPIMD, "--detach", "--pin-dir", r1.pin_dir)
     wait_equal("r2's neighbours", lambda: r2.show("neighbors"), [])
     for port in (up, down):
         assert not sent_by(tap, port, PIM)
         assert {packet[0] >> 4 for packet in sent_by(tap, port, ESP)} == {4, 6}
+
+
+def failed_checks(router):
+    """The kernel counts a wrong integrity check value as an error of the protocol."""
+    rows = dict(map(str.split, router.run("cat", "/proc/net/xfrm_stat").splitlines()))
+    return int(rows["XfrmInStateProtoError"])
+
+
+def test_keys_change_without_a_loss_and_a_wrong_key_is_refused(lab):
+    src, up, down, dst, stranger = protected_lan(lab, **{"hello-period": "500ms",
+                                                         "hello-holdtime": "60s"})
+    r1, r2, tap = up.node, down.node, Tap(stranger.port)
+    lab.start()
+    stream = Stream(src.port)
+    viewer = Viewer(dst.port, stream)
+    stream.wait_flowing(viewer)
+
+    def wait_for_hellos():
+        before = r1.counter("hello_received")
+        wait_until("more Hellos", lambda: r1.counter("hello_received") >= before + 4)
+
+    # RFC 5796 §9.1, to the algorithm that §4 requires.
+    for step in (lambda port: add_sas(port, 0x200, "6b", "sha1"),
+                 lambda port: add_policies(port, ["out"], spi=0x200),
+                 lambda port: delete_sas(port, 0x100)):
+        for port in (up, down):
+            step(port)
+            wait_for_hellos()
+    assert_whole(stream.send(20), viewer)
+    for router in (r1, r2):
+        assert router.counter("ipsec_closed") == failed_checks(router) == 0
+    assert not sent_by(tap, up, PIM) and not sent_by(tap, down, PIM)
+
+    delete_sas(down, 0x200)
+    wait_ipsec(down, "closed", "no SA")
+    add_sas(down, 0x200, "7c", "sha1")
+    wait_until("the kernels to refuse Hellos",
+               lambda: min(failed_checks(r1), failed_checks(r2)) >= 4)
+    assert not r2.show("neighbors")
 
 
 def test_a_light_link_waits_for_its_sa_and_fills_whole_packets(lab):

@@ -38,6 +38,7 @@ AGENT_SUITES = "choice|full|lifecycle|os_*|scale|xdp_hook"
     pytest.param("usual", f"@({AGENT_SUITES})", id="usual-agent", marks=pytest.mark.slow),
     pytest.param("other", "@(control|differential)", id="other-differential"),
     pytest.param("other", "@(outputs|register_copies)", id="other-copies", marks=pytest.mark.slow),
+    pytest.param("other", "@(policer|yield)", id="other-pim", marks=pytest.mark.slow),
 ], indirect=["compiled"])
 def test_the_bpf_suite(compiled, suites):
     """In parts, since each test loads the programs, which takes an emulated guest seconds."""
