@@ -50,3 +50,77 @@ SimTest(recovery, nor_does_a_restarted_last_hop_on_the_shared_tree)
 
 	assert_restart_waits_for_slow_host(sim_host_at(rp), link, last_hop);
 }
+
+/*
+ * source - [ upstream ] - LAN - [ downstream ] - member, and two more routers on the LAN. The deaf
+ * router misses the Joins and the new Generation IDs with which the others greet its next Hello.
+ */
+SimTest(recovery, joins_are_repeated_when_bfd_shows_that_a_deaf_router_hears_again)
+{
+	struct sim_lan *lan = sim_lan();
+
+	for (int i = 0; i < 4; i++)
+		sim_attach(sim_router("interface-defaults: {bfd: true}"), lan);
+
+	struct sim_port *source = sim_host_at(sim.routers[0]), *upstream = lan->ports[0];
+	struct sim_port *member = sim_host_at(sim.routers[1]);
+	struct sg sg = sim_channel(source, 1);
+
+	sim_join(member, sg);
+	sim_run(SECONDS(5));
+	for (int round = 0; round < 4; round++) {
+		upstream->deaf = true;
+		sim_run(SECONDS(40));
+		cr_assert_eq(sim_copies(source, sg, member), 0);
+		upstream->deaf = false;
+		sim_run(SECONDS(2));
+		assert_whole(source, sg, member, 500, SECONDS(5));
+	}
+}
+
+/*
+ * source - [ RP ] - [ other ]
+ *             |         |
+ *             +-- LAN --+-- member
+ */
+SimTest(recovery, a_dead_rp_yields_to_the_router_that_it_feeds_on_the_shared_tree)
+{
+#define SHARED_ONLY "rp: [172.16.0.1, '2001:db8:ffff::1']\nspt-switch: never\n"
+	struct sim_router *rp =
+		sim_router(SHARED_ONLY "interface-defaults: {dr-priority: 2, bfd: true}");
+	struct sim_router *other = sim_router(SHARED_ONLY "interface-defaults: {bfd: true}");
+	struct sim_lan *link = sim_link(rp, other), *lan = sim_link(rp, other);
+	struct sim_port *source = sim_host_at(rp), *member = sim_host(lan);
+	struct sg sg = {sim_address(source), sim_asm_group(1)};
+
+	link->cost = 5;
+	sim_unicast_changed();
+	sim_join(member, sg_wildcard(&sg.group));
+	sim_join(sim_host_at(other), sg_wildcard(&sg.group));
+	sim_stream(source, sg, 100, SECONDS(5));
+	sim_kill(rp);
+	sim_stream(source, sg, 100, SECONDS(2));
+	cr_assert(sim_forwards(sim_port_on(other, lan), sg_wildcard(&sg.group)));
+	assert_whole(source, sg, member, 100, SECONDS(100));
+
+	sim_start(rp);
+	sim_stream(source, sg, 100, SECONDS(1));
+	assert_whole(source, sg, member, 500, SECONDS(300));
+}
+
+/* Each round draws another delay. */
+SimTest(recovery, the_next_hop_is_joined_at_once_when_the_assert_winner_has_rebooted)
+{
+	struct rig rig = sim_joined_rig("");
+	struct pim_hello hello = sim_usual_hello();
+
+	for (int round = 0; round < 5; round++) {
+		sim_peer_assert(rig.other_upstream, rig.sg, false, 110, 5);
+		sim_run(SECONDS(3));
+		sim_trace_clear();
+		hello.generation_id++;
+		sim_peer_hello(rig.other_upstream, hello);
+		sim_run(200);
+		cr_assert_eq(sim_joins_sent(rig.in, rig.upstream, rig.sg), 1);
+	}
+}

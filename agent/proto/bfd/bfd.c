@@ -94,6 +94,8 @@ static void session_changed(struct bfd_session *session, enum bfd_event event)
 	} else if (event == BFD_EVENT_UP) {
 		/* Even if we know the peer, it may have dropped us. */
 		pim_iface_trigger_hello(pim_iface);
+		if (neighbor)
+			pim_neighbor_confirmed(neighbor);
 	} else if (event == BFD_EVENT_FAILED && neighbor) {
 		bfd_session_keep(session, FAILED_NEIGHBOR_KEEP_MS);
 		pim_neighbor_failed(neighbor, "its BFD session failed");

@@ -14,6 +14,9 @@
 
 /* A flow outlives its last datagram by the keepalive period, and at most one poll more. */
 #define POLLS_PER_PERIOD 7
+/* Less than the Assert timer, so that an Assert on that ground is not refreshed without new data.
+ */
+#define FED_FOR_MS SECONDS(120)
 
 static void schedule_poll(struct pim_route *route)
 {
@@ -159,6 +162,19 @@ static void check_for_shared_rival(struct pim_iface *pim_iface, const struct add
 	}
 }
 
+/*
+ * Ours. A shared tree can outlive the router that it was joined at, whose data plane goes on when
+ * its daemon dies. If that data plane also serves one of our outputs, only an Assert stops it.
+ */
+static void note_orphaned_data(const struct pim_summary *summary)
+{
+	struct pim_route *route = summary->route;
+
+	if (!summary->shared_path.local && !summary->shared_path.incarnation &&
+	    pim_route_packets(route) != route->flow.packets)
+		summary->shared->fed_until_ms = route->pim->core->clock->now_ms + FED_FOR_MS;
+}
+
 static void check_for_rival(const struct pim_summary *summary, struct pim_iface *pim_iface)
 {
 	if (summary->spt || !summary->shared) {
@@ -167,8 +183,10 @@ static void check_for_rival(const struct pim_summary *summary, struct pim_iface 
 	}
 
 	struct pim_view view = pim_view_of(summary->route, pim_iface->iface);
-	if (pim_in_rpt_olist(summary, &view))
-		check_for_shared_rival(pim_iface, &summary->route->sg.group);
+	if (!pim_in_rpt_olist(summary, &view))
+		return;
+	note_orphaned_data(summary);
+	check_for_shared_rival(pim_iface, &summary->route->sg.group);
 }
 
 void pim_flow_take_datagram(struct pim_route *route, struct iface *iface)

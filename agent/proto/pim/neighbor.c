@@ -260,7 +260,8 @@ static void begin_incarnation(struct pim_neighbor *neighbor)
 
 	log_info("%s: neighbor %s %s", pim_iface->iface->link.name, ADDR_TEXT(&neighbor->address),
 		 neighbor->incarnation ? "has restarted" : "is up");
-	if (!neighbor->incarnation && pim_departed_returns_unaware(neighbor)) {
+	neighbor->returned = !neighbor->incarnation && pim_departed_returns_unaware(neighbor);
+	if (neighbor->returned) {
 		log_info("%s: taking a new Generation ID, so that %s repeats its Joins",
 			 pim_iface->iface->link.name, ADDR_TEXT(&neighbor->address));
 		pim_iface_new_generation(pim_iface);
@@ -308,6 +309,15 @@ void pim_neighbor_hello(struct pim_iface *pim_iface, const struct addr *sender,
 	}
 	pim_iface_neighbors_changed(pim_iface);
 	PIM_NOTIFY(pim_iface->pim, read_hello, neighbor, body, started);
+}
+
+void pim_neighbor_confirmed(struct pim_neighbor *neighbor)
+{
+	if (!neighbor->returned)
+		return;
+	neighbor->returned = false;
+	neighbor->incarnation = ++neighbor->pim_iface->pim->incarnations;
+	identities_changed(neighbor->pim_iface);
 }
 
 void pim_neighbors_mend(struct pim_iface *pim_iface)

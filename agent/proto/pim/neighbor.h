@@ -27,6 +27,7 @@ struct pim_neighbor {
 	time_ms heard_ms; /* its last Hello */
 	struct timer liveness_timer;
 	bool installed; /* the policer knows it */
+	bool returned;  /* unaware that we had given it up, and maybe still deaf to us */
 };
 
 RB_PROTOTYPE(pim_neighbor_tree, pim_neighbor, node, pim_neighbor_compare)
@@ -47,5 +48,7 @@ void pim_neighbor_hello(struct pim_iface *pim_iface, const struct addr *sender,
 void pim_neighbor_remove(struct pim_neighbor *neighbor, const char *reason);
 /* The same, and the Joins that are known to be its own end at once. */
 void pim_neighbor_failed(struct pim_neighbor *neighbor, const char *reason);
+/* It is now known to hear us. Repeats the Joins that it may have missed since its return. */
+void pim_neighbor_confirmed(struct pim_neighbor *neighbor);
 /* Has the extensions derive again what they hold of each neighbour. */
 void pim_neighbors_mend(struct pim_iface *pim_iface);

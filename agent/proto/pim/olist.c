@@ -7,6 +7,7 @@
  */
 #include "proto/pim/olist.h"
 
+#include "lib/wire/pim_assert.h"
 #include "proto/pim/discovery.h"
 #include "proto/pim/held.h"
 #include "proto/pim/reliable_peer.h"
@@ -36,15 +37,24 @@ static bool can_deliver(const struct pim_summary *summary)
 	return path->ifindex && (path->connected || path->incarnation || is_fed(summary));
 }
 
+/* Ours. A shared tree that is fed without a Join may end at any time, so it yields to any other. */
+static bool is_last_resort(const struct pim_summary *summary)
+{
+	return summary->route->pim->core->clock->now_ms < summary->route->fed_until_ms;
+}
+
 /* spt_assert_metric or rpt_assert_metric. */
 static struct pim_assert_metric tree_assert_metric(const struct pim_summary *summary,
 						   const struct pim_view *view)
 {
-	if (!can_deliver(summary)) /* Ours */
-		return pim_infinite_assert_metric();
-	return (struct pim_assert_metric){is_wildcard(summary), summary->path.preference,
-					  summary->path.metric,
-					  view->iface->address[summary->route->sg.group.family]};
+	struct addr own = view->iface->address[summary->route->sg.group.family];
+
+	if (can_deliver(summary))
+		return (struct pim_assert_metric){is_wildcard(summary), summary->path.preference,
+						  summary->path.metric, own};
+	if (is_last_resort(summary))
+		return (struct pim_assert_metric){true, PIM_PREFERENCE_INFINITE - 1, 0, own};
+	return pim_infinite_assert_metric(); /* Ours */
 }
 
 static bool is_on(const struct pim_path *path, const struct pim_view *view)
@@ -376,7 +386,7 @@ bool pim_switch_to_spt_desired(const struct pim_summary *summary)
 /* RFC: CouldAssert. Ours: can_deliver, held outputs, and that an (S,G) must be wanted here. */
 bool pim_could_assert(const struct pim_summary *summary, const struct pim_view *view)
 {
-	if (is_on(&summary->path, view) || !can_deliver(summary))
+	if (is_on(&summary->path, view) || !(can_deliver(summary) || is_last_resort(summary)))
 		return false;
 
 	bool held = pim_held_has_output(summary->route, view->iface);

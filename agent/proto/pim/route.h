@@ -110,6 +110,7 @@ struct pim_route {
 	struct pim_onset *onset; /* NULL unless its first datagrams pass through the agent */
 	bool had_supplier;       /* when it last settled: an attached source, or a router to join */
 	uint64_t stale_packets;  /* without one, a count above this shows that data still comes */
+	time_ms fed_until_ms;    /* for (*,G) without one: one of its sources was seen to come */
 };
 
 RB_PROTOTYPE(pim_route_tree, pim_route, node, pim_route_compare)

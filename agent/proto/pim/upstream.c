@@ -124,7 +124,10 @@ static void follow_target(struct pim_route *route, const struct pim_target *targ
 		if (old->session)
 			send_prune(route);
 		set_state(route, true, target, "an Assert changed RPF'");
-		join_again(route, PIM_SEND_JOIN, pim_iface_override_delay_ms);
+		/* A new winner is forwarding already. With no winner left, nobody may be. */
+		join_again(route, PIM_SEND_JOIN,
+			   target->by_assert ? pim_iface_override_delay_ms
+					     : pim_iface_rejoin_delay_ms);
 	} else {
 		if (!pim_light_prunes_later(route, target))
 			send_prune(route);
