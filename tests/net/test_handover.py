@@ -1,4 +1,4 @@
-"""Moving between two upstream routers that BFD watches, on its default timers. The simulator has
+"""Moving between two upstream routers that BFD watches, on the default timers. The simulator has
 the other cases."""
 
 import signal
@@ -35,10 +35,12 @@ class Pair:
             self.lan = lab.lan("lan", self.spare, self.best, dst)
             self.spare.configure("to-lan", {"bfd": True})
             self.best.configure("to-lan", {"bfd": True, "dr-priority": 2})
+        for router in lab.routers:
+            router.defaults.clear()
         lab.add_routes()
         lab.start_daemons()
-        wait_equal("BFD", lambda: self.watcher.column("bfd", "detection_time", state="up"), {0.9})
-        wait_equal("BFD", lambda: self.watcher.column("bfd", "state"), {"up"})
+        wait_equal("BFD", lambda: len(self.watcher.show("bfd", state="up", detection_time=0.9)),
+                   4 if light else 2)
         self.stream = Stream(src.port)
         self.viewer = Viewer(dst.port, self.stream)
         self.wait_sender(self.best)
@@ -56,7 +58,6 @@ class Pair:
         """For how long datagrams were lost, and for how long doubled, in the worse family."""
         self.stream.wait_flowing(self.viewer)
         tallies = [self.viewer.tally(numbers, [group]) for group in self.stream.groups]
-        print(tallies)
         return (max(tally.lost for tally in tallies) * GAP_S,
                 max(tally.duplicated for tally in tallies) * GAP_S)
 
