@@ -5,6 +5,9 @@
 
 #include "control/show.h"
 
+/* As `equals`: the value is whether the key has any text, and 0 where it is null. */
+static const char any_text[] = "";
+
 struct family_of_metrics {
 	const char *name; /* after "xpimd_"; that of a counter ends in "_total" */
 	const char *help;
@@ -37,6 +40,7 @@ static bool has_address(const json_t *row)
 
 /* clang-format off */
 #define STATUS(name, key, help) {name, help, &status_table, key, .labels = {NULL}}
+#define PROBLEM(key, help) {key, help, &status_table, key, any_text, .labels = {NULL}}
 #define INTERFACE(name, key, equals, help) {name, help, &interfaces_table, key, equals, .labels = {"interface"}}
 #define BFD(name, key, equals, help) {name, help, &bfd_table, key, equals, {"interface", "address"}, has_interface}
 #define PORT(name, key, equals, help) {name, help, &port_table, key, equals, {"interface", "address"}, has_address}
@@ -50,6 +54,9 @@ static const struct family_of_metrics families[] = {
 	STATUS("local_flows", "local_flows", "Routes that data keeps alive."),
 	STATUS("sources_announced", "sources_announced", "Sources that this router announces with PFM."),
 	STATUS("sources_learned", "sources_learned", "Sources learned from PFM."),
+	PROBLEM("pfm_problem", "Whether this router cannot announce its sources as it should."),
+	PROBLEM("originator_problem", "Whether PFM messages are dropped for their originator address."),
+	PROBLEM("router_id_problem", "Whether two among this router and its neighbours have one router ID."),
 	INTERFACE("interface_up", "state", "up", "Whether the interface routes."),
 	INTERFACE("interface_xdp", "path", "xdp", "Whether XDP runs on the interface."),
 	INTERFACE("interface_ipsec_closed", "ipsec", "closed", "Whether PIM is off for want of an IPsec policy or SA."),
@@ -86,7 +93,8 @@ static void write_sample(struct answer *answer, const json_t *row)
 	const struct family_of_metrics *family = &families[answer->part];
 	const json_t *value = family->key ? json_object_get(row, family->key) : NULL;
 
-	if ((family->selects && !family->selects(row)) || json_is_null(value))
+	if ((family->selects && !family->selects(row)) ||
+	    (json_is_null(value) && family->equals != any_text))
 		return;
 	answer_write(answer, "xpimd_%s", family->name);
 	for (size_t i = 0; i < ARRAY_SIZE(family->labels) && family->labels[i]; i++) {
@@ -95,7 +103,9 @@ static void write_sample(struct answer *answer, const json_t *row)
 		answer_write(answer, "\"");
 	}
 	answer_write(answer, "%s ", family->labels[0] ? "}" : "");
-	if (json_is_number(value))
+	if (family->equals == any_text)
+		answer_write(answer, "%d", has(row, family->key));
+	else if (json_is_number(value))
 		answer_write_json(answer, value);
 	else
 		answer_write(answer, "%d",

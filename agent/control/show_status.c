@@ -49,8 +49,10 @@ static void add_sources(struct record *record, struct pfm *pfm)
 	record_number(record, "sources_learned", pfm->cache.count);
 	record_text(record, "pfm_problem",
 		    pfm_scheduler_problem(pfm, &problem) ? problem.text : NULL);
-	record_text(record, "originator_problem", pfm_drops_problem(pfm, &problem) ? problem.text : NULL);
-	record_text(record, "router_id_problem", pfm_identity_problem(pfm, &problem) ? problem.text : NULL);
+	record_text(record, "originator_problem",
+		    pfm_drops_problem(pfm, &problem) ? problem.text : NULL);
+	record_text(record, "router_id_problem",
+		    pfm_identity_problem(pfm, &problem) ? problem.text : NULL);
 }
 
 static void add_reloads(struct record *record, const struct reload *reload)

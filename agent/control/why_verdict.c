@@ -5,7 +5,7 @@
 
 #include "control/why.h"
 #include "proto/overlay/settings.h"
-#include "proto/pfm/settings.h"
+#include "proto/pfm/pfm.h"
 #include "proto/pim/quotas.h"
 #include "proto/pim/settings.h"
 
@@ -356,6 +356,14 @@ static bool check_source_known(const struct why_facts *facts, struct why_verdict
 				"This router is the RP, and nobody has registered %s with it; "
 				"check that the source sends and that its DR has the same RP.",
 				SOURCE);
+
+	struct error dropped;
+	if (pfm_drops_problem(pfm_instance(facts->core), &dropped))
+		return conclude(
+			verdict, "source_unknown",
+			"It is wanted on %s from any source, but PFM has not announced this "
+			"source, perhaps because %s.",
+			facts->served.text, dropped.text);
 	return conclude(verdict, "source_unknown",
 			"It is wanted on %s from any source, but %s has no RP and %s; join the "
 			"source by name, configure an RP, or %s.",

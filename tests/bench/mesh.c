@@ -23,10 +23,9 @@
 #define STEP_MS 10
 #define PATIENCE_MS SECONDS(120)
 
-#define SETTINGS                                           \
-	"interfaces: [cni0]\n"                             \
-	"overlay: {peers: nodes.example, gateway: true}\n" \
-	"pfm: {max-message-rate: 600, min-message-gap: 20ms}\n"
+#define SETTINGS               \
+	"interfaces: [cni0]\n" \
+	"overlay: {peers: nodes.example, gateway: true}\n"
 
 struct node {
 	struct platform platform;

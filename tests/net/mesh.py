@@ -33,7 +33,6 @@ class Mesh:
             host.ip(*(f"route add default via {node.to(host).link_address(family)} "
                       f"dev {host.port.name}" for family in FAMILIES))
             node.config["interfaces"] = [{"name": "to-h*"}]
-            node.config["pfm"] = {"min-message-gap": "10ms", "max-message-rate": 600}
             node.config["overlay"] = {"peers": list(map(self.address, self.nodes)), **overlay}
 
     def address(self, node):

@@ -31,7 +31,6 @@ def test_a_stream_moves_from_the_learned_rp_to_pfm(lab, tmp_path):
     lab.link(r3, rp)
     bsrs, rps = add_loopbacks(r1), add_loopbacks(rp)
     r1.config["bsr"] = {**QUICK, "candidates": bsrs, "period": "500ms"}
-    r1.config["pfm"] = {"min-message-gap": "10ms"}
     rp.config["bsr"] = {**QUICK, "candidate-rps": [{"address": a, "priority": 7} for a in rps]}
     for router in lab.routers:
         router.sysctl("ipv4/ip_forward", 1)

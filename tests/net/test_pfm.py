@@ -1,12 +1,13 @@
 """Any-source multicast with no RP: sources are discovered with PFM (RFC 8364)."""
 
+import time
 from socket import AF_INET, AF_INET6
 
 import pytest
 
 from tests.lab.node import FAMILIES
-from tests.lab.stream import ASM_GROUPS, Stream, Viewer
-from tests.lab.wait import wait_equal, wait_until
+from tests.lab.stream import ASM_GROUPS, Stream, Viewer, assert_whole
+from tests.lab.wait import SLOWDOWN, wait_equal, wait_until
 from peer import (ADDRESS_LIST_OPTION, GSI_OPTION, PFM, PIM, Peer, encoded, gsh, gsi, join_prune,
                   pfm, tlv)
 from shapes import fork, line
@@ -61,6 +62,84 @@ def test_a_triangle_needs_only_interface_names(lab, loopbacks):
     for family in FAMILIES:
         assert sorted(sent(tap, family) for tap in doubled) == [0, 1]
         assert not any(sent(tap, family) for tap in back)
+
+
+def seconds_to_flow(stream, viewer):
+    started = time.monotonic()
+    stream.wait_flowing(viewer)
+    return time.monotonic() - started
+
+
+def test_eight_sources_in_a_row_each_flow_within_a_second(lab):
+    """src - r1 - r2 - dst"""
+    src, r1, r2, dst = line(lab, 2)
+    lab.start()
+    streams = [Stream(src.port, [f"239.1.2.{n}", f"ff1e::2:{n}"]) for n in range(1, 9)]
+    viewers = [Viewer(dst.port, stream, any_source=True) for stream in streams]
+    wait_equal("the memberships", lambda: len(r2.show("groups")), 16)
+    for stream, viewer in zip(streams, viewers):
+        assert seconds_to_flow(stream, viewer) < SLOWDOWN
+        assert_whole(range(stream.sent), viewer)
+
+
+def test_routers_with_one_unrouted_address_on_lo_are_served_and_reported(lab):
+    """a - r1 - r2 - r3 - b, and r2 - c. r1 and r3 have the same address, which nobody routes."""
+    a, r1, r2, r3, b = line(lab, 3)
+    lab.link(r2, c := lab.host("c"))
+    for router in (r1, r3):
+        router.ip("address add 192.0.2.53/32 dev lo", "address add 2001:db8:53::53/128 dev lo")
+    lab.start()
+    assert r1.column("status", "router_id") == r3.column("status", "router_id") == {"192.0.2.53"}
+    for source in (a, b, c):
+        stream = Stream(source.port, ASM_GROUPS)
+        stream.assert_delivered(*(Viewer(host.port, stream, any_source=True)
+                                  for host in (a, b, c) if host != source))
+    assert "have the same router ID, 192.0.2.53" in r2.ctl("show", "summary")
+
+
+def test_an_originator_without_a_route_is_reported(lab):
+    """src - r1 - r2 - dst"""
+    src, r1, r2, dst = line(lab, 2)
+    lab.start()
+    # Once this flows, the routers have greeted each other. A greeting needs no route.
+    earlier = Stream(src.port, ["239.1.2.1", "ff1e::2:1"])
+    earlier.wait_flowing(Viewer(dst.port, earlier, any_source=True))
+    r1.config["pfm"] = {"originator-ipv4": "192.0.2.53", "originator-ipv6": "2001:db8:53::53"}
+    r1.reload()
+    stream = Stream(src.port, ASM_GROUPS)
+    viewer = Viewer(dst.port, stream, any_source=True)
+    stream.send()
+    wait_until("the drops", lambda: r2.counter("pfm_no_route") >= 2)
+    wait_until("the membership", lambda: r2.show("groups", group=ASM_GROUPS[0]))
+    advice = "there is no route to their PFM originator"
+    assert advice in r2.ctl("show", "summary")
+    assert advice in r2.ctl("why", stream.source(ASM_GROUPS[0]), ASM_GROUPS[0])
+
+    del r1.config["pfm"]
+    r1.reload()
+    stream.assert_delivered(viewer)
+    assert r2.column("status", "originator_problem") == {None}
+
+
+@pytest.mark.parametrize("registered", [False, True], ids=["announced", "also-registered"])
+def test_an_announced_source_is_joined_in_a_group_with_an_rp(lab, registered):
+    """src - r1 - r2 - dst, r1 - rp - r2, and rp - near."""
+    src, r1, r2, dst = line(lab, 2)
+    lab.link(r1, rp := lab.router("rp"), r2)
+    lab.link(rp, near := lab.host("near"))
+    rp.add_addresses(*(addresses := ["192.0.2.9", "2001:db8::9"]))
+    rp.config["rp"] = r2.config["rp"] = addresses
+    if registered:
+        r1.config.update({"rp": addresses, "pfm": {"announce-with-rp": True}})
+    lab.start()
+    stream = Stream(src.port, ASM_GROUPS)
+    viewers = [Viewer(host.port, stream, any_source=True) for host in (dst, near)]
+    wait_equal("the shared trees", lambda: [len(row["out"]) for row in rp.show("routes")], [2, 2])
+    with stream.running(gap_s=0.005) as numbers:
+        wait_until("100 datagrams", lambda: len(numbers) >= 100)
+    assert_whole(numbers, *viewers)
+    assert learned(r2) == set(stream.sources.values())
+    assert bool(rp.counter("register_received")) == registered
 
 
 def test_tshark_reads_our_announcements(lab):
@@ -136,6 +215,23 @@ def test_a_scripted_router_announces_in_both_forms(lab, family):
     upstream.send(pfm(originator, gsh(group, sources[0], holdtime=0)))
     upstream.expect(join_prune(upstream.address, sources[0], [group], prune=True))
     assert learned(r1) == set(sources[1:])
+
+
+@each_family
+def test_tlvs_that_are_not_ours_cost_a_message_nothing(lab, family):
+    """src - r1 - dst. src plays the originator, and dst a router that knows only RFC 8364."""
+    src, r1, dst = line(lab, 1)
+    other, = set(FAMILIES) - {family}
+    address = src.port.address(family)
+    lab.start()
+    upstream, legacy = Peer(src.port, family), Peer(dst.port, family)
+    upstream.greet(r1, extra=tlv(ADDRESS_LIST_OPTION, encoded(address)) + tlv(GSI_OPTION, b""))
+    legacy.greet(r1)
+    foreign = bytes.fromhex("ffff 0003 c0ffee")
+    of_other_family = gsh(GROUP[other], src.port.address(other))
+    upstream.send(pfm(address, foreign, gsi(GROUP[family], address), of_other_family))
+    legacy.expect(pfm(address, of_other_family, gsh(GROUP[family], address), foreign))
+    assert learned(r1) == {address}
 
 
 def test_an_inbound_boundary_keeps_messages_from_the_agent(lab, path):

@@ -114,7 +114,6 @@ def test_a_restart_with_a_tighter_allow_stops_the_denied_source_at_once(lab, tre
     for router in lab.routers:
         router.config["rp"] = list(RPS) if tree.endswith("tree") else []
         router.config["spt-switch"] = "never" if tree == "shared-tree" else "immediate"
-        router.config["pfm"] = {"max-message-rate": 600, "min-message-gap": "20ms"}
     lab.start()
     groups = SSM_GROUPS if tree == "channel" else ASM_GROUPS
     kept, denied = Stream(src.port, groups), Stream(other.port, groups)

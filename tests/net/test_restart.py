@@ -44,8 +44,7 @@ def test_no_datagram_is_lost_or_doubled(lab, path, discovery):
         if discovery == "rp":
             router.config["rp"] = list(RPS)
         else:  # no announcement crosses a stopped router, so the holdtime must outlast them all
-            router.config["pfm"] = {"announce-period": "1s", "announce-holdtime": "210s",
-                                    "max-message-rate": 600, "min-message-gap": "100ms"}
+            router.config["pfm"] = {"announce-period": "1s", "announce-holdtime": "210s"}
             router.config["bsr"] = {"enabled": False}
     lab.start()
     streams = [Stream(src.port, SSM_GROUPS), Stream(src.port, ASM_GROUPS)]

@@ -225,3 +225,42 @@ SimTest(discovery, only_the_dr_announces_and_a_new_dr_takes_over_without_loss)
 		cr_assert_eq(sim_mapping_count(last), 1);
 	}
 }
+
+static void build_two_halves(void)
+{
+	for (size_t i = 0; i < 5; i++)
+		sim_router("");
+	sim_link(sim.routers[2], sim.routers[3]);
+	sim_link(sim.routers[3], sim.routers[4]);
+}
+
+SimTest(discovery, routers_that_start_together_pass_on_what_a_greeting_taught_them)
+{
+	build_two_halves();
+	sim_link(sim.routers[0], sim.routers[1]);
+
+	struct sim_port *source = sim_host_at(sim.routers[0]);
+	sim_run(SECONDS(6));
+	sim_send_groups(source, 0, 1);
+	sim_run(SECONDS(1));
+	sim_link(sim.routers[1], sim.routers[2]);
+	sim_run(SECONDS(1));
+	cr_assert(sim_knows(sim.routers[4], sim_local_sg(source, 0)));
+	sim_trace_clear();
+	sim_run(SECONDS(30));
+	cr_assert_eq(sim_pfm_sent(NULL), 0, "the greetings end");
+}
+
+SimTest(discovery, a_first_hop_floods_again_for_the_routers_behind_a_new_neighbor)
+{
+	build_two_halves();
+	sim_link(sim.routers[0], sim.routers[1]);
+
+	struct sim_port *source = sim_host_at(sim.routers[0]);
+	sim_run(SECONDS(100));
+	sim_send_groups(source, 0, 1);
+	sim_run(SECONDS(1));
+	sim_link(sim.routers[0], sim.routers[2]);
+	sim_run(SECONDS(3));
+	cr_assert(sim_knows(sim.routers[4], sim_local_sg(source, 0)));
+}

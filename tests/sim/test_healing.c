@@ -13,7 +13,6 @@
 #define RP_GROUP 60000
 
 #define SLOW_BFD "bfd: true, bfd-transmit-interval: 5s, bfd-receive-interval: 5s"
-#define RATES "pfm: {max-message-rate: 600, min-message-gap: 20ms}\n"
 
 struct delivery {
 	struct sim_port *from, *to;
@@ -73,7 +72,7 @@ static void build_overlay(size_t skipped, size_t failures)
 	struct sim_mesh mesh = sim_mesh(sim.family);
 
 	for (int i = 0; i < 3; i++)
-		sim_mesh_add(&mesh, "", RATES);
+		sim_mesh_add(&mesh, "", "");
 	memory_fail(skipped, failures);
 	want(mesh.pods[0], sim_local_sg(mesh.pods[0], 1), true, mesh.pods[1]);
 	want(mesh.pods[1], sim_channel(mesh.pods[1], 1), false, mesh.pods[2]);

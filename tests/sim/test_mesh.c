@@ -4,7 +4,6 @@
 #include "sim/model/pfm.h"
 
 #define NODES 4
-#define RATES "pfm: {max-message-rate: 600, min-message-gap: 20ms}\n"
 
 static struct sim_mesh mesh;
 
@@ -18,7 +17,7 @@ static void build_on(enum family underlay, const char *overlay, const char *yaml
 
 static void build(void)
 {
-	build_on(sim.family, "", RATES);
+	build_on(sim.family, "", "");
 }
 
 static struct sg start_source(struct sim_port *from, struct sg sg)
@@ -73,13 +72,13 @@ SimTest(mesh, only_nodes_that_joined_get_a_copy)
 
 SimTest(mesh, the_underlay_may_be_of_the_other_family)
 {
-	build_on(!sim.family, "", RATES);
+	build_on(!sim.family, "", "");
 	check_both_kinds_of_group();
 }
 
 SimTest(mesh, port_carries_the_joins)
 {
-	build_on(sim.family, "links: {port: tcp}", RATES);
+	build_on(sim.family, "links: {port: tcp}", "");
 	check_both_kinds_of_group();
 	cr_assert_eq(sim_sent(NULL, PIM_TYPE_JOIN_PRUNE), 0);
 	cr_assert_eq(sim_streams_open(mesh.nodes[0]), NODES - 1, "the families share one");
@@ -127,7 +126,7 @@ SimTest(mesh, a_new_node_is_told_by_each_source_s_own_node)
 
 	struct sg sg = start_stream();
 	sim_trace_clear();
-	sim_mesh_add(&mesh, "", RATES);
+	sim_mesh_add(&mesh, "", "");
 	sim_join(mesh.pods[NODES], sg_wildcard(&sg.group));
 	sim_run(300);
 	assert_reaches(mesh.pods[0], sg, 0x12);
@@ -143,7 +142,7 @@ SimTest(mesh, a_greeting_does_not_wait_for_what_came_from_the_mesh)
 	for (unsigned n = 0; n < 1000; n++)
 		sim_announce(mesh.links[2][0], sim_distant(n), sim_distant_sg(n, 2), 210);
 	cr_assert_eq(sim_mapping_count(mesh.nodes[0]), 1000);
-	sim_mesh_add(&mesh, "", RATES);
+	sim_mesh_add(&mesh, "", "");
 	sim_run(200);
 	cr_assert(sim_knows(mesh.nodes[NODES], sg));
 }
@@ -217,7 +216,7 @@ SimTest(mesh, an_attached_source_beats_a_stale_announcement)
 /* Where the underlay is routed on, a peer's address looks attached, but no datagram comes there. */
 SimTest(mesh, a_node_s_own_address_is_reached_over_its_link)
 {
-	build_on(sim.family, "", RATES "interfaces: [{name: under0, pim: passive}, 'eth*']");
+	build_on(sim.family, "", "interfaces: [{name: under0, pim: passive}, 'eth*']");
 
 	struct sg sg = sim_channel(mesh.nodes[0]->ports[0], 1);
 	attach_address(0, sg.source, true);

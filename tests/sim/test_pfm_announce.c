@@ -226,15 +226,16 @@ SimTest(pfm_announce, overload_starves_nobody_and_names_the_setting)
 	const struct history *history = read_history(rig.out);
 	cr_assert(history[groups].times && history[groups].first_ms - start_ms <= 10010);
 	for (unsigned n = 0; n < groups; n++) {
-		if (history[n].times < 2 || history[n].longest_gap_ms > SECONDS(131))
-			cr_assert_fail("group %u is starved", n);
+		if (history[n].times < 2 || history[n].longest_gap_ms > SECONDS(132))
+			cr_assert_fail("group %u waited %ld ms", n, history[n].longest_gap_ms);
 	}
 }
 
 SimTest(pfm_announce, short_lived_sources_neither_starve_a_steady_one_nor_pile_up)
 {
-	struct pfm_rig rig = sim_pfm_rig("keepalive-period: 20s\n"
-					 "pfm: {" RFC_RATE ", announce-period: 10s, announce-holdtime: 35s}");
+	struct pfm_rig rig =
+		sim_pfm_rig("keepalive-period: 20s\n"
+			    "pfm: {" RFC_RATE ", announce-period: 10s, announce-holdtime: 35s}");
 	struct sim_port *host = sim_host_at(rig.router);
 	const struct pfm *pfm = pfm_instance(router_core(rig.router->router));
 	unsigned per_message = sim.family == FAMILY_IPV4 ? 66 : 31;

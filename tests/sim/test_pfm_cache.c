@@ -175,3 +175,32 @@ SimTest(pfm_cache, a_new_or_restarted_neighbor_is_told_what_is_left)
 	sim_run(SECONDS(5));
 	cr_assert_eq(sim_pfm_sent(rig.out), 1, "the same Generation ID is no news");
 }
+
+/* The other neighbour has cached all that was forwarded to it, and greets with that. */
+SimTest(pfm_cache, max_sources_holds_after_a_restart)
+{
+	struct sim_router *router =
+		sim_router("interfaces: [{name: eth0, max-sources: 5}, 'eth*']");
+	struct sim_router *other = sim_router(""), *first = sim_router("");
+	struct sim_port *limited = sim_port_on(router, sim_link(router, first));
+	struct sim_port *host = sim_host_at(first), *viewer = sim_host_at(router);
+	struct sg wanted = sim_local_sg(host, 19);
+
+	sim_link(router, other);
+	sim_join(viewer, sg_wildcard(&wanted.group));
+	for (int round = 0; round < 4; round++) {
+		if (round)
+			sim_restart(router);
+		for (int step = 0; step < 7; step++) {
+			sim_send_groups(host, 0, 20);
+			sim_run(SECONDS(10));
+			cr_assert_leq(
+				sim_iface(limited)->quotas_used[PROTOCOL_PFM][PFM_QUOTA_SOURCES],
+				5);
+		}
+		cr_assert_eq(sim_mapping_count(other), 20);
+		cr_assert_eq(sim_mapping_count(router), 5, "round %d", round);
+		cr_assert(sim_knows(router, wanted));
+		cr_assert_eq(sim_copies(host, wanted, viewer), 1);
+	}
+}

@@ -260,3 +260,77 @@ SimTest(pfm_draft, tlvs_over_the_mtu_lose_their_sub_tlvs_or_are_left_out)
 	sim_assert_pfm(rig.out, &message);
 	cr_assert_eq(sim_counter(rig.router, COUNTER_PFM_TOO_LARGE), 2);
 }
+
+/* Too short for a GSI TLV, with an unknown address family, and with sub-TLVs that do not add up. */
+SimTest(pfm_draft, somebody_elses_tlv_of_the_gsi_type_is_an_unknown_tlv)
+{
+	const char *values[] = {"", "cafe", "6300 0020 ef010101 0100 c6336407 00d2",
+				"0100 0020 ef010101 0100 c6336407 00d2 0005 0009 ca"};
+	struct pfm_rig rig = sim_pfm_rig("");
+
+	sim_pfm_hello(rig.upstream, 0, SIM_GSI_OPTION);
+	for (unsigned n = 0; n < 2 * ARRAY_SIZE(values); n++) {
+		uint16_t word = n % 2 ? SIM_GSI : SIM_GSI & ~SIM_TRANSITIVE;
+		struct writer message = sim_pfm(rig.originator, false);
+
+		sim_trace_clear();
+		sim_pfm_tlv(&message, word, values[n / 2]);
+		sim_pfm_gsi(&message, SIM_GSI, sim_distant_sg(n, 0), 210, "");
+		sim_peer_send(rig.upstream, &message);
+		cr_assert_eq(sim_mapping_count(rig.router), n + 1);
+		if (n % 2)
+			sim_assert_pfm(rig.in, &message);
+
+		message = sim_pfm(rig.originator, false);
+		sim_pfm_gsh(&message, sim_distant_sg(n, 0), 1, 210);
+		if (n % 2)
+			sim_pfm_tlv(&message, word, values[n / 2]);
+		sim_assert_pfm(rig.out, &message);
+	}
+	cr_assert_eq(sim_counter(rig.router, COUNTER_PIM_MALFORMED), 0);
+	cr_assert_eq(sim_counter(rig.router, COUNTER_PFM_NOT_TRANSITIVE), ARRAY_SIZE(values));
+}
+
+static struct sg of_other_family(void)
+{
+	if (sim.family == FAMILY_IPV4)
+		return (struct sg){addr_of("3fff::1:1"), addr_of("ff1e::7")};
+	return (struct sg){addr_of("198.18.1.1"), addr_of("239.0.0.7")};
+}
+
+SimTest(pfm_draft, conversion_keeps_gsh_tlvs_that_we_have_no_use_for)
+{
+	const char *range = "0100 0010 ef010000 0001 00d2 0100 c6336407";
+	struct pfm_rig rig = sim_pfm_rig("");
+	struct writer message = sim_pfm(rig.originator, false);
+
+	sim_pfm_gsi(&message, SIM_GSI, rig.sg, 210, SUB_TLVS);
+	sim_pfm_gsh(&message, of_other_family(), 2, 210);
+	sim_pfm_tlv(&message, SIM_GSH, range);
+	sim_peer_send(rig.upstream, &message);
+	cr_assert_eq(sim_mapping_count(rig.router), 1);
+
+	message = sim_pfm(rig.originator, false);
+	sim_pfm_gsh(&message, of_other_family(), 2, 210);
+	sim_pfm_tlv(&message, SIM_GSH, range);
+	sim_pfm_gsh(&message, rig.sg, 1, 210);
+	sim_assert_pfm(rig.out, &message);
+}
+
+SimTest(pfm_draft, conversion_covers_a_gsi_tlv_of_the_other_family)
+{
+	struct pfm_rig rig = sim_pfm_rig("");
+	struct sg sgs[FAMILY_COUNT];
+	struct writer message = sim_pfm(rig.originator, false);
+
+	sgs[sim.family] = rig.sg;
+	sgs[!sim.family] = of_other_family();
+	FOREACH_FAMILY(family)
+		sim_pfm_gsi(&message, SIM_GSI, sgs[family], 210, SUB_TLVS);
+	sim_peer_send(rig.upstream, &message);
+
+	message = sim_pfm(rig.originator, false);
+	FOREACH_FAMILY(family)
+		sim_pfm_gsh(&message, sgs[family], 1, 210);
+	sim_assert_pfm(rig.out, &message);
+}

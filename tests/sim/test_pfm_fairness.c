@@ -16,15 +16,23 @@ static void build(const char *yaml)
 	sim_run(SECONDS(10));
 }
 
-static time_ms time_to_flow_ms(struct sim_port *host, unsigned group)
+/* Returns the time until the last hop knows the source, whose first datagram then has to arrive. */
+static time_ms time_to_announce_ms(struct sim_port *host, unsigned group)
 {
 	struct sg sg = sim_local_sg(host, group);
+	static struct sim_recording seen;
 	time_ms waited_ms = 0;
 
 	sim_join(viewer, sg_wildcard(&sg.group));
 	sim_run(5);
-	for (; !sim_copies(host, sg, viewer) && waited_ms < SECONDS(2); waited_ms += 5)
+	viewer->recording = &seen;
+	seen.count = 0;
+	sim_send(host, sg);
+	for (; !sim_knows(last, sg) && waited_ms < SECONDS(2); waited_ms += 5)
 		sim_run(5);
+	sim_run(120);
+	if (!sim_copies(host, sg, viewer) || (waited_ms < 100 && seen.count != 2))
+		cr_assert_fail("%zu datagrams came, after a wait of %ld ms", seen.count, waited_ms);
 	return waited_ms;
 }
 
@@ -34,7 +42,7 @@ SimTest(pfm_fairness, eight_sources_two_seconds_apart_flow_at_once)
 
 	struct sim_port *host = sim_host_at(first);
 	for (unsigned n = 0; n < 8; n++) {
-		cr_assert_leq(time_to_flow_ms(host, n), 10, "source %u", n);
+		cr_assert_leq(time_to_announce_ms(host, n), 10, "source %u", n);
 		sim_run(SECONDS(2));
 	}
 }
@@ -66,7 +74,7 @@ static time_ms run_beside_a_hog(struct sim_port *hog, unsigned flows_per_step,
 	for (unsigned step = 0; sim.clock.now_ms < end_ms; step++) {
 		sim_send_groups(hog, 1000 + step * flows_per_step, flows_per_step);
 		if (step % 100 == 50) {
-			time_ms waited_ms = time_to_flow_ms(quiet, step / 100);
+			time_ms waited_ms = time_to_announce_ms(quiet, step / 100);
 
 			longest_ms = MAX(longest_ms, waited_ms);
 			sim_trace_clear();
@@ -83,14 +91,13 @@ SimTest(pfm_fairness, a_host_that_makes_flows_for_minutes_delays_no_other_on_its
 
 	struct sim_port *hog = sim_host_at(first);
 	cr_assert_leq(run_beside_a_hog(hog, 1, sim_host(hog->lan), SECONDS(130)), 30);
-	cr_assert_leq(time_to_flow_ms(hog, 999), 150, "nor is the minute dark for itself");
+	cr_assert_leq(time_to_announce_ms(hog, 999), 150, "nor is the minute dark for itself");
 }
 
 /* With these sub-TLVs a message holds so few sources that the hog's queue only grows. */
 SimTest(pfm_fairness, a_backlog_holds_up_no_host_of_its_link_or_of_another)
 {
-	build("pfm: {sub-tlvs: [{type: 1, value: '"
-	      TEN(TEN("abcd")) "'}]}");
+	build("pfm: {sub-tlvs: [{type: 1, value: '" TEN(TEN("abcd")) "'}]}");
 
 	struct sim_port *hog = sim_host_at(first), *elsewhere = sim_host_at(first);
 	sim_send_groups(hog, 10000, 1500);
@@ -111,7 +118,7 @@ SimTest(pfm_fairness, a_host_with_many_addresses_leaves_no_part_of_the_minute_da
 		sg.source.bytes[family_size(sim.family) - 1] = 10 + step % 240;
 		sim_send(hog, sg);
 		if (step % 100 == 50) {
-			time_ms waited_ms = time_to_flow_ms(quiet, step / 100);
+			time_ms waited_ms = time_to_announce_ms(quiet, step / 100);
 
 			cr_assert_leq(waited_ms, 320, "%ld ms in step %u", waited_ms, step);
 			sim_trace_clear();
@@ -139,4 +146,22 @@ SimTest(pfm_fairness, a_host_whose_sources_outgrow_the_rate_ends_no_stream_of_an
 			}
 		}
 	}
+}
+
+/* The crowd's urgent sources take a third of the minute's messages in four seconds. */
+SimTest(pfm_fairness, a_host_with_many_new_sources_is_served_right_after_a_crowd)
+{
+	build("");
+
+	struct sim_port *crowd = sim_host_at(first), *busy = sim_host_at(first);
+	for (unsigned n = 0; n < 200; n++) {
+		struct sg sg = sim_local_sg(crowd, 0);
+
+		sg.source.bytes[family_size(sim.family) - 1] = 10 + n;
+		sim_send(crowd, sg);
+		sim_run(22);
+	}
+	sim_send_groups(busy, 1, 40);
+	sim_run(200);
+	cr_assert_leq(time_to_announce_ms(busy, 50), 310);
 }

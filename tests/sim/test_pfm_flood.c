@@ -83,7 +83,9 @@ SimTest(pfm_flood, no_forward_needs_no_rpf_but_only_counts_for_a_minute)
 	send_gsh(&rig, rig.upstream, true);
 	cr_assert_not(sim_knows(rig.router, rig.sg));
 	cr_assert_eq(sim_counter(rig.router, COUNTER_PFM_LATE), 1);
-	cr_assert_eq(sim_pfm_sent(rig.in) + sim_pfm_sent(rig.out), 0);
+	cr_assert_eq(sim_pfm_sent(rig.out), 0);
+	cr_assert_eq(sim_pfm_sent(rig.in), 1, "that neighbour was still new, and is greeted again");
+	cr_assert(sim_pfm_read(sim_last_sent(rig.in, PIM_TYPE_PFM))->no_forward);
 }
 
 SimTest(pfm_flood, a_cut_message_changes_nothing)

@@ -31,7 +31,7 @@ SimTest(pfm_originator, an_address_of_lo_need_not_be_routed)
 	remove_route(last, sim_loopback(first, sim.family));
 	sim_run(SECONDS(1));
 	sim_join(viewer, sg_wildcard(&sg.group));
-	sim_stream(source, sg, 10, 20);
+	sim_stream(source, sg, 10, 250);
 	cr_assert_eq(sim_copies(source, sg, viewer), 1);
 	cr_assert_str_empty(problem_of(last));
 }
@@ -129,4 +129,22 @@ SimTest(pfm_originator, another_router_under_our_address_is_a_problem_but_our_ec
 	cr_assert(strstr(problem_of(rig.router), "is our address too"));
 	sim_announce(rig.upstream, rig.originator, rig.sg, 210);
 	cr_assert_str_empty(problem_of(rig.router));
+}
+
+/* The way to the subnet leads through the router that is not its DR, and no flood crosses it. */
+SimTest(pfm_originator, a_shared_subnet_with_a_boundary_is_not_used)
+{
+	const char *yaml = "interfaces: [{name: eth0, pfm-boundary: both}, 'eth*']";
+	struct sim_router *other = sim_router(yaml), *dr = sim_router(yaml), *last = sim_router("");
+	struct sim_port *source = sim_host(sim_link(other, dr)), *viewer = sim_host_at(last);
+	struct sg sg = sim_local_sg(source, 0);
+	struct sim_lan *near = sim_link(other, last);
+
+	sim_link(dr, last);
+	sim_route_via(last, sim_address(sim_port_on(dr, source->lan)), sim_port_on(other, near),
+		      10);
+	sim_run(SECONDS(10));
+	sim_join(viewer, sg_wildcard(&sg.group));
+	sim_stream(source, sg, 10, 250);
+	cr_assert_eq(sim_copies(source, sg, viewer), 1);
 }

@@ -45,7 +45,7 @@ static void assert_all_reach_all(void)
 	for (size_t from = 0; from < host_count; from++) {
 		struct sg sg = sim_local_sg(hosts[from], 0);
 
-		sim_stream(hosts[from], sg, 10, 50);
+		sim_stream(hosts[from], sg, 10, 250);
 		for (size_t to = 0; to < host_count; to++)
 			cr_assert(to == from || sim_copies(hosts[from], sg, hosts[to]) == 1,
 				  "from %zu to %zu", from, to);

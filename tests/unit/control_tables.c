@@ -55,7 +55,7 @@ Test(control_tables, status_is_one_row)
 	cr_assert_eq(json_array_size(rows), 1);
 	expect_row(rows, "'router_id': '192.0.2.1', 'uptime': 61.5, 'interfaces': 3, "
 			 "'interfaces_up': 2, 'interfaces_failed': 1, 'neighbors': 3, 'groups': 2");
-	cr_assert(strstr(rig_ask(false, "show status"), "\nUptime:             00:01:01\n"));
+	cr_assert(strstr(rig_ask(false, "show status"), "\nUptime:              00:01:01\n"));
 }
 
 Test(control_tables, interfaces)

@@ -97,15 +97,21 @@ void pfm_announcer_drop_withdrawn(struct pfm *pfm, enum family family)
 }
 
 /* The sources stay in order of due_ms under a shorter period too. */
-void pfm_announcer_reconfigured(struct pfm *pfm)
+void pfm_announcer_reconfigured(struct pfm *pfm, const struct pfm_config *old)
 {
 	time_ms latest_ms = pfm->core->clock->now_ms + pfm_config(pfm)->announce_period_ms;
 	struct pfm_local *local, *next;
 
 	RB_FOREACH_SAFE(local, pfm_local_tree, &pfm->announcer.sources, next) {
+		enum family family = local->sg.group.family;
+
 		local->due_ms = MIN(local->due_ms, latest_ms);
 		if (!pfm_config(pfm)->enabled)
 			pfm_local_drop(pfm, local);
+		else if (local->state == PFM_LOCAL_ANNOUNCED &&
+			 !addr_equal(&old->originator[family],
+				     &pfm_config(pfm)->originator[family]))
+			pfm_schedule_hasten(pfm, local);
 	}
 	pfm_scheduler_wake(pfm);
 }
@@ -135,7 +141,8 @@ bool pfm_announcer_covers(const struct pfm *pfm, const struct pim_route *route)
 {
 	const struct config *config = pfm->core->config;
 	bool discovers =
-		!config_is_ssm(config, &route->sg.group) && addr_is_unspecified(&route->rp);
+		!config_is_ssm(config, &route->sg.group) &&
+		(addr_is_unspecified(&route->rp) || pfm_settings(config)->announce_with_rp);
 
 	return pfm_settings(config)->enabled && (discovers || pfm->mesh->in_use) &&
 	       rules_allow(&pfm_settings(config)->announce, &route->sg);
@@ -175,7 +182,8 @@ void pfm_announcer_follow(struct pfm *pfm, const struct pim_summary *summary)
 		add_local(pfm, summary);
 	} else if (listed && local->state == PFM_LOCAL_ANNOUNCED && !summary->path.connected &&
 		   pfm->mesh->in_use) {
-		/* Peers follow the newest announcer: the wrong one, should the address come back. */
+		/* Peers follow the newest announcer: the wrong one, should the address come back.
+		 */
 		withdraw(pfm, local);
 		pfm_schedule_hasten(pfm, local);
 	} else if (listed && local->state == PFM_LOCAL_ANNOUNCED &&

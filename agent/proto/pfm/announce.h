@@ -6,6 +6,7 @@
 
 struct pfm;
 struct pfm_batch;
+struct pfm_config;
 
 enum pfm_local_state {
 	PFM_LOCAL_NEW,
@@ -42,8 +43,8 @@ void pfm_announcer_free(struct pfm *pfm);
 /* Whether the route's source is one that the DR of its link announces. */
 bool pfm_announcer_covers(const struct pfm *pfm, const struct pim_route *route);
 void pfm_announcer_follow(struct pfm *pfm, const struct pim_summary *summary);
-/* The period or the budget may have changed. */
-void pfm_announcer_reconfigured(struct pfm *pfm);
+/* The period, the budget or the originator may have changed. */
+void pfm_announcer_reconfigured(struct pfm *pfm, const struct pfm_config *old);
 /* With nobody to tell, a withdrawal has no purpose, and must not wait for ever. */
 void pfm_announcer_drop_withdrawn(struct pfm *pfm, enum family family);
 

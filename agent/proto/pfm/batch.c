@@ -86,10 +86,9 @@ static bool stops_at_boundary(const struct pfm_output *output, const struct pfm_
 
 void pfm_write_grouped(struct pfm_output *output, struct pfm_announcement *items, size_t count)
 {
-	enum family family = output->originator.family;
-
 	qsort(items, count, sizeof(*items), compare_items);
-	while (count && pfm_output_reserve(output, pfm_gsh_size(family, 1))) {
+	while (count && pfm_output_reserve(output, pfm_gsh_size(items->sg.group.family, 1))) {
+		enum family family = items->sg.group.family;
 		size_t run = 1;
 
 		while (run < count && compare_tlvs(items, items + run) == 0 &&

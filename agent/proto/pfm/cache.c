@@ -215,6 +215,13 @@ uint32_t pfm_cache_arrival(struct pfm *pfm, const struct addr *originator)
 	return known ? known->ifindex : 0;
 }
 
+static bool make_room_on(struct pfm *pfm, struct iface *iface, const struct sg *sg)
+{
+	return quota_admits(iface, &source_quota) ||
+	       (member_wants_as_any_source(pfm->pim->member, sg) &&
+		evict_unwanted(pfm, iface->link.ifindex));
+}
+
 /* A source in use is never evicted, and only a source that would be used evicts another. */
 static bool make_room(struct pfm *pfm, const struct pfm_delivery *delivery, const struct sg *sg)
 {
@@ -229,9 +236,7 @@ static bool make_room(struct pfm *pfm, const struct pfm_delivery *delivery, cons
 		return false;
 	}
 	if (pfm->cache.count < limits->sources)
-		return quota_admits(delivery->iface, &source_quota) ||
-		       (member_wants_as_any_source(pfm->pim->member, sg) &&
-			evict_unwanted(pfm, ifindex));
+		return make_room_on(pfm, delivery->iface, sg);
 	iface_count(delivery->iface, COUNTER_SOURCE_LIMIT);
 	log_warning("no room for more announced sources; raise limits.sources");
 	return member_wants_as_any_source(pfm->pim->member, sg) &&
@@ -297,6 +302,24 @@ static void set_arrival(struct pfm *pfm, struct pfm_mapping *mapping, struct ifa
 	pfm->cache.by_peer_count += mapping->by_peer;
 }
 
+/*
+ * A mapping that changes links needs room like a new one. After a restart, other neighbours greet
+ * us with all that one link was refused before, and that link's next flood takes it over. Without
+ * room, a source in use lasts until its holdtime ends.
+ */
+static bool may_move(struct pfm *pfm, struct pfm_mapping *mapping,
+		     const struct pfm_delivery *delivery)
+{
+	const struct sg *sg = &mapping->entry.sg;
+
+	if (!mapping->ifindex || mapping->ifindex == delivery->iface->link.ifindex ||
+	    make_room_on(pfm, delivery->iface, sg))
+		return true;
+	if (!delivery->second_hand && !member_wants_as_any_source(pfm->pim->member, sg))
+		forget(mapping, "it now comes by a link that has no room for it");
+	return false;
+}
+
 static void withdraw(struct pfm *pfm, const struct addr *originator, const struct sg *sg)
 {
 	struct pfm_mapping *next = first_from(pfm, sg);
@@ -327,14 +350,17 @@ void pfm_cache_learn(struct pfm *pfm, const struct pfm_delivery *delivery,
 						       : NULL;
 	if (!mapping)
 		return;
+	if (delivery->second_hand && !mapping->ifindex)
+		pfm_greet_again(pfm, delivery->iface, sg->group.family);
 	source_learned(&pfm->cache.origin, &mapping->entry, delivery->iface, 0);
 	/* What a neighbour remembers is no newer than what the originator has told us. */
-	if (delivery->second_hand && !mapping->second_hand)
+	if ((delivery->second_hand && !mapping->second_hand) || !may_move(pfm, mapping, delivery))
 		return;
 	mapping->second_hand = delivery->second_hand;
 	mapping->forwardable = delivery->forwardable;
 	mapping->transitive = announcement->transitive;
 	set_arrival(pfm, mapping, delivery->iface);
 	keep_sub_tlvs(mapping, announcement->sub_tlvs);
-	timer_start_patient(pfm->core->clock, &mapping->expiry_timer, SECONDS(announcement->holdtime_s));
+	timer_start_patient(pfm->core->clock, &mapping->expiry_timer,
+			    SECONDS(announcement->holdtime_s));
 }

@@ -24,7 +24,8 @@ static bool describe(struct pfm *pfm, const struct pfm_drop *drop, struct error 
 	       !error_set(problem,
 			  "announced sources are dropped: %s their PFM originator %s; add a route, "
 			  "or set pfm.originator-%s on that router",
-			  hop.ifindex ? "no PIM neighbor is the next hop to" : "there is no route to",
+			  hop.ifindex ? "no PIM neighbor is the next hop to"
+				      : "there is no route to",
 			  ADDR_TEXT(&drop->originator), family);
 }
 

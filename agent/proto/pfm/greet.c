@@ -111,7 +111,8 @@ static void send_local(struct pfm *pfm, struct pfm_greeting *greeting, struct pi
 	struct pfm_batch batch;
 
 	pfm_batch_begin(&batch, &out, 1);
-	while (local && has_originator(&naming, local, &originator) && pfm_local_add_to(pfm, local, &batch, &scratch))
+	while (local && has_originator(&naming, local, &originator) &&
+	       pfm_local_add_to(pfm, local, &batch, &scratch))
 		local = announced_from(pfm_local_next_by_sender(local), greeting->family);
 	greeting->local_done = !local;
 	if (local)
@@ -131,7 +132,8 @@ static time_ms step(struct pfm *pfm, struct pfm_greeting *greeting)
 	time_ms age_ms = pfm->core->clock->now_ms - greeting->since_ms;
 
 	if (!out || !out->neighbor_count || age_ms >= PFM_NO_FORWARD_WINDOW_MS ||
-	    greeting->local_done || pfm_stops_messages(out, BOUNDARY_OUT) ||
+	    (greeting->cached_done && greeting->local_done) ||
+	    pfm_stops_messages(out, BOUNDARY_OUT) ||
 	    pfm_stops_type(out, BOUNDARY_OUT, PFM_TYPE_GSH))
 		return TIME_NEVER;
 	if (age_ms < GATHER_MS)
@@ -141,15 +143,16 @@ static time_ms step(struct pfm *pfm, struct pfm_greeting *greeting)
 		return 0;
 	}
 
-	struct pfm_local *local =
-		announced_from(pfm_local_by_sender_from(pfm, &greeting->local_from), greeting->family);
+	struct pfm_local *local = announced_from(
+		pfm_local_by_sender_from(pfm, &greeting->local_from), greeting->family);
 	if (!local)
 		return TIME_NEVER;
 
 	/* Floods go first: they reach the neighbour too. A peer is the only one to hear its own. */
-	time_ms wait_ms = out->iface->link.traits.full_mesh ? 0
-							    : MAX(pfm_budget_wait_ms(pfm, PFM_ROUTINE),
-								  pfm_scheduler_is_waiting(pfm));
+	time_ms wait_ms =
+		out->iface->link.traits.full_mesh
+			? 0
+			: MAX(pfm_budget_wait_ms(pfm, PFM_ROUTINE), pfm_scheduler_is_waiting(pfm));
 	if (!wait_ms)
 		send_local(pfm, greeting, out, local);
 	return wait_ms;
@@ -175,7 +178,7 @@ static void timer_expired(struct timer *timer)
 	}
 }
 
-void pfm_greet(struct pfm *pfm, const struct pim_iface *pim_iface)
+static struct pfm_greeting *begin(struct pfm *pfm, const struct pim_iface *pim_iface)
 {
 	uint32_t ifindex = pim_iface->iface->link.ifindex;
 	enum family family = pim_iface->family;
@@ -186,7 +189,7 @@ void pfm_greet(struct pfm *pfm, const struct pim_iface *pim_iface)
 		free_greeting(pfm, greeting);
 	greeting = core_alloc(pfm->core, sizeof(*greeting));
 	if (!greeting)
-		return;
+		return NULL;
 	*greeting = (struct pfm_greeting){
 		.ifindex = ifindex,
 		.family = family,
@@ -197,12 +200,78 @@ void pfm_greet(struct pfm *pfm, const struct pim_iface *pim_iface)
 	RB_INSERT(pfm_greeting_tree, &pfm->greeter.by_link, greeting);
 	TAILQ_INSERT_TAIL(&pfm->greeter.greetings, greeting, link);
 	timer_lower(pfm->core->clock, &pfm->greeter.timer, GATHER_MS);
+	return greeting;
+}
+
+void pfm_greet(struct pfm *pfm, const struct pim_iface *pim_iface)
+{
+	begin(pfm, pim_iface);
+}
+
+/* When the link's newest neighbour came or restarted. The link has one. */
+static time_ms newest_neighbor_ms(struct pim_iface *pim_iface)
+{
+	struct pim_neighbor *neighbor;
+	time_ms newest_ms = 0;
+
+	RB_FOREACH(neighbor, pim_neighbor_tree, &pim_iface->neighbors)
+		newest_ms = MAX(newest_ms, neighbor->up_since_ms);
+	return newest_ms;
+}
+
+/* A greeting that is under way starts over with the cache. A new one has only the cache. */
+static void repeat_cached(struct pfm *pfm, struct pim_iface *out)
+{
+	struct pfm_greeting key = {.ifindex = out->iface->link.ifindex, .family = out->family};
+	struct pfm_greeting *greeting = RB_FIND(pfm_greeting_tree, &pfm->greeter.by_link, &key);
+	time_ms since_ms = newest_neighbor_ms(out);
+
+	if (greeting) {
+		greeting->cached_from =
+			(struct pfm_mapping_key){.originator = addr_unspecified(out->family)};
+		greeting->cached_done = false;
+	} else if (pfm->core->clock->now_ms - since_ms < PFM_NO_FORWARD_WINDOW_MS &&
+		   (greeting = begin(pfm, out))) {
+		greeting->since_ms = since_ms;
+		greeting->local_done = true;
+	}
+}
+
+static void news_timer_expired(struct timer *timer)
+{
+	struct pfm *pfm = CONTAINER_OF(timer, struct pfm, greeter.news_timer);
+	struct iface *iface;
+
+	FOREACH_FAMILY(family) {
+		struct pfm_news *news = &pfm->greeter.news[family];
+
+		RB_FOREACH(iface, iface_tree, &pfm->core->ifaces) {
+			struct pim_iface *out = pim_iface_on(iface, family);
+
+			if (news->any && out && out->neighbor_count &&
+			    iface->link.ifindex != news->only_from)
+				repeat_cached(pfm, out);
+		}
+		news->any = false;
+	}
+}
+
+/* It waits until the greeting that brings the news has ended, so as to repeat the cache once. */
+void pfm_greet_again(struct pfm *pfm, const struct iface *from, enum family family)
+{
+	struct pfm_news *news = &pfm->greeter.news[family];
+	uint32_t ifindex = from->link.ifindex;
+
+	news->only_from = !news->any || news->only_from == ifindex ? ifindex : 0;
+	news->any = true;
+	timer_start(pfm->core->clock, &pfm->greeter.news_timer, GATHER_MS);
 }
 
 void pfm_greeter_init(struct pfm *pfm)
 {
 	TAILQ_INIT(&pfm->greeter.greetings);
 	timer_init(&pfm->greeter.timer, timer_expired);
+	timer_init(&pfm->greeter.news_timer, news_timer_expired);
 }
 
 void pfm_greeter_free(struct pfm *pfm)
@@ -212,4 +281,5 @@ void pfm_greeter_free(struct pfm *pfm)
 	TAILQ_FOREACH_SAFE(greeting, &pfm->greeter.greetings, link, next)
 		free_greeting(pfm, greeting);
 	timer_stop(&pfm->greeter.timer);
+	timer_stop(&pfm->greeter.news_timer);
 }

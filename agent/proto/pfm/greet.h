@@ -18,8 +18,16 @@ struct pfm_greeter {
 	struct pfm_greeting_tree by_link;
 	TAILQ_HEAD(, pfm_greeting) greetings;
 	struct timer timer;
+	/* Sources that greetings have taught us since we last passed such on. */
+	struct pfm_news {
+		bool any;
+		uint32_t only_from; /* the link that all came by, or 0 */
+	} news[FAMILY_COUNT];
+	struct timer news_timer;
 };
 
 void pfm_greeter_init(struct pfm *pfm);
 void pfm_greeter_free(struct pfm *pfm);
 void pfm_greet(struct pfm *pfm, const struct pim_iface *pim_iface);
+/* A greeting has taught us a source, which neighbours that are still new may lack as well. */
+void pfm_greet_again(struct pfm *pfm, const struct iface *from, enum family family);

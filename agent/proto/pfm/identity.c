@@ -102,7 +102,8 @@ static bool clash(const struct pfm_identity *a, const struct pfm_identity *b, st
 			  "neighbors %s on %s and %s on %s have the same router ID, %s; set "
 			  "router-id on one of them",
 			  ADDR_TEXT(&a->neighbor->address), link_of(a)->name,
-			  ADDR_TEXT(&b->neighbor->address), link_of(b)->name, ADDR_TEXT(&router_id));
+			  ADDR_TEXT(&b->neighbor->address), link_of(b)->name,
+			  ADDR_TEXT(&router_id));
 }
 
 static bool has_clash(const struct pfm *pfm, struct pfm_identity *identity, struct error *problem)

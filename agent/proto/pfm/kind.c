@@ -6,11 +6,11 @@ const struct pfm_kind *const pfm_kinds[PFM_KIND_COUNT] = {
 	&pfm_source_kind,
 };
 
-size_t pfm_kind_of(const struct pfm *pfm, uint16_t type)
+size_t pfm_kind_of(const struct pfm *pfm, const struct pfm_tlv *tlv)
 {
 	size_t index = 0;
 
-	while (index < PFM_KIND_COUNT && !pfm_kinds[index]->claims(pfm_config(pfm), type))
+	while (index < PFM_KIND_COUNT && !pfm_kinds[index]->claims(pfm_config(pfm), tlv))
 		index++;
 	return index;
 }

@@ -14,7 +14,7 @@ struct pfm_accepted {
 };
 
 struct pfm_kind {
-	bool (*claims)(const struct pfm_config *config, uint16_t type);
+	bool (*claims)(const struct pfm_config *config, const struct pfm_tlv *tlv);
 	/* Runs on every TLV of a message before any is processed. */
 	enum wire_error (*check)(const struct pfm_tlv *tlv);
 	/* False if the message must not be forwarded. */
@@ -33,8 +33,8 @@ extern const struct pfm_kind pfm_source_kind;
 /* The first source of a checked message that is not being withdrawn. False if there is none. */
 bool pfm_first_live_source(const struct pfm_accepted *accepted, struct pfm_announcement *first);
 
-/* The index of the kind that claims the type, or PFM_KIND_COUNT. */
-size_t pfm_kind_of(const struct pfm *pfm, uint16_t type);
+/* The index of the kind that claims the TLV, or PFM_KIND_COUNT. */
+size_t pfm_kind_of(const struct pfm *pfm, const struct pfm_tlv *tlv);
 /* Takes the next TLV off a list that came in by one interface and may leave by the other. */
 bool pfm_next_passing(const struct pfm_accepted *accepted, const struct pim_iface *out,
 		      struct reader *tlvs, struct pfm_tlv *tlv);

@@ -42,6 +42,13 @@ bool pfm_stops_type(const struct pim_iface *pim_iface, enum boundary direction, 
 		lists_type(config, direction, PFM_TYPE_GSH));
 }
 
+bool pfm_passes_sources(const struct pim_iface *pim_iface)
+{
+	return !pfm_stops_messages(pim_iface, BOUNDARY_BOTH) &&
+	       !pfm_stops_type(pim_iface, BOUNDARY_IN, PFM_TYPE_GSH) &&
+	       !pfm_stops_type(pim_iface, BOUNDARY_OUT, PFM_TYPE_GSH);
+}
+
 /* A link with a boundary cannot stand in for its parallel ones, so it stays out of their set. */
 static bool offers_optimization(const struct pim_iface *pim_iface)
 {
@@ -111,7 +118,8 @@ static uint64_t sole_identity(const struct pim_iface *pim_iface)
 {
 	uint64_t router_id = sole_router_id(pim_iface);
 
-	return router_id ? router_id << 32 | pfm_neighbor_of(pim_neighbor_sole(pim_iface))->identity.tag
+	return router_id ? router_id << 32 |
+				   pfm_neighbor_of(pim_neighbor_sole(pim_iface))->identity.tag
 			 : 0;
 }
 

@@ -14,6 +14,8 @@ void pfm_read_hello(const struct pfm *pfm, struct pim_neighbor *neighbor, struct
 /* The direction is BOUNDARY_IN or BOUNDARY_OUT. */
 bool pfm_stops_messages(const struct pim_iface *pim_iface, enum boundary direction);
 bool pfm_stops_type(const struct pim_iface *pim_iface, enum boundary direction, uint16_t type);
+/* Whether announcements cross it in both directions. */
+bool pfm_passes_sources(const struct pim_iface *pim_iface);
 
 /* We, and every neighbour there, support the Group Source Info TLV. */
 bool pfm_speaks_source_info(const struct pim_iface *pim_iface);

@@ -1,6 +1,6 @@
 #include "proto/pfm/naming.h"
 
-#include "proto/pfm/pfm.h"
+#include "proto/pfm/links.h"
 
 /* Each outweighs all those before it. */
 enum merit {
@@ -23,7 +23,9 @@ static unsigned merits_of(const struct iface *iface, const struct addr *address)
 		return 0;
 	return USABLE | (iface_is_active(iface) ? ON_ROUTED_LINK : 0) |
 	       (link->loopback ? ON_LOOPBACK : 0) |
-	       (pim_iface && pim_iface->neighbor_count ? FACES_ROUTERS : 0) |
+	       (pim_iface && pim_iface->neighbor_count && pfm_passes_sources(pim_iface)
+			? FACES_ROUTERS
+			: 0) |
 	       (addr_equal(address, &iface->core->config->router_id) ? IS_ROUTER_ID : 0) |
 	       (link->traits.full_mesh ? ON_MESH : 0) |
 	       (link->traits.full_mesh && link->remote.family == address->family ? ON_UNDERLAY : 0);
@@ -43,8 +45,8 @@ struct pfm_naming pfm_naming_of(struct pfm *pfm, enum family family)
 			const struct addr *address = &iface->link.addresses[i].addr;
 			unsigned merits = address->family == family ? merits_of(iface, address) : 0;
 
-			if (merits > best ||
-			    (merits && merits == best && addr_equal(address, &pfm->common[family]))) {
+			if (merits > best || (merits && merits == best &&
+					      addr_equal(address, &pfm->common[family]))) {
 				naming.common = *address;
 				best = merits;
 			}
@@ -68,9 +70,19 @@ struct addr pfm_address_beside(const struct core *core, uint32_t ifindex, const 
 	return addr_unspecified(source->family);
 }
 
+/* The way to a subnet may lead through any of its routers, so each has to pass our floods on. */
+static bool is_shared_without_floods(const struct core *core, const struct pfm_local *local)
+{
+	const struct iface *iface = core_iface(core, local->ifindex);
+	const struct pim_iface *pim_iface =
+		iface ? pim_iface_on(iface, local->sg.group.family) : NULL;
+
+	return pim_iface && pim_iface->neighbor_count && !pfm_passes_sources(pim_iface);
+}
+
 struct addr pfm_originator_of(const struct pfm_naming *naming, const struct pfm_local *local)
 {
-	if (naming->for_all)
+	if (naming->for_all || is_shared_without_floods(naming->core, local))
 		return naming->common;
 	if (local->is_this_host)
 		return local->sg.source;

@@ -33,6 +33,9 @@ static void read_hello(struct pim_extension *self, struct pim_neighbor *neighbor
 	if (started && pfm_config(pfm)->enabled) {
 		pfm_greet(pfm, neighbor->pim_iface);
 		pfm_scheduler_wake(pfm);
+		if (!neighbor->pim_iface->iface->link.traits.full_mesh &&
+		    pfm_passes_sources(neighbor->pim_iface))
+			pfm_scheduler_repeat(pfm, neighbor->pim_iface->family);
 	}
 }
 
@@ -47,9 +50,13 @@ static void neighbor_removed(struct pim_extension *self, struct pim_neighbor *ne
 	pfm_links_neighbor_removed(pfm_of(self), neighbor->pim_iface);
 }
 
+/* Where Registers carry a source's first datagrams, those need not wait for Joins. */
 static bool announces(struct pim_extension *self, const struct pim_route *route)
 {
-	return pfm_announcer_covers(pfm_of(self), route);
+	struct pfm *pfm = pfm_of(self);
+
+	return pfm_announcer_covers(pfm, route) &&
+	       (!pim_has_shared_tree(route) || pfm->mesh->in_use);
 }
 
 static void route_settled(struct pim_extension *self, const struct pim_summary *summary)
@@ -107,7 +114,7 @@ static void destroy(void *self)
 	pim_retract(pfm->pim, &pfm->extension);
 	pfm_greeter_free(pfm);
 	pfm_announcer_free(pfm);
-	timer_stop(&pfm->scheduler.timer);
+	pfm_scheduler_free(pfm);
 	pfm_cache_clear(pfm);
 	source_origin_remove(&pfm->cache.origin);
 	memory_free(pfm->targets);
@@ -128,7 +135,7 @@ static void reconfigured(void *self, const struct config *old)
 	if (!section_equal(&pfm_part, pfm_settings(old), pfm_config(pfm)))
 		pim_hello_options_changed(pfm->pim);
 	pfm_cache_review(pfm);
-	pfm_announcer_reconfigured(pfm);
+	pfm_announcer_reconfigured(pfm, pfm_settings(old));
 }
 
 const struct protocol pfm_protocol = {

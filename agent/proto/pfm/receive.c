@@ -19,7 +19,7 @@ static enum wire_error check_message(const struct pfm_accepted *accepted)
 	if (originator->family != accepted->in->family || !addr_is_unicast(originator))
 		return WIRE_BAD_ADDRESS;
 	while (!error && pfm_next_tlv(&tlvs, &tlv)) {
-		size_t kind = pfm_kind_of(accepted->pfm, tlv.type);
+		size_t kind = pfm_kind_of(accepted->pfm, &tlv);
 
 		if (kind < PFM_KIND_COUNT && !pfm_stops_type(accepted->in, BOUNDARY_IN, tlv.type))
 			error = pfm_kinds[kind]->check(&tlv);
@@ -42,7 +42,8 @@ static bool passes_rpf(const struct pfm_accepted *accepted, const struct pim_nei
 		pfm_drops_note(accepted, PFM_DROP_NO_ROUTE);
 		return refuse(accepted, COUNTER_PFM_NO_ROUTE);
 	}
-	if (pfm_in_one_set(accepted->in, pim_iface_find(accepted->pfm->pim, hop.ifindex, originator->family)))
+	if (pfm_in_one_set(accepted->in,
+			   pim_iface_find(accepted->pfm->pim, hop.ifindex, originator->family)))
 		return true;
 	return refuse(accepted, COUNTER_PFM_NOT_RPF);
 }
@@ -78,7 +79,7 @@ static bool process(const struct pfm_accepted *accepted)
 	struct pfm_tlv tlv;
 
 	while (pfm_next_tlv(&tlvs, &tlv)) {
-		size_t kind = pfm_kind_of(accepted->pfm, tlv.type);
+		size_t kind = pfm_kind_of(accepted->pfm, &tlv);
 
 		if (pfm_stops_type(accepted->in, BOUNDARY_IN, tlv.type))
 			refuse(accepted, COUNTER_PFM_BOUNDARY);
@@ -101,7 +102,7 @@ static void forward_to(const struct pfm_accepted *accepted, struct pim_iface *ou
 	for (size_t i = 0; i < PFM_KIND_COUNT; i++)
 		rewritten[i] = pfm_kinds[i]->rewrite && pfm_kinds[i]->rewrite(&output, accepted);
 	while (pfm_next_passing(accepted, out, &tlvs, &tlv)) {
-		size_t kind = pfm_kind_of(accepted->pfm, tlv.type);
+		size_t kind = pfm_kind_of(accepted->pfm, &tlv);
 
 		if (kind < PFM_KIND_COUNT ? !rewritten[kind] : tlv.transitive)
 			pfm_output_copy(&output, &tlv);

@@ -8,6 +8,8 @@
 #include "proto/pfm/links.h"
 
 #define BLOCKED_RETRY_MS 1000
+/* From a new neighbour to the flood for the routers behind it, which need a route to us first. */
+#define REPEAT_DELAY_MS 2000
 /* A host may have this many urgent sources at once, and earns another at that interval. */
 #define URGENT_BURST 32
 #define URGENT_EARNED_MS 1000
@@ -127,7 +129,9 @@ bool pfm_schedule_add(struct pfm *pfm, struct pfm_local *local)
 		return false;
 	local->due_ms = pfm->core->clock->now_ms;
 	set_urgent(pfm, local, earns_urgency(local->host, local->due_ms));
-	pfm_turn_add(&local->turn, &local->host->turns[PFM_LINE_NEW]);
+	/* Behind its host's backlog, an urgent source would draw on the reserve for all of that. */
+	(local->urgent ? pfm_turn_add_first : pfm_turn_add)(&local->turn,
+							    &local->host->turns[PFM_LINE_NEW]);
 	schedule_of(pfm, local)->count++;
 	run_soon(pfm);
 	return true;
@@ -229,7 +233,8 @@ static void take(struct draft *draft, struct pfm_turn *root, bool only_half)
 	struct pfm_turn *passed = NULL;
 
 	for (int passes = 0; passes < CORE_SLICE;) {
-		struct pfm_turn *next = passed ? TAILQ_NEXT(passed, link) : TAILQ_FIRST(&root->waiting);
+		struct pfm_turn *next =
+			passed ? TAILQ_NEXT(passed, link) : TAILQ_FIRST(&root->waiting);
 
 		if (!next || (only_half && pfm_batch_is_half_full(&draft->batch)))
 			return;
@@ -428,6 +433,29 @@ void pfm_scheduler_wake(struct pfm *pfm)
 	timer_start(pfm->core->clock, &pfm->scheduler.timer, 0);
 }
 
+static void repeat_timer_expired(struct timer *timer)
+{
+	struct pfm_schedule *schedule = CONTAINER_OF(timer, struct pfm_schedule, repeat_timer);
+
+	while (!pfm_turn_is_idle(&schedule->resting))
+		pfm_schedule_hasten(schedule->pfm, first_of(&schedule->resting));
+}
+
+void pfm_scheduler_repeat(struct pfm *pfm, enum family family)
+{
+	struct pfm_schedule *schedule = &pfm->scheduler.schedules[family];
+
+	if (!pfm_turn_is_idle(&schedule->resting))
+		timer_lower(pfm->core->clock, &schedule->repeat_timer, REPEAT_DELAY_MS);
+}
+
+void pfm_scheduler_free(struct pfm *pfm)
+{
+	FOREACH_FAMILY(family)
+		timer_stop(&pfm->scheduler.schedules[family].repeat_timer);
+	timer_stop(&pfm->scheduler.timer);
+}
+
 void pfm_scheduler_init(struct pfm *pfm)
 {
 	FOREACH_FAMILY(family) {
@@ -436,6 +464,8 @@ void pfm_scheduler_init(struct pfm *pfm)
 		for (size_t line = 0; line < PFM_LINE_COUNT; line++)
 			pfm_turn_init(&schedule->lines[line], NULL);
 		pfm_turn_init(&schedule->resting, NULL);
+		schedule->pfm = pfm;
+		timer_init(&schedule->repeat_timer, repeat_timer_expired);
 	}
 	timer_init(&pfm->scheduler.timer, timer_expired);
 }

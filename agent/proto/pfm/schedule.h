@@ -26,20 +26,25 @@ RB_HEAD(pfm_share_tree, pfm_share);
 
 struct pfm_scheduler {
 	struct pfm_schedule {
+		struct pfm *pfm;
 		struct pfm_turn lines[PFM_LINE_COUNT];
 		struct pfm_turn resting; /* by due_ms */
 		size_t count, urgent_count;
-		size_t per_message;     /* in the last one that was full */
+		size_t per_message;    /* in the last one that was full */
 		unsigned new_ones_led; /* messages since a source that was due has led one */
 		time_ms served_ms;
 		time_ms blocked_until_ms; /* after finding no neighbour or no originator */
 		bool lacks_originator;
+		struct timer repeat_timer;
 	} schedules[FAMILY_COUNT];
 	struct pfm_share_tree shares;
 	struct timer timer;
 };
 
 void pfm_scheduler_init(struct pfm *pfm);
+void pfm_scheduler_free(struct pfm *pfm);
+/* Soon floods all sources again, for routers that a new neighbour may have brought within reach. */
+void pfm_scheduler_repeat(struct pfm *pfm, enum family family);
 /* There may be somebody to announce to now. */
 void pfm_scheduler_wake(struct pfm *pfm);
 /* Whether announcements wait for the budget. */

@@ -41,6 +41,7 @@ static const struct setting pfm_rows[] = {
 	 DURATION(pfm_config, announce_holdtime_ms, DERIVED, SECONDS(1), HOLDTIME_MAX_MS),
 	 .step_ms = SECONDS(1)},
 	{"announce", RULES(pfm_config, announce)},
+	{"announce-with-rp", BOOLEAN(pfm_config, announce_with_rp, "false")},
 	{"accept", RULES(pfm_config, accept)},
 
 	{"source-info", BOOLEAN(pfm_config, source_info, "true")},

@@ -38,6 +38,7 @@ struct pfm_config {
 	time_ms announce_period_ms;
 	time_ms announce_holdtime_ms;
 	struct rule_list announce;
+	bool announce_with_rp; /* besides registering */
 	struct rule_list accept;
 
 	bool source_info;

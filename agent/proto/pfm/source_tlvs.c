@@ -3,9 +3,14 @@
 #include "proto/pfm/kind.h"
 #include "proto/pfm/links.h"
 
-static bool claims(const struct pfm_config *config, uint16_t type)
+/* No registry has assigned the GSI type, so a TLV that does not read as one is somebody else's. */
+static bool claims(const struct pfm_config *config, const struct pfm_tlv *tlv)
 {
-	return type == PFM_TYPE_GSH || (config->source_info && type == config->source_info_type);
+	struct pfm_source_walk walk;
+
+	return tlv->type == PFM_TYPE_GSH ||
+	       (config->source_info && tlv->type == config->source_info_type &&
+		pfm_gsi_decode(tlv, &walk) == WIRE_OK);
 }
 
 static enum wire_error decode(const struct pfm_tlv *tlv, struct pfm_source_walk *walk)
@@ -36,7 +41,7 @@ bool pfm_first_live_source(const struct pfm_accepted *accepted, struct pfm_annou
 	struct pfm_tlv tlv;
 
 	while (pfm_next_tlv(&tlvs, &tlv)) {
-		if (claims(pfm_config(accepted->pfm), tlv.type) && decode(&tlv, &walk) == WIRE_OK &&
+		if (claims(pfm_config(accepted->pfm), &tlv) && decode(&tlv, &walk) == WIRE_OK &&
 		    pfm_next_source(&walk, first) && first->holdtime_s)
 			return true;
 	}
@@ -106,7 +111,7 @@ static bool next_own(const struct pfm_accepted *accepted, const struct pfm_outpu
 		     struct reader *tlvs, struct pfm_tlv *tlv)
 {
 	while (pfm_next_passing(accepted, output->pim_iface, tlvs, tlv)) {
-		if (claims(pfm_config(accepted->pfm), tlv->type))
+		if (claims(pfm_config(accepted->pfm), tlv))
 			return true;
 	}
 	return false;
@@ -141,6 +146,23 @@ static bool can_copy_all(const struct pfm_output *output, const struct pfm_accep
 	return true;
 }
 
+/*
+ * Whether a GSH TLV may be merged with others. That sets the Transitive bit, which §3.4.2 has us
+ * preserve, and leaves out what we cannot route, which the next router may have a use for.
+ */
+static bool may_regroup(const struct pfm_tlv *tlv, enum family family)
+{
+	struct pfm_announcement announcement;
+	struct pfm_source_walk walk;
+
+	decode(tlv, &walk);
+	while (pfm_next_source(&walk, &announcement)) {
+		if (!is_routable(&announcement, family))
+			return false;
+	}
+	return tlv->transitive;
+}
+
 /* Draft §2.3 for a link with a legacy router, and TLVs that exceed the MTU for any. */
 static bool rewrite(struct pfm_output *output, const struct pfm_accepted *accepted)
 {
@@ -154,8 +176,9 @@ static bool rewrite(struct pfm_output *output, const struct pfm_accepted *accept
 	if (can_copy_all(output, accepted, source_info))
 		return false;
 	while (next_own(accepted, output, &tlvs, &tlv)) {
-		/* Regrouping would set the Transitive bit, which §3.4.2 has us preserve. */
-		bool understood = tlv.type == PFM_TYPE_GSH ? !tlv.transitive : source_info;
+		bool as_it_is = tlv.type == PFM_TYPE_GSH
+					? !may_regroup(&tlv, output->originator.family)
+					: source_info;
 
 		if (is_bounded(accepted->in->iface, &tlv))
 			continue;
@@ -163,15 +186,15 @@ static bool rewrite(struct pfm_output *output, const struct pfm_accepted *accept
 			iface_count(output->pim_iface->iface, COUNTER_BOUNDARY_SOURCE);
 			continue;
 		}
-		if (understood && fits(output, &tlv)) {
+		if (as_it_is && fits(output, &tlv)) {
 			pfm_output_copy(output, &tlv);
 			continue;
 		}
-		if (understood)
+		if (as_it_is)
 			iface_count(output->pim_iface->iface, COUNTER_PFM_TOO_LARGE);
 		decode(&tlv, &walk);
 		while (pfm_next_source(&walk, &items[count])) {
-			count += is_routable(&items[count], output->originator.family);
+			count += is_routable(&items[count], walk.common.sg.group.family);
 			if (count == ARRAY_SIZE(items)) {
 				pfm_write_grouped(output, items, count);
 				count = 0;

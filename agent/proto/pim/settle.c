@@ -2,6 +2,7 @@
 
 #include "lib/base/log.h"
 #include "proto/pim/assert.h"
+#include "proto/pim/discovery.h"
 #include "proto/pim/entry.h"
 #include "proto/pim/extension.h"
 #include "proto/pim/held.h"
@@ -86,8 +87,8 @@ static bool is_needed(const struct pim_summary *summary)
 {
 	const struct pim_route *route = summary->route;
 
-	return summary->has_members || route->static_route || route->held ||
-	       !RB_EMPTY(&route->branches) || timer_is_running(&route->flow.timer) ||
+	return summary->has_members || pim_is_discovered_at_rp(summary) || route->static_route ||
+	       route->held || !RB_EMPTY(&route->branches) || timer_is_running(&route->flow.timer) ||
 	       timer_is_running(&route->upstream.override_timer);
 }
 
@@ -158,8 +159,10 @@ void pim_settle_now(struct pim_route *route)
 	}
 	mark_clean(route);
 	free_empty_branches(route);
-	if (sg_is_wildcard(&route->sg) && (had_shared_tree || pim_has_shared_tree(route)))
+	if (sg_is_wildcard(&route->sg) && (had_shared_tree || pim_has_shared_tree(route))) {
+		pim_discover_at_rp(&summary);
 		settle_sources_later(route);
+	}
 
 	bool needed = is_needed(&summary);
 	pim_upstream_update(&summary);
