@@ -97,15 +97,14 @@ static __always_inline bool control_copy(void *ring, struct __sk_buff *skb, __u3
 					 __u32 ifindex, __u64 length, bool from_stack)
 {
 	__u32 zero = 0;
-	struct control_record *record = bpf_map_lookup_elem(&control_scratch, &zero);
+	struct copy_record *record = bpf_map_lookup_elem(&control_scratch, &zero);
 
 	if (!record || !length_is_within(&length, sizeof(struct iphdr), CONTROL_PACKET_MAX) ||
 	    bpf_skb_load_bytes(skb, ip_offset, record->packet, length))
 		return false;
-	record->ifindex = ifindex;
-	record->from_stack = from_stack;
-	return !bpf_ringbuf_output(ring, record, offsetof(struct control_record, packet) + length,
-				   0);
+	*record = (struct copy_record){
+		ifindex, length, .purpose = from_stack ? COPY_OF_OWN_REPORT : COPY_OF_CONTROL};
+	return !bpf_ringbuf_output(ring, record, sizeof(*record) + length, 0);
 }
 
 static __noinline void deliver_membership(struct __sk_buff *skb, __u32 ip_offset,

@@ -60,7 +60,7 @@ struct {
 RING(pim_ring, PIM_RING_SIZE);
 RING(member_ring, MEMBER_RING_SIZE);
 RING(event_ring, EVENT_RING_SIZE);
-MAP(control_scratch, PERCPU_ARRAY, __u32, struct control_record, 1, 0);
+MAP(control_scratch, PERCPU_ARRAY, __u32, union control_record, 1, 0);
 MAP(recent_events, ARRAY, __u32, struct recent_event, RECENT_EVENT_SLOTS, 0);
 MAP(event_buckets, ARRAY, __u32, __u64, 2, 0);
 

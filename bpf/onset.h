@@ -13,8 +13,10 @@
 
 #define ONSET_FLOW_RATE RATE(100, 1024)
 #define ONSET_INTERFACE_RATE RATE(20000, 16384)
+/* The copies share PIM's ring, the only large one, and have a smaller quota than any PIM message.
+ */
+#define ONSET_RING_QUOTA (4 * MIB)
 
-RING(onset_ring, ONSET_RING_SIZE);
 MAP(onset_flows, ARRAY, __u32, __u64, ONSET_FLOW_SLOTS, 0);
 MAP(gates, HASH, __u32, struct gate, GATES_MAX, BPF_F_NO_PREALLOC);
 
@@ -41,7 +43,8 @@ __noinline int onset_copy(struct __sk_buff *skb, __u32 ip_offset, __u32 ifindex,
 	__u64 now_ns = bpf_ktime_get_ns();
 	if (!flow || !bucket_has_token(flow, ONSET_FLOW_RATE, now_ns) ||
 	    !bucket_take(&in->onset_bucket, ONSET_INTERFACE_RATE, now_ns) ||
-	    !copy_to_ring(&onset_ring, skb, ip_offset, &header)) {
+	    bpf_ringbuf_query(&pim_ring, BPF_RB_AVAIL_DATA) >= ONSET_RING_QUOTA ||
+	    !copy_to_ring(&pim_ring, skb, ip_offset, &header)) {
 		count_data(in, onset_limited, datagrams);
 		return false;
 	}
@@ -69,7 +72,7 @@ static __always_inline bool gate_pass(struct __sk_buff *skb, __u32 ip_offset, __
 	if (due)
 		path->report = !copied;
 	if (gate && copied)
-		gate->unread_until = bpf_ringbuf_query(&onset_ring, BPF_RB_PROD_POS);
+		gate->unread_until = bpf_ringbuf_query(&pim_ring, BPF_RB_PROD_POS);
 	if (gate)
 		__sync_fetch_and_add(&gate->state, GATE_ONE_PASSED - GATE_ONE_INSIDE);
 	return copied;
@@ -89,7 +92,7 @@ static __always_inline bool gate_swap(struct route_entry *route, struct route_pa
 	__u64 state = __sync_fetch_and_add(&gate->state, 0);
 	gate->next = path;
 	if (state & GATE_ALL_INSIDE ||
-	    bpf_ringbuf_query(&onset_ring, BPF_RB_CONS_POS) < gate->unread_until ||
+	    bpf_ringbuf_query(&pim_ring, BPF_RB_CONS_POS) < gate->unread_until ||
 	    __sync_val_compare_and_swap(&gate->state, state, state | GATE_SWAPPING) != state)
 		return false;
 	route_write_path(route, path);
@@ -103,7 +106,7 @@ int xpimd_gate(const struct gate_request *argument)
 {
 	struct gate_request request = *argument;
 	struct gate *known = bpf_map_lookup_elem(&gates, &request.route_id);
-	struct gate gate = {.unread_until = bpf_ringbuf_query(&onset_ring, BPF_RB_PROD_POS),
+	struct gate gate = {.unread_until = bpf_ringbuf_query(&pim_ring, BPF_RB_PROD_POS),
 			    .second_in = request.second_in};
 
 	if (!known)

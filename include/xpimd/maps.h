@@ -173,8 +173,8 @@ struct route_change {
 
 /* Gates: see bpf/onset.h. */
 
-#define GATES_MAX 65536
-#define ONSET_FLOW_SLOTS 16384
+#define GATES_MAX 8192
+#define ONSET_FLOW_SLOTS 4096
 
 struct gate {
 	__u64 state;
@@ -296,11 +296,13 @@ enum copy_purpose {
 	COPY_TO_OVERLAY,
 	COPY_OF_STRANGER, /* has no packet */
 	COPY_OF_ONSET,
+	COPY_OF_CONTROL,    /* PIM, IGMP or MLD that has arrived */
+	COPY_OF_OWN_REPORT, /* IGMP or MLD that the local stack is sending */
 };
 
 /* A record may be longer than its packet. */
 struct copy_record {
-	__u32 ifindex; /* the input for a Register or an onset, else the output */
+	__u32 ifindex; /* the output for the slow path and the overlay, else the input */
 	__u32 length;
 	__u32 segment_size; /* of the payloads in a train, or 0 */
 	__u16 purpose;
@@ -340,7 +342,7 @@ struct lease {
 
 /* Outputs that give way to another router while the agent is absent: see bpf/yield.h. */
 
-#define YIELDS_MAX 65536
+#define YIELDS_MAX 8192
 
 struct yield_key {
 	struct route6_key flow;
@@ -364,16 +366,13 @@ struct yield {
 #define PIM_RING_SIZE (8 * MIB)
 #define MEMBER_RING_SIZE (2 * MIB)
 #define COPY_RING_SIZE (2 * MIB)
-#define ONSET_RING_SIZE (4 * MIB)
 #define EVENT_RING_SIZE (MIB / 2)
 
 #define CONTROL_PACKET_MAX 16384
 
-/* A record ends where its packet does. */
-struct control_record {
-	__u32 ifindex;
-	__u32 from_stack; /* it was leaving, not arriving */
-	__u8 packet[CONTROL_PACKET_MAX];
+union control_record {
+	struct copy_record copy;
+	__u8 room[sizeof(struct copy_record) + CONTROL_PACKET_MAX];
 };
 
 enum event_kind {

@@ -2,30 +2,17 @@
 
 #include <errno.h>
 
-/* One Join/Prune or report can name hundreds of routes, and an event only one. */
-#define PACKETS_PER_POLL 16
-#define EVENTS_PER_POLL 256
-#define COPIES_PER_POLL 64
-#define ONSET_COPIES_PER_POLL 256
+/* What one poll may read of each ring, in events. One Join/Prune or report can name hundreds of
+ * routes, and an event only one. */
+#define BUDGET 256
+#define CONTROL_COST 16
+#define SEND_COST 4 /* for each datagram of a train */
 
 /* A negative result stops libbpf, after it has consumed the record. */
-static int spend(struct rings *rings)
+static int spend(struct rings *rings, size_t cost)
 {
-	return --rings->budget ? 0 : -EAGAIN;
-}
-
-static int on_control(void *context, void *data, size_t size)
-{
-	struct rings *rings = context;
-	const struct control_record *record = data;
-	struct reader packet =
-		reader_make(record->packet, size - offsetof(struct control_record, packet));
-
-	if (!record->from_stack)
-		rings->listener.control(rings->listener.context, record->ifindex, packet);
-	else if (rings->listener.own_report)
-		rings->listener.own_report(rings->listener.context, record->ifindex, packet);
-	return spend(rings);
+	rings->budget -= MIN(rings->budget, cost);
+	return rings->budget ? 0 : -EAGAIN;
 }
 
 static int on_event(void *context, void *data, size_t size)
@@ -38,48 +25,55 @@ static int on_event(void *context, void *data, size_t size)
 
 	(void)size;
 	rings->listener.data(rings->listener.context, event->ifindex, &sg);
-	return spend(rings);
+	return spend(rings, 1);
+}
+
+static size_t cost_of(const struct copy_record *record)
+{
+	size_t datagrams = record->segment_size ? 1 + record->length / record->segment_size : 1;
+
+	if (record->purpose == COPY_OF_CONTROL || record->purpose == COPY_OF_OWN_REPORT)
+		return CONTROL_COST;
+	return record->purpose == COPY_OF_ONSET ? datagrams : datagrams * SEND_COST;
 }
 
 static int on_copy(void *context, void *data, size_t size)
 {
 	struct rings *rings = context;
+	const struct dataplane_listener *listener = &rings->listener;
 	const struct copy_record *record = data;
+	struct reader packet = reader_make(record->packet, record->length);
 
 	(void)size;
-	if (record->purpose == COPY_OF_STRANGER && rings->listener.stranger)
-		rings->listener.stranger(rings->listener.context);
-	if (record->purpose == COPY_TO_OVERLAY && rings->listener.overlay)
-		rings->listener.overlay(rings->listener.context, record->ifindex,
-					reader_make(record->packet, record->length),
-					record->segment_size, (uint8_t)record->ttl);
+	if (record->purpose == COPY_OF_CONTROL)
+		listener->control(listener->context, record->ifindex, packet);
+	if (record->purpose == COPY_OF_OWN_REPORT && listener->own_report)
+		listener->own_report(listener->context, record->ifindex, packet);
+	if (record->purpose == COPY_OF_STRANGER && listener->stranger)
+		listener->stranger(listener->context);
+	if (record->purpose == COPY_TO_OVERLAY && listener->overlay)
+		listener->overlay(listener->context, record->ifindex, packet, record->segment_size,
+				  (uint8_t)record->ttl);
 	if (record->purpose == COPY_TO_REGISTER)
-		rings->listener.copy(rings->listener.context, record->ifindex,
-				     reader_make(record->packet, record->length),
-				     record->segment_size);
-	if (record->purpose == COPY_OF_ONSET && rings->listener.onset)
-		rings->listener.onset(rings->listener.context, record->ifindex,
-				      reader_make(record->packet, record->length),
-				      record->segment_size);
-	if (rings->listener.slow_path &&
+		listener->copy(listener->context, record->ifindex, packet, record->segment_size);
+	if (record->purpose == COPY_OF_ONSET && listener->onset)
+		listener->onset(listener->context, record->ifindex, packet, record->segment_size);
+	if (listener->slow_path &&
 	    (record->purpose == COPY_TO_FRAGMENT || record->purpose == COPY_TOO_BIG ||
 	     record->purpose == COPY_TO_STACK))
-		rings->listener.slow_path(rings->listener.context, record);
-	/* Each datagram of a train is sent by itself. */
-	if (record->segment_size)
-		rings->budget -= MIN(rings->budget - 1, record->length / record->segment_size);
-	return spend(rings);
+		listener->slow_path(listener->context, record);
+	return spend(rings, cost_of(record));
 }
 
 static const struct {
 	const char *map;
 	ring_buffer_sample_fn handler;
-	size_t budget;
 } kinds[RING_COUNT] = {
 	/* First: a Register that lags behind the RP's Join may come too late to be used. */
-	{"register_ring", on_copy, COPIES_PER_POLL}, {"onset_ring", on_copy, ONSET_COPIES_PER_POLL},
-	{"pim_ring", on_control, PACKETS_PER_POLL},  {"member_ring", on_control, PACKETS_PER_POLL},
-	{"event_ring", on_event, EVENTS_PER_POLL},
+	{"register_ring", on_copy},
+	{"pim_ring", on_copy},
+	{"member_ring", on_copy},
+	{"event_ring", on_event},
 };
 
 bool rings_open(struct rings *rings, const struct programs *programs,
@@ -110,7 +104,7 @@ int rings_fd(const struct rings *rings, size_t index)
 void rings_poll(struct rings *rings)
 {
 	for (size_t i = 0; i < RING_COUNT; i++) {
-		rings->budget = kinds[i].budget;
+		rings->budget = BUDGET;
 		ring_buffer__consume(rings->consumers[i]);
 	}
 }

@@ -4,7 +4,7 @@
 #include "linux/dataplane/dataplane.h"
 #include "linux/dataplane/programs.h"
 
-#define RING_COUNT 5
+#define RING_COUNT 4
 
 struct rings {
 	struct dataplane_listener listener;

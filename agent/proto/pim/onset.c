@@ -9,7 +9,7 @@
 #include "proto/pim/settle.h"
 
 /* The data plane has a gate for each. */
-#define ONSETS_MAX 65536
+#define ONSETS_MAX 8192
 /* A swap fails only while copies keep coming, and the data plane soon stops making them. */
 #define OUTRUN_MAX_MS 100
 
