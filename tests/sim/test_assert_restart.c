@@ -13,6 +13,7 @@
 #define STEP_MS 50
 #define RPS "rp: [172.16.0.1, '2001:db8:ffff::1']\n"
 #define REFRESH_MS SECONDS(177)
+#define REPEAT_MS 1500
 
 static const struct tree {
 	const char *name;
@@ -125,20 +126,48 @@ SimTest(assert_over_time, a_refresh_goes_unnoticed)
 	in_each_contest(refresh);
 }
 
-static void lose_refresh(const struct contest *contest)
+/* The LAN carries no messages for a while, from just before the refresh and that much later. */
+static void lose_messages(const struct contest *contest, time_ms later_ms, time_ms length_ms,
+			  unsigned most_doubled)
 {
-	time_ms due_ms = sim_last_sent(contest->winner, PIM_TYPE_ASSERT)->sent_ms + REFRESH_MS;
+	time_ms due_ms =
+		sim_last_sent(contest->winner, PIM_TYPE_ASSERT)->sent_ms + REFRESH_MS + later_ms;
 
 	expect_at_most(contest, due_ms - sim.clock.now_ms - 500, 0);
 	contest->winner->lan->loss_percent = 100;
-	expect_at_most(contest, 600, 0);
+	expect_at_most(contest, length_ms, 0);
 	contest->winner->lan->loss_percent = 0;
-	expect_at_most(contest, SECONDS(260), 1);
+	expect_at_most(contest, SECONDS(260), most_doubled);
 }
 
-SimTest(assert_over_time, a_lost_refresh_doubles_one_datagram)
+static void lose_refresh(const struct contest *contest)
+{
+	lose_messages(contest, 0, 600, 0);
+}
+
+SimTest(assert_over_time, a_lost_refresh_goes_unnoticed)
 {
 	in_each_contest(lose_refresh);
+}
+
+static void lose_repeat(const struct contest *contest)
+{
+	lose_messages(contest, REPEAT_MS, 600, 0);
+}
+
+SimTest(assert_over_time, a_lost_repeat_goes_unnoticed)
+{
+	in_each_contest(lose_repeat);
+}
+
+static void lose_both(const struct contest *contest)
+{
+	lose_messages(contest, 0, REPEAT_MS + 600, 1);
+}
+
+SimTest(assert_over_time, losing_both_doubles_one_datagram)
+{
+	in_each_contest(lose_both);
 }
 
 static void restart_winner(const struct contest *contest)

@@ -48,23 +48,33 @@ static void send_assert(struct pim_branch *branch, const struct pim_assert_metri
 	pim_assert_send(branch->pim_iface, &message);
 }
 
+static void claim(struct pim_branch *branch)
+{
+	send_assert(branch, &branch->assert.winner);
+	branch->assert.crossing_ends_ms = branch->route->pim->core->clock->now_ms +
+					  2 * branch->pim_iface->lan.propagation_delay_ms;
+}
+
+static time_ms refresh_period_ms(const struct pim_config *config)
+{
+	return config->assert_time_ms - config->assert_override_interval_ms;
+}
+
 /* Actions A1 and A3. */
 static void win(struct pim_route *route, struct pim_iface *pim_iface,
 		const struct pim_assert_metric *mine, const char *reason)
 {
-	const struct pim_config *config = pim_iface_config(pim_iface);
 	struct pim_branch *branch = pim_branch_get(route, pim_iface);
 
 	if (!branch)
 		return;
 	set_state(branch, PIM_ASSERT_WINNER, reason);
-	send_assert(branch, mine);
 	branch->assert.winner = *mine;
-	branch->assert.crossing_ends_ms =
-		route->pim->core->clock->now_ms + 2 * pim_iface->lan.propagation_delay_ms;
+	branch->assert.repeat_due = false;
+	claim(branch);
 	branch->assert.packets = pim_route_packets(route);
 	timer_start(route->pim->core->clock, &branch->assert.timer,
-		    config->assert_time_ms - config->assert_override_interval_ms);
+		    refresh_period_ms(pim_iface_config(pim_iface)));
 }
 
 /* Actions A2 and A6. */
@@ -221,12 +231,44 @@ void pim_assert_join_received(struct pim_branch *branch)
 		forget_loss(branch, "a router joined through us");
 }
 
+/* From a refresh to its repeat, which has to arrive before the losers' timers run out. */
+static time_ms repeat_gap_ms(const struct pim_config *config)
+{
+	return MIN(config->assert_override_interval_ms, refresh_period_ms(config)) / 2;
+}
+
+/* Ours. A refresh is sent twice, because a loser that misses it forwards again. */
+static void refresh(struct pim_branch *branch, const struct pim_assert_metric *mine)
+{
+	win(branch->route, branch->pim_iface, mine, "it is time to assert again");
+	branch->assert.repeat_due = true;
+	timer_start(branch->route->pim->core->clock, &branch->assert.timer,
+		    repeat_gap_ms(pim_iface_config(branch->pim_iface)));
+}
+
+/* The repeat may be the one that is lost, so the period counts from the refresh. */
+static void repeat_refresh(struct pim_branch *branch)
+{
+	const struct pim_config *config = pim_iface_config(branch->pim_iface);
+
+	/* It must not hold up the refreshes of other routes. */
+	if (pim_assert_queue_has_room(branch->pim_iface))
+		claim(branch);
+	branch->assert.repeat_due = false;
+	timer_start(branch->route->pim->core->clock, &branch->assert.timer,
+		    refresh_period_ms(config) - repeat_gap_ms(config));
+}
+
 static void assert_timer_expired(struct timer *timer)
 {
 	struct pim_branch *branch = CONTAINER_OF(timer, struct pim_branch, assert.timer);
 
 	if (branch->assert.state == PIM_ASSERT_LOSER) {
 		set_state(branch, PIM_ASSERT_NO_INFO, "the winner's Assert expired");
+		return;
+	}
+	if (branch->assert.repeat_due) {
+		repeat_refresh(branch);
 		return;
 	}
 
@@ -239,7 +281,7 @@ static void assert_timer_expired(struct timer *timer)
 	if (pim_assert_metric_is_infinite(&mine))
 		cancel(branch);
 	else
-		win(branch->route, branch->pim_iface, &mine, "it is time to assert again");
+		refresh(branch, &mine);
 }
 
 /* Why a loser's state has to go, or NULL. */

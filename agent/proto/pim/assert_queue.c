@@ -122,6 +122,11 @@ static bool enqueue(struct pim_assert_queue *queue, const struct pim_assert_mess
 	return true;
 }
 
+bool pim_assert_queue_has_room(const struct pim_iface *pim_iface)
+{
+	return !pim_iface->assert_queue || pim_iface->assert_queue->allowance;
+}
+
 /* One that cannot wait takes its chance. */
 void pim_assert_send(struct pim_iface *pim_iface, const struct pim_assert_message *message)
 {

@@ -12,5 +12,7 @@
 #define PIM_ASSERTS_PER_MS 8
 
 void pim_assert_send(struct pim_iface *pim_iface, const struct pim_assert_message *message);
+/* Whether an Assert would leave at once. */
+bool pim_assert_queue_has_room(const struct pim_iface *pim_iface);
 /* Drops what still waits. */
 void pim_assert_queue_free(struct pim_iface *pim_iface);

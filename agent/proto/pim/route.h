@@ -38,6 +38,7 @@ struct pim_assert {
 	struct pim_assert_metric winner; /* as it was last sent or heard */
 	uint64_t packets;                /* for a winner: the route's count at its last Assert */
 	time_ms crossing_ends_ms;        /* until then, others may not have heard our last Assert */
+	bool repeat_due;                 /* for a winner: the timer runs to a refresh's repeat */
 	/* For a loser: */
 	uint64_t winner_incarnation;
 	bool on_rpf_interface;
