@@ -11,6 +11,7 @@ from tests.lab.wait import SLOWDOWN, wait_equal, wait_until
 from peer import (ADDRESS_LIST_OPTION, GSI_OPTION, PFM, PIM, Peer, encoded, gsh, gsi, join_prune,
                   pfm, tlv)
 from shapes import fork, line
+from test_monitoring import PORT, get
 from wire import Tap
 
 each_family = pytest.mark.parametrize("family", FAMILIES, ids=["ipv4", "ipv6"])
@@ -100,10 +101,12 @@ def test_routers_with_one_unrouted_address_on_lo_are_served_and_reported(lab):
 def test_an_originator_without_a_route_is_reported(lab):
     """src - r1 - r2 - dst"""
     src, r1, r2, dst = line(lab, 2)
+    r2.config["metrics"] = {"port": PORT}
     lab.start()
     # Once this flows, the routers have greeted each other. A greeting needs no route.
     earlier = Stream(src.port, ["239.1.2.1", "ff1e::2:1"])
     earlier.wait_flowing(Viewer(dst.port, earlier, any_source=True))
+    assert "\nxpimd_originator_problem 0\n" in get(r2, "/metrics")[1]
     r1.config["pfm"] = {"originator-ipv4": "192.0.2.53", "originator-ipv6": "2001:db8:53::53"}
     r1.reload()
     stream = Stream(src.port, ASM_GROUPS)
@@ -113,6 +116,7 @@ def test_an_originator_without_a_route_is_reported(lab):
     wait_until("the membership", lambda: r2.show("groups", group=ASM_GROUPS[0]))
     advice = "there is no route to their PFM originator"
     assert advice in r2.ctl("show", "summary")
+    assert "\nxpimd_originator_problem 1\n" in get(r2, "/metrics")[1]
     assert advice in r2.ctl("why", stream.source(ASM_GROUPS[0]), ASM_GROUPS[0])
 
     del r1.config["pfm"]
