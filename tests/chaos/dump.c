@@ -11,10 +11,13 @@ static const struct scenario *const plan = &network.plan;
 
 static void dump_lan(int l)
 {
+	static const char *const kinds[] = {"", ", the underlay", ", a tunnel", ", a border"};
 	const struct lan_plan *lan = &plan->lans[l];
 
-	printf("L%d, cost %d%s%s%s:", l + 1, lan->cost, lan->light ? ", Light" : "",
-	       lan->light_port ? " with PORT" : "", lan->down ? ", down" : "");
+	printf("L%d, cost %d%s%s%s%s%s%s:", l + 1, lan->cost, kinds[lan->kind],
+	       l == plan->uplink ? ", the uplink" : "", lan->bfd ? ", BFD" : "",
+	       lan->light ? ", Light" : "", lan->light_port ? " with PORT" : "",
+	       lan->down ? ", down" : "");
 	FOREACH(i, lan->router_count)
 		printf(" R%d", lan->routers[i] + 1);
 	FOREACH(h, plan->host_count) {

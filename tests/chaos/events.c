@@ -92,9 +92,15 @@ void events_all_fall_silent(void)
 
 /* Links. */
 
-static void set_down(int l, bool down)
+/* A tunnel has no carrier to lose, and the underlay's faults are those of its tunnels. */
+static bool is_of_overlay(int l)
 {
-	if (plan->lans[l].down == down)
+	return plan->lans[l].kind == LAN_UNDERLAY || plan->lans[l].kind == LAN_TUNNEL;
+}
+
+void events_set_down(int l, bool down)
+{
+	if (plan->lans[l].down == down || is_of_overlay(l))
 		return;
 	trace("* L%d goes %s", l + 1, down ? "down" : "up");
 	plan->lans[l].down = down;
@@ -116,16 +122,16 @@ static void toggle_link(void)
 {
 	int l = roll(plan, plan->lan_count);
 
-	set_down(l, !plan->lans[l].down);
+	events_set_down(l, !plan->lans[l].down);
 }
 
 static void flap_link(void)
 {
 	int l = roll(plan, plan->lan_count);
 
-	set_down(l, true);
+	events_set_down(l, true);
 	sim_run(roll(plan, 2000));
-	set_down(l, false);
+	events_set_down(l, false);
 }
 
 static void change_weather(void)
@@ -148,6 +154,7 @@ static void toggle_hearing(void)
 	struct sim_port *port = sim.lans[l]->ports[roll(plan, plan->lans[l].router_count)];
 
 	port->deaf = !port->deaf;
+	port->blind = port->deaf && one_in(plan, 2);
 	trace("* R%u %s on L%d", port->router->number, port->deaf ? "is deaf" : "hears", l + 1);
 }
 
@@ -168,14 +175,14 @@ static void split(void)
 		if (silently)
 			set_weather(l, 100, 0);
 		else
-			set_down(l, true);
+			events_set_down(l, true);
 	}
 }
 
 static void heal(void)
 {
 	FOREACH(l, plan->lan_count) {
-		set_down(l, false);
+		events_set_down(l, false);
 		set_weather(l, 0, 0);
 	}
 }
@@ -187,6 +194,8 @@ void events_change_cost(void)
 	int l = roll(plan, plan->lan_count);
 	struct lan_plan *lan = &plan->lans[l];
 
+	if (is_of_overlay(l))
+		return;
 	lan->cost = lan->cost / 100 * 100 + 5 + 5 * roll(plan, 6); /* a last resort stays one */
 	trace("* L%d costs %d", l + 1, lan->cost);
 	sim.lans[l]->cost = lan->cost;
@@ -204,7 +213,7 @@ static void lag_routes(void)
 
 /* Routers. */
 
-static void start(int r)
+void events_start_router(int r)
 {
 	if (!plan->routers[r].stopped)
 		return;
@@ -213,22 +222,35 @@ static void start(int r)
 	sim_start(sim.routers[r]);
 }
 
-static void stop(int r)
+void events_stop_router(int r, enum ending ending)
 {
+	static const struct {
+		const char *words;
+		void (*act)(struct sim_router *router);
+	} endings[] = {
+		[ENDING_STOP] = {"stops", sim_stop},
+		[ENDING_POWER] = {"loses power", sim_crash},
+		[ENDING_SIGTERM] = {"gets SIGTERM", sim_terminate},
+		[ENDING_SIGKILL] = {"gets SIGKILL", sim_kill},
+	};
+
 	if (plan->routers[r].stopped)
 		return;
-
-	bool crash = one_in(plan, 2);
-	trace("* R%d %s", r + 1, crash ? "crashes" : "stops");
+	trace("* R%d %s", r + 1, endings[ending].words);
 	plan->routers[r].stopped = true;
-	(crash ? sim_crash : sim_stop)(sim.routers[r]);
+	endings[ending].act(sim.routers[r]);
+}
+
+static void stop(int r)
+{
+	events_stop_router(r, roll(plan, ENDING_COUNT));
 }
 
 static void toggle_router(void)
 {
 	int r = roll(plan, plan->router_count);
 
-	(plan->routers[r].stopped ? start : stop)(r);
+	(plan->routers[r].stopped ? events_start_router : stop)(r);
 }
 
 static void reboot(void)
@@ -237,21 +259,62 @@ static void reboot(void)
 
 	stop(r);
 	sim_run(roll(plan, 2000));
-	start(r);
+	events_start_router(r);
 }
 
 static void hand_over(void)
 {
 	int r = roll(plan, plan->router_count);
 
-	start(r);
+	events_start_router(r);
 	trace("* R%d restarts and adopts its routes", r + 1);
 	sim_restart(sim.routers[r]);
 }
 
+void events_change_setting(int r)
+{
+	struct router_plan *router = &plan->routers[r];
+	bool *const switches[] = {&router->stays_on_shared_tree, &router->tracks_joins,
+				  &router->legacy_pfm, &router->fast_leave, &router->keep_alive};
+	int choice = roll(plan, ARRAY_SIZE(switches) + 2);
+
+	trace("* R%d gets another setting", r + 1);
+	if (choice < (int)ARRAY_SIZE(switches))
+		*switches[choice] = !*switches[choice];
+	else if (choice == ARRAY_SIZE(switches))
+		router->dr_priority = 3 - router->dr_priority;
+	else
+		router->transport = router->transport ? NULL : "tcp";
+	network_reload(r);
+}
+
+static void reload(void)
+{
+	events_change_setting(roll(plan, plan->router_count));
+}
+
+void events_omit_interface(int r, int l)
+{
+	if (plan->routers[r].omitted_lan == l)
+		return;
+	if (l == NONE)
+		trace("* R%d has all its interfaces again", r + 1);
+	else
+		trace("* R%d's configuration loses L%d", r + 1, l + 1);
+	plan->routers[r].omitted_lan = l;
+	network_reload(r);
+}
+
+static void omit_interface(void)
+{
+	int l = roll(plan, plan->lan_count);
+
+	events_omit_interface(plan->lans[l].routers[roll(plan, plan->lans[l].router_count)], l);
+}
+
 /* PORT's connections. */
 
-static void reset_connections(void)
+void events_reset_connections(void)
 {
 	trace("* all connections are reset");
 	sim_streams_break();
@@ -294,7 +357,9 @@ void events_break_something(void)
 		reboot,
 		hand_over,
 		hand_over,
-		reset_connections,
+		reload,
+		omit_interface,
+		events_reset_connections,
 		toggle_reading,
 		change_transport,
 	};
@@ -304,7 +369,8 @@ void events_break_something(void)
 
 void events_calm_down(void)
 {
-	bool scarred = one_in(plan, 2);
+	/* No node relays for another, so an overlay promises nothing while it is split. */
+	bool scarred = !plan->node_count && one_in(plan, 2);
 
 	trace("* the faults end");
 	sim_streams.silent = false;
@@ -312,14 +378,15 @@ void events_calm_down(void)
 	FOREACH(l, plan->lan_count) {
 		set_weather(l, 0, 0);
 		FOREACH(i, plan->lans[l].router_count)
-			sim.lans[l]->ports[i]->deaf = false;
+			sim.lans[l]->ports[i]->deaf = sim.lans[l]->ports[i]->blind = false;
 		if (!scarred || one_in(plan, 2))
-			set_down(l, false);
+			events_set_down(l, false);
 	}
 	FOREACH(r, plan->router_count) {
 		routing_thaw(r);
 		sim_streams_stall(sim.routers[r], false);
-		if (!scarred || one_in(plan, 2))
-			start(r);
+		events_omit_interface(r, NONE);
+		if (!scarred || sim.routers[r]->unattended || one_in(plan, 2))
+			events_start_router(r);
 	}
 }

@@ -24,19 +24,23 @@ static int relays_from(struct sim_router *router, const struct sg *sg)
 	return lan->datagrams ? (int)lan->number - 1 : NONE;
 }
 
-static bool judge_copies(const struct expectation *expected, struct error *error)
+static void judge_copies(const struct expectation *expected, struct verdict *out)
 {
 	FOREACH(l, plan->lan_count) {
 		unsigned copies = sim.lans[l]->datagrams;
 
-		if (copies > LOOP_COPIES)
-			return error_set(error, " loops through L%d", l + 1);
-		if (copies > 1)
-			return error_set(error, " is duplicated on L%d", l + 1);
-		if (!copies && expected->promised[l])
-			return error_set(error, " is missing on L%d", l + 1);
+		out->missing[l] = !copies && expected->promised[l];
+		if (out->missing[l] && !out->dark && !out->doubled)
+			error_set(&out->error, " is missing on L%d", l + 1);
+		out->dark |= out->missing[l];
+		if (copies > 1 && !out->doubled) {
+			error_set(&out->error, " %s L%d",
+				  copies > LOOP_COPIES ? "loops through" : "is duplicated on",
+				  l + 1);
+			out->doubled = true;
+			out->doubled_on = l;
+		}
 	}
-	return true;
 }
 
 /* A tree of shortest paths whose every branch ends at a member has no link to spare. */
@@ -72,21 +76,21 @@ static unsigned count_registered(void)
 	return count;
 }
 
-enum verdict judge_stream(int sender, int group, const struct expectation *expected,
-			  struct error *error)
+void judge_stream(int sender, int group, const struct expectation *expected, struct verdict *out)
 {
 	struct sg sg = network_stream(sender, group);
 	unsigned registered = count_registered();
 
+	out->dark = out->doubled = out->registered = out->wasteful = false;
 	sim_send_expiring(network.hosts[sender], sg);
-	if (!judge_copies(expected, error))
-		return VERDICT_WRONG;
-	if (count_registered() != registered && expected->stops_registers) {
-		error_set(error, " still goes in Registers");
-		return VERDICT_WRONG;
-	}
-	return judge_tree(&sg, plan->hosts[sender].lan, expected, error) ? VERDICT_RIGHT
-									 : VERDICT_WASTEFUL;
+	judge_copies(expected, out);
+	if (out->dark || out->doubled)
+		return;
+	out->registered = count_registered() != registered && expected->stops_registers;
+	if (out->registered)
+		error_set(&out->error, " still goes in Registers");
+	else
+		out->wasteful = !judge_tree(&sg, plan->hosts[sender].lan, expected, &out->error);
 }
 
 static const char *find_leftover(struct router *router)

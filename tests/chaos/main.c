@@ -69,6 +69,20 @@ static void report_failure(const struct job *job, int status)
 	       WIFSIGNALED(status) ? strsignal(WTERMSIG(status)) : reason, program, job->seed);
 }
 
+static void add_tally(const struct job *job)
+{
+	total.deliveries += job->tally.deliveries;
+	FOREACH(row, ROW_COUNT) {
+		const struct row_tally *own = &job->tally.rows[row];
+
+		total.rows[row].uses += own->uses;
+		if (own->needed_ms > total.rows[row].needed_ms) {
+			total.rows[row].needed_ms = own->needed_ms;
+			total.rows[row].seed = job->seed;
+		}
+	}
+}
+
 /* Returns the job that has become free. */
 static struct job *finish_job(struct job *jobs)
 {
@@ -83,11 +97,7 @@ static struct job *finish_job(struct job *jobs)
 	job->pid = 0;
 	if (status)
 		report_failure(job, status);
-	total.deliveries += job->tally.deliveries;
-	if (job->tally.slowest_ms > total.slowest_ms) {
-		total.slowest_ms = job->tally.slowest_ms;
-		total.slowest_seed = job->seed;
-	}
+	add_tally(job);
 	return job;
 }
 
@@ -115,6 +125,17 @@ static uint64_t number_of(const char *text, long long least)
 	return number;
 }
 
+static void print_tally(void)
+{
+	puts("  Bound  Needed    Seed  Deliveries");
+	FOREACH(row, FIRST_DUPLICATE_ROW) {
+		const struct row_tally *tally = &total.rows[row];
+
+		printf("%7g %7.1f %7" PRIu64 " %11" PRIu64 "  %s\n", bound_rows[row].ms / 1000.0,
+		       tally->needed_ms / 1000.0, tally->seed, tally->uses, bound_rows[row].fault);
+	}
+}
+
 int main(int argc, char **argv)
 {
 	if (argc != 3)
@@ -125,8 +146,10 @@ int main(int argc, char **argv)
 
 	uint64_t count = tracing ? 1 : number_of(argv[2], 1);
 	run_seeds(number_of(argv[tracing ? 2 : 1], 0), count);
+	if (!tracing)
+		print_tally();
 	printf("%" PRIu64 " of %" PRIu64 " seeds failed. The others made %" PRIu64
-	       " steady deliveries; seed %" PRIu64 " took longest to settle, %" PRId64 " s.\n",
-	       failures, count, total.deliveries, total.slowest_seed, total.slowest_ms / 1000);
+	       " steady deliveries.\n",
+	       failures, count, total.deliveries);
 	return failures ? EXIT_FAILURE : EXIT_SUCCESS;
 }

@@ -1,14 +1,13 @@
 #include "chaos/network.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 
+#include "chaos/failure.h"
 #include "chaos/routing.h"
+#include "chaos/settings.h"
 #include "chaos/trace.h"
 
 struct network network;
-
-static const char *const bsr_ranges[FAMILY_COUNT] = {"239.3.0.0/16", "ff1e:3::/32"};
 
 enum family network_family(int group)
 {
@@ -35,123 +34,10 @@ struct sg network_stream(int sender, int group)
 			   network_group(group)};
 }
 
-static struct addr loopback_of(int router, enum family family)
-{
-	return sim_loopback(&(struct sim_router){.number = router + 1}, family);
-}
-
-/* A LAN's first ports are those of its routers. */
-static struct addr address_on(int lan, int place, enum family family, bool control)
-{
-	return sim_port_address(sim.lans[lan]->ports[place], family, control);
-}
-
-static void write_rps(FILE *yaml, int r)
-{
-	const struct router_plan *router = &network.plan.routers[r];
-
-	fputs("rp: [", yaml);
-	FOREACH(g, network.plan.group_count) {
-		const struct group_plan *plan = &network.plan.groups[g];
-		enum family family = network_family(g);
-		struct addr group = network_group(g);
-		struct addr rp = plan->rp_lan == NONE ? loopback_of(plan->rp, family)
-						      : address_on(plan->rp_lan, 0, family, false);
-
-		if (plan->kind == GROUP_STATIC_RP)
-			fprintf(yaml, "{address: '%s', groups: '%s/%u'}, ", ADDR_TEXT(&rp),
-				ADDR_TEXT(&group), family_bits(family));
-	}
-	fputs("]\nbsr: {candidates: [", yaml);
-	FOREACH_FAMILY(family) {
-		struct addr own = loopback_of(r, family);
-
-		if (router->candidate_bsr)
-			fprintf(yaml, "'%s', ", ADDR_TEXT(&own));
-	}
-	fputs("], candidate-rps: [", yaml);
-	FOREACH_FAMILY(family) {
-		struct addr own = loopback_of(r, family);
-
-		if (router->candidate_rp)
-			fprintf(yaml, "{address: '%s', groups: '%s'}, ", ADDR_TEXT(&own),
-				bsr_ranges[family]);
-	}
-	fputs("]}\n", yaml);
-}
-
-/* docs/reference/port.md: without Hellos, only Keep-Alives show that a peer has died. */
-static void write_light_port(FILE *yaml, int r, int l)
-{
-	const struct lan_plan *lan = &network.plan.lans[l];
-
-	fputs(", port: {transport: tcp, keep-alive: 30s}, peers: [", yaml);
-	FOREACH(i, lan->router_count) {
-		struct addr id = address_on(l, i, FAMILY_IPV4, false);
-
-		FOREACH_FAMILY(family) {
-			struct addr address = address_on(l, i, family, true);
-
-			if (lan->routers[i] != r)
-				fprintf(yaml, "{address: '%s', connection-id: %s, role: %s}, ",
-					ADDR_TEXT(&address), ADDR_TEXT(&id),
-					r < lan->routers[i] ? "active" : "passive");
-		}
-	}
-	fputs("]", yaml);
-}
-
-static void write_port(FILE *yaml, int r)
-{
-	const struct router_plan *router = &network.plan.routers[r];
-	struct addr id = loopback_of(r, FAMILY_IPV4);
-
-	fprintf(yaml, ", port: {transport: %s", router->transport);
-	if (network.plan.shared_connections)
-		fprintf(yaml, ", connection-id: %s", ADDR_TEXT(&id));
-	fprintf(yaml, "%s%s}", router->on_demand ? ", on-demand: true" : "",
-		router->keep_alive ? ", keep-alive: 30s" : "");
-}
-
-static void write_interfaces(FILE *yaml, int r)
-{
-	const struct router_plan *router = &network.plan.routers[r];
-	int count = 0;
-
-	fprintf(yaml, "interface-defaults: {dr-priority: %d%s%s}\ninterfaces:\n",
-		router->dr_priority, router->tracks_joins ? ", join-suppression: false" : "",
-		router->fast_leave ? ", fast-leave: true" : "");
-	FOREACH(l, network.plan.lan_count) {
-		const struct lan_plan *lan = &network.plan.lans[l];
-
-		if (!lan_has_router(lan, r))
-			continue;
-		fprintf(yaml, "  - {name: eth%d%s", count++,
-			lan->light ? ", pim: light, membership: false" : "");
-		if (lan->light_port)
-			write_light_port(yaml, r, l);
-		else if (!lan->light && router->transport)
-			write_port(yaml, r);
-		fprintf(yaml, "} # L%d\n", l + 1);
-	}
-}
-
 static void start_router(int r)
 {
-	const struct router_plan *router = &network.plan.routers[r];
-	char *text;
-	size_t size;
-	FILE *yaml = open_memstream(&text, &size);
+	char *text = settings_of(r);
 
-	if (!yaml)
-		abort();
-	if (router->stays_on_shared_tree)
-		fputs("spt-switch: never\n", yaml);
-	if (router->legacy_pfm)
-		fputs("pfm: {source-info: false, optimization: false}\n", yaml);
-	write_rps(yaml, r);
-	write_interfaces(yaml, r);
-	fclose(yaml);
 	trace("R%d starts with\n%s", r + 1, text);
 
 	struct sim_router *started = sim_router(text);
@@ -160,9 +46,46 @@ static void start_router(int r)
 	free(text);
 }
 
+void network_reload(int r)
+{
+	struct sim_router *router = sim.routers[r];
+	char *text = settings_of(r);
+	struct config *config = config_of(text);
+	struct error error;
+
+	trace("R%d reloads\n%s", r + 1, text);
+	free(text);
+	if (router->router && !router_reconfigure(router->router, config, &error))
+		fail("R%d refused a reload: %s", r + 1, error.text);
+	config_free(router->config);
+	router->config = config;
+}
+
+/* Each end has its node's address on the underlay, and a derived one in the other family. */
+static void make_tunnel(struct sim_lan *tunnel, const struct lan_plan *lan,
+			const struct sim_lan *underlay)
+{
+	enum family family = network.plan.ipv6_underlay ? FAMILY_IPV6 : FAMILY_IPV4;
+
+	FOREACH(i, 2) {
+		struct sim_port *port = tunnel->ports[i];
+		uint8_t k = (uint8_t)(lan->routers[i] + 1);
+
+		port->addresses[0] = (struct prefix){
+			sim_port_address(underlay->ports[lan->routers[i]], family, false),
+			family_bits(family)};
+		port->addresses[1] = family == FAMILY_IPV4
+					     ? (struct prefix){{FAMILY_IPV6, {0xfd, [15] = k}}, 128}
+					     : (struct prefix){{FAMILY_IPV4, {100, 64, 0, k}}, 32};
+		port->addresses[2] = (struct prefix){{FAMILY_IPV6, {0xfe, 0x80, [15] = k}}, 64};
+		port->remote = sim_port_address(underlay->ports[lan->routers[!i]], family, false);
+	}
+}
+
 void network_build(uint64_t seed)
 {
 	struct scenario *plan = &network.plan;
+	const struct sim_lan *underlay = NULL;
 
 	scenario_generate(plan, seed);
 	sim_begin(FAMILY_IPV4, seed);
@@ -173,9 +96,16 @@ void network_build(uint64_t seed)
 		lan->point_to_point = plan->lans[l].point_to_point;
 		FOREACH(i, plan->lans[l].router_count)
 			sim_host(lan);
+		lan->underlay = plan->lans[l].kind == LAN_UNDERLAY;
+		if (lan->underlay)
+			underlay = lan;
+		if (plan->lans[l].kind == LAN_TUNNEL)
+			make_tunnel(lan, &plan->lans[l], underlay);
 	}
-	FOREACH(h, plan->host_count)
+	FOREACH(h, plan->host_count) {
 		network.hosts[h] = sim_host(sim.lans[plan->hosts[h].lan]);
+		network.hosts[h]->answers_late = true;
+	}
 	FOREACH(r, plan->router_count)
 		start_router(r);
 	FOREACH(l, plan->lan_count) {

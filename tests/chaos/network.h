@@ -12,6 +12,8 @@ struct network {
 extern struct network network;
 
 void network_build(uint64_t seed);
+/* Gives the router the settings that its plan has now. */
+void network_reload(int r);
 /* Also shows that the cores leave no memory, timer or data-plane entry behind. */
 void network_end(void);
 

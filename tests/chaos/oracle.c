@@ -61,6 +61,8 @@ static struct distances measure(const struct scenario *scenario, enum links link
 			int through =
 				lan_distance(scenario, &distances, l) + scenario->lans[l].cost;
 
+			if (scenario->lans[l].kind == LAN_UNDERLAY)
+				continue;
 			if (links == ALL_LINKS || !scenario->lans[l].light)
 				lowered |= lower(scenario, &distances, l, through);
 		}
@@ -81,6 +83,34 @@ static void allow_paths_to(const struct scenario *scenario, int root_lan, int ro
 			out->upstream[lan->routers[i]][l] |=
 				distances.of[lan->routers[i]] == through;
 	}
+}
+
+/* A node takes a stream from the source's own node, or from a gateway, whatever the costs. */
+static void allow_tunnels(const struct scenario *scenario, int source_lan, struct expectation *out)
+{
+	FOREACH(l, scenario->lan_count) {
+		const struct lan_plan *lan = &scenario->lans[l];
+
+		for (int end = 0; lan->kind == LAN_TUNNEL && end < 2; end++) {
+			int own = lan->routers[end], peer = lan->routers[!end];
+
+			out->upstream[own][l] |=
+				lan_has_router(&scenario->lans[source_lan], peer) ||
+				scenario->routers[peer].role == ROLE_GATEWAY;
+		}
+	}
+}
+
+/* A proxy sends its hosts' streams up unasked. No router there announces or registers them. */
+static void end_at_uplink(const struct scenario *scenario, int source_lan,
+			  const struct distances *distances, struct expectation *out)
+{
+	FOREACH(l, scenario->lan_count)
+		out->promised[l] &= l == source_lan;
+	out->wanted[scenario->uplink] = true;
+	out->promised[scenario->uplink] = out->named[scenario->uplink] =
+		!scenario->lans[scenario->uplink].down &&
+		distances->of[scenario->router_count - 1] < FAR;
 }
 
 static bool asks_for(const struct interest *interest, int sender)
@@ -118,10 +148,14 @@ void oracle_expect(const struct scenario *scenario, int sender, int group, struc
 		if (!asks_for(interest, sender) || lan_distance(scenario, &distances, l) == FAR)
 			continue;
 		out->wanted[l] = true;
+		out->named[l] |= interest->filter == WANTS_ONE;
 		out->promised[l] |= interest->filter == WANTS_ONE || has_static_rp ||
 				    (!is_static && lan_distance(scenario, &flooded, l) < FAR);
 	}
+	if (is_behind_proxy(scenario, source_lan))
+		end_at_uplink(scenario, source_lan, &distances, out);
 	allow_paths_to(scenario, source_lan, NONE, out);
+	allow_tunnels(scenario, source_lan, out);
 	if (is_static)
 		allow_paths_to(scenario, plan->rp_lan, plan->rp, out);
 	FOREACH(r, scenario->router_count) {

@@ -15,8 +15,8 @@ static struct frozen_table {
  */
 static void name_listed_peer(const struct sim_lan *lan, struct addr *gateway)
 {
-	for (size_t i = 0; network.plan.lans[lan->number - 1].light_port && i < lan->port_count;
-	     i++) {
+	for (size_t i = 0;
+	     lan_lists_peers(&network.plan.lans[lan->number - 1]) && i < lan->port_count; i++) {
 		struct addr routable = sim_port_address(lan->ports[i], gateway->family, false);
 
 		if (addr_equal(&routable, gateway))

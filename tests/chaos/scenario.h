@@ -7,8 +7,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#define MAX_ROUTERS 10
-#define MAX_LANS 32
+#define MAX_ROUTERS 11
+#define MAX_LANS 36
 #define MAX_LAN_ROUTERS 4
 #define MAX_HOSTS 8
 #define MAX_GROUPS 4
@@ -17,7 +17,15 @@
 
 #define FOREACH(index, count) for (int(index) = 0; (index) < (count); (index)++)
 
+enum role {
+	ROLE_ROUTER,
+	ROLE_NODE,    /* of the overlay */
+	ROLE_GATEWAY, /* a node with a link to the other routers */
+	ROLE_PROXY,   /* with one uplink, and one LAN of hosts */
+};
+
 struct router_plan {
+	enum role role;
 	const char *transport; /* of PORT, or NULL */
 	bool on_demand;
 	bool keep_alive;
@@ -31,14 +39,24 @@ struct router_plan {
 	int dr_priority;
 
 	bool stopped;
+	int omitted_lan; /* left out of its configuration, or NONE */
+};
+
+enum lan_kind {
+	LAN_ORDINARY,
+	LAN_UNDERLAY, /* carries only unicast */
+	LAN_TUNNEL,   /* between two nodes */
+	LAN_BORDER,   /* joins gateways to the other routers */
 };
 
 struct lan_plan {
+	enum lan_kind kind;
 	int routers[MAX_LAN_ROUTERS];
 	int router_count;
 	bool point_to_point;
 	bool light;
 	bool light_port;
+	bool bfd;
 
 	int cost;
 	bool down;
@@ -80,6 +98,9 @@ struct host_plan {
 struct scenario {
 	uint64_t dice;
 	bool shared_connections; /* PORT runs between loopback addresses */
+	int node_count;          /* the first routers */
+	bool ipv6_underlay;
+	int uplink; /* the LAN on which the last router is a proxy, or NONE */
 	struct router_plan routers[MAX_ROUTERS];
 	struct lan_plan lans[MAX_LANS];
 	struct group_plan groups[MAX_GROUPS];
@@ -93,3 +114,5 @@ bool one_in(struct scenario *scenario, int odds);
 
 void scenario_generate(struct scenario *scenario, uint64_t seed);
 bool lan_has_router(const struct lan_plan *lan, int router);
+bool lan_lists_peers(const struct lan_plan *lan);
+bool is_behind_proxy(const struct scenario *scenario, int lan);
