@@ -84,6 +84,36 @@ SimTest(one_way, a_lan_is_back_a_second_after_the_hello)
 	cut_each_way(lan->ports[0], lan->ports[1], start_stream(1), SECONDS(400));
 }
 
+/* The connection stays, since it serves both families, and only the third router is given up. */
+SimTest(one_way, a_new_generation_id_is_followed_by_the_joins_over_port)
+{
+	struct sim_lan *lan = sim_lan();
+
+	sim_attach(sim_router("interface-defaults: {port: {transport: tcp, connection-id: "
+			      "172.16.0.1}}"),
+		   lan);
+	sim_attach(sim_router("interface-defaults: {port: {transport: tcp, connection-id: "
+			      "172.16.0.2}}"),
+		   lan);
+	source = sim_host_at(sim.routers[0]);
+	member = sim_host_at(sim.routers[1]);
+
+	struct sg sg = start_stream(1);
+	struct sim_port *third = sim_host(lan);
+	struct pim_hello hello = sim_usual_hello();
+	uint32_t generation_id = sim_pim_iface(lan->ports[1])->generation_id;
+
+	hello.holdtime_s = 1;
+	sim_peer_hello(third, hello);
+	sim_run(SECONDS(2));
+	lan->ports[0]->deaf = true;
+	sim_peer_hello(third, hello);
+	lan->ports[0]->deaf = false;
+	cr_assert_neq(sim_pim_iface(lan->ports[1])->generation_id, generation_id);
+	for (int i = 0; i < 4; i++)
+		assert_flows(sg);
+}
+
 SimTest(one_way, neighbors_that_return_together_cost_one_generation_id)
 {
 	struct sim_lan *lan = build_lan(6);

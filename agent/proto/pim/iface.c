@@ -8,6 +8,7 @@
 #include "proto/pim/held.h"
 #include "proto/pim/light.h"
 #include "proto/pim/outbox.h"
+#include "proto/pim/reliable_peer.h"
 #include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
 
@@ -248,6 +249,7 @@ void pim_iface_new_generation(struct pim_iface *pim_iface)
 {
 	begin_generation(pim_iface);
 	timer_start(pim_iface->pim->core->clock, &pim_iface->triggered_hello_timer, 0);
+	pim_reliable_update_all(pim_iface);
 }
 
 void pim_iface_address_released(struct pim_iface *pim_iface, const struct addr *address)

@@ -93,6 +93,18 @@ void pim_reliable_restarted(struct pim_reliable_peer *peer)
 	pim_downstream_age(peer->pim_iface, &peer->address);
 }
 
+void pim_reliable_update_all(struct pim_iface *pim_iface)
+{
+	struct pim_reliable_peer *peer;
+
+	RB_FOREACH(peer, pim_reliable_tree, &pim_iface->reliable_peers) {
+		if (!peer->up)
+			continue;
+		begin_session(peer);
+		pim_sent_prunes_repeat(peer);
+	}
+}
+
 void pim_reliable_writable(struct pim_reliable_peer *peer)
 {
 	pim_outbox_resume(peer->pim_iface, &peer->address);

@@ -54,4 +54,6 @@ enum wire_error pim_reliable_receive(struct pim_reliable_peer *peer, struct read
 
 /* For the rest of PIM. */
 bool pim_reliable_send(struct pim_reliable_peer *peer, struct writer *message);
+/* Our Generation ID has changed. A peer whose connection stays then lets our Joins expire. */
+void pim_reliable_update_all(struct pim_iface *pim_iface);
 void pim_reliable_lost_entry(struct pim_reliable_peer *peer);
