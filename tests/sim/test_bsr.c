@@ -401,6 +401,19 @@ SimTest(bsr, a_restarted_bsr_takes_its_old_rps_and_does_not_follow_itself)
 	assert_rp(GROUP, 1);
 }
 
+SimTest(bsr, a_restarted_bsr_lists_its_old_rps_until_their_holdtime_ends)
+{
+	start(CANDIDATE);
+	BOOTSTRAP(.bsr = sim_loopback(rig.router, sim.family), .priority = 64, .no_forward = true,
+		  ONLY_RP(1));
+	sim_run(SECONDS(6));
+	ADVERTISE(RP(2, 200, 300));
+	sim_run(SECONDS(100));
+	assert_rp(GROUP, 1);
+	sim_run(SECONDS(60));
+	assert_rp(GROUP, 2);
+}
+
 SimTest(bsr, elected_announces_and_withdraws_candidates)
 {
 	start_elected(CANDIDATE);

@@ -104,6 +104,27 @@ void bsr_candidates_receive(struct bsr *bsr, const struct pim_candidate_rp *adve
 		receive_range(bsr, advertisement, group);
 }
 
+void bsr_candidates_inherit(struct bsr_zone *zone)
+{
+	struct core *core = zone->bsr->core;
+
+	for (struct bsr_mapping *each = bsr_set_first(&zone->rps); each;
+	     each = bsr_set_next(each)) {
+		const struct pim_candidate_rp advertisement = {
+			.address = each->rp.address,
+			.priority = each->rp.priority,
+			.holdtime_s = pim_holdtime_from_ms(
+				timer_remaining_ms(core->clock, &each->expiry_timer)),
+		};
+
+		/* Our own RPs are those of the present configuration. */
+		if (!core_has_address(core, &each->rp.address))
+			receive_range(zone->bsr, &advertisement,
+				      (struct pim_group){.range = each->range,
+							 .bidirectional = each->bidirectional});
+	}
+}
+
 void bsr_candidates_review(struct bsr_zone *zone)
 {
 	for (struct bsr_mapping *mapping = bsr_set_first(&zone->candidates); mapping;

@@ -4,6 +4,7 @@
 
 #include "lib/base/log.h"
 #include "proto/bsr/advertise.h"
+#include "proto/bsr/candidates.h"
 #include "proto/bsr/output.h"
 #include "proto/bsr/rp_set.h"
 
@@ -90,14 +91,25 @@ static void enter(struct bsr_zone *zone, enum bsr_state state, struct bsr_weight
 	bsr_advertise_restart(zone);
 }
 
+/* The candidate RPs see no new BSR then, and do not hurry to advertise. */
+static bool succeeds_itself(const struct bsr_zone *zone)
+{
+	return zone->state == BSR_PENDING && zone->heard == BSR_HEARD_GREETING &&
+	       core_has_address(zone->bsr->core, &zone->greeting_bsr);
+}
+
 static void bootstrap_timer_expired(struct timer *timer)
 {
 	struct bsr_zone *zone = CONTAINER_OF(timer, struct bsr_zone, bootstrap_timer);
 
 	if (zone->state == BSR_PENDING || zone->state == BSR_ELECTED) {
+		bool inherits = succeeds_itself(zone);
+
 		enter(zone, BSR_ELECTED, our_weight(zone), "no better candidate was heard");
 		zone->originated_ms = zone->bsr->core->clock->now_ms;
 		bsr_originate(zone, zone->current.priority);
+		if (inherits)
+			bsr_candidates_inherit(zone);
 		return;
 	}
 	/* §3.1.1 has no refresh, but a candidate must not lose its RPs before its neighbours do. */
