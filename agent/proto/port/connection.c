@@ -95,6 +95,12 @@ static void keep_alive_timer_expired(struct timer *timer)
 	send_keep_alive(CONTAINER_OF(timer, struct port_connection, keep_alive_timer));
 }
 
+/* A lower end that has let its time pass opens only on demand, and is not waited for again. */
+static time_ms deference_ms(const struct port_connection *connection)
+{
+	return connection->abandoned ? DEFERENCE_MS : MAX(DEFERENCE_MS - age_ms(connection), 0);
+}
+
 /* §4, §4.5. TIME_NEVER while it is not for us to open. */
 static time_ms open_delay_ms(const struct port_peer *peer)
 {
@@ -105,7 +111,7 @@ static time_ms open_delay_ms(const struct port_peer *peer)
 		return TIME_NEVER;
 	if (!peer->wanted && !peer->connection->abandoned)
 		return leads && !on_demand ? 0 : TIME_NEVER;
-	return leads || on_demand ? 0 : DEFERENCE_MS;
+	return leads || on_demand ? 0 : deference_ms(peer->connection);
 }
 
 static void plan_opening(struct port_connection *connection)
