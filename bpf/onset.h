@@ -13,8 +13,7 @@
 
 #define ONSET_FLOW_RATE RATE(100, 1024)
 #define ONSET_INTERFACE_RATE RATE(20000, 16384)
-/* The copies share PIM's ring, the only large one, and have a smaller quota than any PIM message.
- */
+/* The copies share PIM's ring, the only large one, with a smaller quota than any PIM message. */
 #define ONSET_RING_QUOTA (4 * MIB)
 
 MAP(onset_flows, ARRAY, __u32, __u64, ONSET_FLOW_SLOTS, 0);

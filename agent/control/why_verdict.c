@@ -240,8 +240,9 @@ static bool conclude_unwanted(const struct why_facts *facts, struct why_verdict 
 	if (facts->register_state == REGISTER_JOIN)
 		return conclude(verdict, "registering",
 				"It goes in Registers to the RP %s, which has neither joined nor "
-				"stopped it; if that lasts, check that the RP is reachable and "
-				"knows its role.",
+				"stopped it; if that lasts, check that the RP is reachable, knows "
+				"its role, and has a route back to `register.source-address` or "
+				"else to this router's address on the source's link.",
 				ADDR_TEXT(&facts->rp.rp));
 	if (facts->register_boundary)
 		return conclude(

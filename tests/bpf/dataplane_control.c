@@ -183,6 +183,7 @@ static void limit_to_one_burst(void)
 	struct interface *entry = routed_links_find(rig.dataplane, rig_ifindex(0))->entry;
 	const uint64_t hour_ns = 3600 * UINT64_C(1000000000);
 
+	memset(entry->pim_buckets, 0, sizeof(entry->pim_buckets));
 	entry->pim_rate = (struct rate){hour_ns, 50 * hour_ns};
 }
 

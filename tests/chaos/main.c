@@ -19,6 +19,7 @@
 
 #define MAX_JOBS 64
 #define CPU_SECONDS_PER_SEED 20
+#define SEEDS_FOR_EVERY_BOUND 300
 
 /* Shared with the seed's process. */
 struct job {
@@ -125,15 +126,20 @@ static uint64_t number_of(const char *text, long long least)
 	return number;
 }
 
-static void print_tally(void)
+/* Returns whether every bound was put to the test. */
+static bool print_tally(void)
 {
+	bool all_used = true;
+
 	puts("  Bound  Needed    Seed  Deliveries");
 	FOREACH(row, FIRST_DUPLICATE_ROW) {
 		const struct row_tally *tally = &total.rows[row];
 
 		printf("%7g %7.1f %7" PRIu64 " %11" PRIu64 "  %s\n", bound_rows[row].ms / 1000.0,
 		       tally->needed_ms / 1000.0, tally->seed, tally->uses, bound_rows[row].fault);
+		all_used &= tally->uses > 0;
 	}
+	return all_used;
 }
 
 int main(int argc, char **argv)
@@ -146,8 +152,8 @@ int main(int argc, char **argv)
 
 	uint64_t count = tracing ? 1 : number_of(argv[2], 1);
 	run_seeds(number_of(argv[tracing ? 2 : 1], 0), count);
-	if (!tracing)
-		print_tally();
+	if (!tracing && !print_tally() && count >= SEEDS_FOR_EVERY_BOUND)
+		errx(EXIT_FAILURE, "a bound has no deliveries, so the seeds no longer test it");
 	printf("%" PRIu64 " of %" PRIu64 " seeds failed. The others made %" PRIu64
 	       " steady deliveries.\n",
 	       failures, count, total.deliveries);

@@ -70,3 +70,12 @@ def test_the_tests_that_are_named_exist():
              if not any(ROOT.glob(name))]
     assert len(named) > 100
     assert [name for name in named if not fnmatch.filter(tests, name)] == []
+
+
+def test_the_bounds_of_recovery_are_those_of_the_chaos_test():
+    stated = re.findall(r"^\| (.*?) \| (?:\+ )?([\d.]+) s \|",
+                        PAGES[ROOT / "docs/guides/recovery.md"], re.M)
+    tested = re.findall(r'= {"(.*)", (\d+)}', (ROOT / "tests/chaos/bounds.c").read_text())
+    assert tested
+    assert [(fault, float(seconds) * 1000) for fault, seconds in stated] == \
+        [(fault, int(ms)) for fault, ms in tested]

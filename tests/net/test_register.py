@@ -18,7 +18,7 @@ from tests.lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whol
 from tests.lab.wait import wait_equal, wait_until
 
 RPS = ("192.0.2.9", "2001:db8:ffff::9")
-IPV6_MTU_DISCOVER, IPV6_PMTUDISC_PROBE = 23, 3
+IPV6_MTU_DISCOVER, IPV6_PMTUDISC_OMIT = 23, 5
 
 
 def build(lab, routers=3):
@@ -56,7 +56,7 @@ def set_traffic_class(stream, value):
 
 
 def ignore_packet_too_big(stream):
-    stream.sockets[AF_INET6].setsockopt(IPPROTO_IPV6, IPV6_MTU_DISCOVER, IPV6_PMTUDISC_PROBE)
+    stream.sockets[AF_INET6].setsockopt(IPPROTO_IPV6, IPV6_MTU_DISCOVER, IPV6_PMTUDISC_OMIT)
 
 
 def test_a_stream_lives_on_registers_alone(lab):
@@ -170,7 +170,6 @@ def test_full_size_datagrams_start_though_the_path_to_the_rp_drops_fragments(lab
         rp.sysctl(f"{limit}_high_thresh", 0)
     tap = Tap(src.port)
     stream = Stream(src.port, ASM_GROUPS, size=1452)
-    ignore_packet_too_big(stream)
     viewer = watch(rp, dst, stream)
 
     stream.assert_delivered(viewer, count=20)
@@ -199,11 +198,15 @@ def test_registers_come_from_the_source_address(lab):
     lab.start()
     rp.ip(*(f"route add unreachable {dr.to(src).address(family)}" for family in FAMILIES))
     stream = Stream(src.port, ASM_GROUPS)
-    stream.wait_flowing(watch(rp, dst, stream))
+    viewer = watch(rp, dst, stream)
+    stream.wait_flowing(viewer)
     wait_until("a Register-Stop to fail", lambda: stream.send() and rp.counter("send_failed") >= 2)
     assert dr.counter("register_stop_received") == 0
 
     dr.config["register"] = {"source-address": own}
     dr.reload()
-    wait_equal("the Registers to stop",
-               lambda: stream.send() and dr.column("routes", "register"), {"prune"})
+    wait_until("the Register-Stops",
+               lambda: stream.send() and dr.counter("register_stop_received") >= 2)
+    copied = dr.counter("register_copied")
+    assert_whole(stream.send(10), viewer)
+    assert dr.counter("register_copied") == copied

@@ -1,11 +1,11 @@
-"""What the agent costs its host: memory, the delay of a join, a full FIB and many interfaces."""
+"""What the agent costs: memory, the delay of a join or a source, a full FIB and many interfaces."""
 
 import argparse
 
 from tests.lab.network import prepare_process
-from tests.bench.agent import fib, interfaces, join, memory
+from tests.bench.agent import fib, interfaces, join, memory, onset
 
-PARTS = {"memory": memory, "join": join, "fib": fib, "interfaces": interfaces}
+PARTS = {"memory": memory, "join": join, "onset": onset, "fib": fib, "interfaces": interfaces}
 
 
 def main():
