@@ -286,11 +286,9 @@ SimTest(port_peer, a_shared_one_gets_a_full_update_unless_its_joins_are_in_doubt
 	sim_run(10);
 	cr_assert(!stream->ended && count(COUNTER_PORT_JOIN_PRUNE_SENT) == 2);
 	hello(rig.downstream, 1, OFFER(LOWER) INTERFACE(7));
+	cr_assert(!stream->ended);
 	hello(rig.downstream, 2, OFFER(LOWER) INTERFACE(7));
-	cr_assert(forwards_after(SECONDS(209)) && !forwards_after(SECONDS(1)) && !stream->ended);
-	sim_stream_write(stream, join_from(7));
-	hello(rig.downstream, 3, OFFER(LOWER) INTERFACE(7));
-	cr_assert(stream->ended);
+	cr_assert(stream->ended && forwards_after(SECONDS(209)) && !forwards_after(SECONDS(1)));
 }
 
 SimTest(port_peer, two_of_our_links_on_one_lan_are_told_apart)

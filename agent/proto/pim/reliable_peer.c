@@ -82,15 +82,10 @@ void pim_reliable_set_up(struct pim_reliable_peer *peer, bool up)
 		return;
 	peer->up = up;
 	if (!up)
-		pim_reliable_restarted(peer);
+		pim_downstream_age(peer->pim_iface, &peer->address);
 	begin_session(peer);
 	if (up)
 		pim_sent_prunes_repeat(peer);
-}
-
-void pim_reliable_restarted(struct pim_reliable_peer *peer)
-{
-	pim_downstream_age(peer->pim_iface, &peer->address);
 }
 
 void pim_reliable_update_all(struct pim_iface *pim_iface)

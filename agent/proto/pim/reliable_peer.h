@@ -46,14 +46,12 @@ struct pim_reliable_peer *pim_reliable_find(struct pim_iface *pim_iface,
 
 /* Coming up sends a full update. Going down gives the peer's Joins their holdtime. */
 void pim_reliable_set_up(struct pim_reliable_peer *peer, bool up);
-/* The peer has restarted behind a connection that stays. PIM sends the full update by itself. */
-void pim_reliable_restarted(struct pim_reliable_peer *peer);
 void pim_reliable_writable(struct pim_reliable_peer *peer);
 /* Takes a PIM message from its header on. After an error nothing has changed. */
 enum wire_error pim_reliable_receive(struct pim_reliable_peer *peer, struct reader bytes);
 
 /* For the rest of PIM. */
 bool pim_reliable_send(struct pim_reliable_peer *peer, struct writer *message);
-/* Our Generation ID has changed. A peer whose connection stays then lets our Joins expire. */
+/* Our Generation ID has changed. A peer that keeps the connection may let our Joins expire. */
 void pim_reliable_update_all(struct pim_iface *pim_iface);
 void pim_reliable_lost_entry(struct pim_reliable_peer *peer);

@@ -300,16 +300,16 @@ void port_connection_path_returned(struct port_connection *connection)
 }
 
 /*
- * §4.2. A shared connection stays, unless a Join/Prune has come since the last Hello: that may be
- * from after the restart, and if it were left to expire nothing would repeat it.
+ * §4.2. A shared connection stays, unless it has brought this peer's Join/Prunes. Those may be from
+ * before the restart or after, and a Hello that was overtaken only looks like a restart. If they
+ * were left to expire, nothing would repeat them.
  */
 void port_connection_peer_restarted(struct port_peer *peer)
 {
 	struct port_connection *connection = peer->connection;
 	bool shared = LIST_NEXT(LIST_FIRST(&connection->peers), link);
 
-	if (connection->state == PORT_ESTABLISHED && shared && !peer->heard_since_hello) {
-		pim_reliable_restarted(&peer->reliable_peer);
+	if (connection->state == PORT_ESTABLISHED && shared && !peer->heard) {
 		send_keep_alive(connection); /* if the whole router restarted, it draws a reset */
 		return;
 	}

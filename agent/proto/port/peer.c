@@ -84,7 +84,7 @@ const struct port_config *port_peer_config(const struct port_peer *peer)
 void port_peer_set_up(struct port_peer *peer, bool up)
 {
 	if (peer->reliable_peer.up != up)
-		peer->wanted = peer->used_stream = peer->heard_since_hello = false;
+		peer->wanted = peer->used_stream = peer->heard = false;
 	pim_reliable_set_up(&peer->reliable_peer, up);
 }
 
@@ -138,7 +138,6 @@ void port_peer_read_hello(struct port *port, struct pim_neighbor *neighbor, stru
 	peer->interface_id =
 		(uint64_t)neighbor->hello.router_id << 32 | neighbor->hello.interface_id;
 	port_pair(peer);
-	peer->heard_since_hello = false;
 }
 
 void port_peer_neighbor_removed(struct port *port, struct pim_neighbor *neighbor)

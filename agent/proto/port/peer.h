@@ -24,7 +24,7 @@ struct port_peer {
 
 	bool wanted;      /* PIM has had something to send since the PORT connection went down */
 	bool used_stream; /* a Join/Prune has passed since it came up */
-	bool heard_since_hello;
+	bool heard;       /* one of those came from the peer */
 	uint64_t join_prunes_sent;
 	uint64_t join_prunes_received;
 };

@@ -69,7 +69,7 @@ static bool deliver(struct port_connection *connection, const struct port_messag
 		skip(connection, error);
 		return true;
 	}
-	peer->used_stream = peer->heard_since_hello = true;
+	peer->used_stream = peer->heard = true;
 	peer->join_prunes_received++;
 	iface_count(peer->pim_iface->iface, COUNTER_PORT_JOIN_PRUNE_RECEIVED);
 	return true;
