@@ -237,3 +237,27 @@ SimTest(pfm_with_rp, a_network_migrates_both_ways_ending_with_the_rp)
 {
 	migrate_there_and_back(AT_X);
 }
+
+/* The Join over PORT would never expire if the router between forgot the route without a Prune. */
+SimTest(pfm_with_rp, a_router_on_the_shared_tree_keeps_the_route_that_it_has_joined)
+{
+#define OVER_PORT RP "interface-defaults: {port: tcp}\n"
+	struct sim_router *rp = sim_router(OVER_PORT BOTH), *between = sim_router(OVER_PORT);
+	struct sim_router *last = sim_router(OVER_PORT DEAF "spt-switch: never");
+	struct sim_lan *link = sim_link(rp, between);
+	struct sim_port *source = sim_host_at(rp);
+	struct sg sg = sim_local_sg(source, 1), any = sg_wildcard(&sg.group);
+
+	sim_link(between, last);
+
+	struct sim_port *naming = sim_host_at(last), *taking_all = sim_host_at(last);
+	sim_run(SECONDS(2));
+	sim_join(taking_all, any);
+	sim_join(naming, sg);
+	sim_stream(source, sg, 500, SECONDS(5));
+	sim_leave(naming, sg);
+	sim_stream(source, sg, 500, SECONDS(250));
+	sim_leave(taking_all, any);
+	sim_stream(source, sg, 500, SECONDS(10));
+	cr_assert_eq(link->datagrams, 0);
+}

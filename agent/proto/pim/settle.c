@@ -87,8 +87,9 @@ static bool is_needed(const struct pim_summary *summary)
 {
 	const struct pim_route *route = summary->route;
 
-	return summary->has_members || pim_is_discovered_at_rp(summary) || route->static_route ||
-	       route->held || !RB_EMPTY(&route->branches) || timer_is_running(&route->flow.timer) ||
+	return summary->has_members || summary->join_desired || pim_is_discovered_at_rp(summary) ||
+	       route->static_route || route->held || !RB_EMPTY(&route->branches) ||
+	       timer_is_running(&route->flow.timer) ||
 	       timer_is_running(&route->upstream.override_timer);
 }
 
