@@ -159,3 +159,21 @@ Test(onset, a_swap_divides_a_racing_flow_exactly)
 		cr_assert_eq(rig_route_status(&flow).tc_packets, RACING_DATAGRAMS - read_by_then);
 	}
 }
+
+Test(onset, copies_leave_half_of_the_ring_to_pim)
+{
+	struct frame_spec flow = flows[FAMILY_IPV4];
+	char group[16];
+	uint64_t copies = 0;
+
+	rig_start(DATAPLANE_TC, 1);
+	make_sources_on_link();
+	flow.group = group;
+	flow.size = 1400;
+	for (int i = 1; i <= 8; i++) {
+		snprintf(group, sizeof(group), "239.1.1.%d", i);
+		copies += copies_of(0, &flow, 1000);
+	}
+	cr_assert(copies > 2800 && copies * 1400 <= (4 << 20) + 1400, "%lu copies", copies);
+	cr_assert_eq(rig_count(0, VERDICT_ONSET_LIMITED), 8000 - copies);
+}

@@ -200,8 +200,8 @@ Test(config_errors, what_cannot_be_read_is_named)
 Test(config_errors, pfm_settings_must_fit_each_other)
 {
 	static const struct refusal cases[] = {
-		{PFM("announce-period: 9s\n  max-message-rate: 6"), "2:20: max-message-rate (6 a minute)",
-		 "raise it to 7"},
+		{PFM("announce-period: 9s\n  max-message-rate: 6"),
+		 "2:20: max-message-rate (6 a minute)", "raise it to 7"},
 		{PFM("announce-holdtime: 60s"), "2:22:", "announce-period"},
 		{PFM("announce-holdtime: 65536s"), "2:22:", "65535s"},
 		{PFM("min-message-gap: 11s\n  announce-period: 10s"), "2:20: min-message-gap",
@@ -257,6 +257,17 @@ Test(config_errors, light_settings_that_cannot_work)
 		{IFACE("pim: light\n  peers: [{upstream: true}]"), "4:11:", "address"},
 		{IFACE("allow: [{source: 10.0.0.0/8, group: 'ff3e::/16'}]"),
 		 "3:", "differ in family"},
+	};
+
+	expect_refusals(cases, ARRAY_SIZE(cases));
+}
+
+Test(config_errors, registers_have_one_unicast_source_address_of_each_family)
+{
+	static const struct refusal cases[] = {
+		{"register: {source-address: [10.0.0.1, 'fd00::1', 10.0.0.2]}",
+		 "1:50: \"10.0.0.2\" is a second source-address", "keep one"},
+		{"register: {source-address: 239.1.1.1}", "1:28: ", "239.1.1.1"},
 	};
 
 	expect_refusals(cases, ARRAY_SIZE(cases));
