@@ -148,8 +148,11 @@ void oracle_expect(const struct scenario *scenario, int sender, int group, struc
 		if (!asks_for(interest, sender) || lan_distance(scenario, &distances, l) == FAR)
 			continue;
 		out->wanted[l] = true;
-		out->named[l] |= interest->filter == WANTS_ONE;
-		out->promised[l] |= interest->filter == WANTS_ONE || has_static_rp ||
+		/* A proxy's report names no source while any of its hosts wants them all. */
+		bool named = interest->filter == WANTS_ONE &&
+			     (plan->kind == GROUP_SSM || !is_behind_proxy(scenario, l));
+		out->named[l] |= named;
+		out->promised[l] |= named || has_static_rp ||
 				    (!is_static && lan_distance(scenario, &flooded, l) < FAR);
 	}
 	if (is_behind_proxy(scenario, source_lan))

@@ -124,3 +124,68 @@ SimTest(recovery, the_next_hop_is_joined_at_once_when_the_assert_winner_has_rebo
 		cr_assert_eq(sim_joins_sent(rig.in, rig.upstream, rig.sg), 1);
 	}
 }
+
+/* source - [ upstream ] - LAN - [ DR ], with the member on the LAN. BFD ends the DR's Join. */
+SimTest(recovery, a_dr_whose_daemon_was_dead_joins_for_its_members_within_a_second)
+{
+	struct sim_router *upstream = sim_router("interface-defaults: {bfd: true}");
+	struct sim_router *dr = sim_router("interface-defaults: {bfd: true, dr-priority: 2}");
+	struct sim_port *member = sim_host(sim_link(upstream, dr));
+	struct sim_port *source = sim_host_at(upstream);
+	struct sg sg = sim_channel(source, 1);
+
+	member->answers_late = true;
+	sim_join(member, sg);
+	for (int round = 0; round < 4; round++) {
+		sim_stream(source, sg, 500, SECONDS(60));
+		sim_kill(dr);
+		sim_run(SECONDS(3));
+		sim_start(dr);
+		sim_run(SECONDS(1));
+		assert_whole(source, sg, member, 100, SECONDS(12));
+	}
+}
+
+/* source - [ RP and DR ] - LAN - [ other ] - host that excludes the source; a member on the LAN */
+SimTest(recovery, a_prune_that_comes_before_the_members_answer_does_not_end_a_held_output)
+{
+	struct sim_router *rp = sim_router(SHARED_ONLY "interface-defaults: {dr-priority: 2}");
+	struct sim_router *other = sim_router(SHARED_ONLY);
+	struct sim_port *member = sim_host(sim_link(rp, other)), *source = sim_host_at(rp);
+	struct sg sg = {sim_address(source), sim_asm_group(1)};
+
+	member->answers_late = true;
+	sim_join(member, sg_wildcard(&sg.group));
+	sim_join_except(sim_host_at(other), sg);
+	for (int round = 0; round < 4; round++) {
+		sim_stream(source, sg, 500, SECONDS(60));
+		sim_restart(rp);
+		assert_whole(source, sg, member, 10, SECONDS(2));
+	}
+}
+
+/*
+ *        +-- [ RP ] -- [ other ]
+ * source-+                 |         The other router's way to the source is through the DR.
+ *        +-- [ DR ] ----- LAN -- member
+ */
+SimTest(recovery, a_dead_dr_yields_to_a_successor_whose_way_to_the_source_it_was)
+{
+#define WITH_RP "rp: [172.16.0.1, '2001:db8:ffff::1']\n"
+	struct sim_router *rp = sim_router(WITH_RP "interface-defaults: {dr-priority: 3}");
+	struct sim_router *dr =
+		sim_router(WITH_RP "interface-defaults: {dr-priority: 2, bfd: true}");
+	struct sim_router *other = sim_router(WITH_RP "interface-defaults: {bfd: true}");
+	struct sim_lan *lan = sim_link(dr, other);
+	struct sim_port *source = sim_host(sim_link(rp, dr)), *member = sim_host(lan);
+	struct sg sg = {sim_address(source), sim_asm_group(1)};
+
+	sim_link(rp, other)->cost = lan->cost + 5;
+	sim_unicast_changed();
+	sim_join(member, sg_wildcard(&sg.group));
+	sim_join(sim_host_at(other), sg_wildcard(&sg.group));
+	sim_stream(source, sg, 100, SECONDS(5));
+	sim_kill(dr);
+	sim_stream(source, sg, 100, SECONDS(2));
+	assert_whole(source, sg, member, 100, SECONDS(30));
+}

@@ -152,14 +152,13 @@ static void expire_survey(struct member_iface *member_iface)
 		member_iface->surveyed_ms = TIME_NEVER;
 }
 
-/* IGMPv1 cannot ask for it, and after a restart the streams are flowing anyway. */
+/* IGMPv1 cannot ask for it. A restart needs it too, as neighbours may have dropped our Joins. */
 static bool send_quick_query(struct member_iface *member_iface)
 {
 	bool hurried = member_iface->hurried;
 
 	member_iface->hurried = false;
-	return hurried && !member_iface->iface->core->relearning &&
-	       member_link_version(member_iface) != GMP_V1 &&
+	return hurried && member_link_version(member_iface) != GMP_V1 &&
 	       response_interval_ms(member_iface) > AFTER_QUICK_MS &&
 	       member_send_query(
 		       member_iface,

@@ -61,7 +61,7 @@ struct pim_extension {
 	void (*rps_changed)(struct pim_extension *self, struct pim *pim);
 	/* Whether a route's datagrams go into the Register tunnel. Asked after route_settled. */
 	bool (*encapsulates)(struct pim_extension *self, const struct pim_summary *summary);
-	/* Whether other routers are told of the route's source when it starts, if it is attached. */
+	/* Whether other routers are told when the route's attached source starts. */
 	bool (*announces)(struct pim_extension *self, const struct pim_route *route);
 	/* Sets the group's proxy interface, if it has one. A change calls for pim_rps_changed. */
 	void (*offer_uplink)(struct pim_extension *self, const struct addr *group,

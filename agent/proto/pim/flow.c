@@ -213,10 +213,12 @@ void pim_flow_take_datagram(struct pim_route *route, struct iface *iface)
 		if (!pim_flow_keep_alive(route->pim, iface, &route->sg, period_ms) &&
 		    summary.path.connected)
 			pim_onset_end(route);
-		return;
-	}
-	if (!route->flow.accepted)
+		/* What comes the source's way and cannot set the SPTbit may be a rival's. */
+		if (summary.spt || is_on(&summary.shared_path, iface))
+			return;
+	} else if (!route->flow.accepted) {
 		extend(route, period_ms);
+	}
 	if (pim_iface && pim_is_light(pim_iface))
 		pim_downstream_rival_seen(pim_iface, &route->sg);
 	else if (pim_iface)

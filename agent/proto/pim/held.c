@@ -38,7 +38,7 @@ static void begin(struct pim *pim)
 	if (timer_is_running(&pim->held.timer))
 		return;
 	pim->held.started_ms = now_ms(pim);
-	pim->held.listening = false;
+	pim->held.listening = pim->held.answered = false;
 	pim->core->relearning = true;
 	timer_start(pim->core->clock, &pim->held.timer, 0);
 }
@@ -194,7 +194,8 @@ static bool waits_for_rp(struct pim_route *route, struct iface *iface)
 		return false;
 
 	struct pim_view view = pim_view_of(shared, iface);
-	return view.branch || view.interest != MEMBER_NONE;
+	return view.branch || (view.interest != MEMBER_NONE &&
+			       pim_view_of(route, iface).interest != MEMBER_EXCLUDED);
 }
 
 /* Routes. */
@@ -367,6 +368,16 @@ static bool is_covered_in_part(struct pim_route *route, uint32_t ifindex)
 	return false;
 }
 
+/* The first router to join may go on to prune a source that others there have yet to ask for. */
+static bool is_covered(struct pim_route *route, const struct forwarding *derived, uint32_t ifindex)
+{
+	const struct pim_iface *pim_iface =
+		pim_iface_find(route->pim, ifindex, route->sg.group.family);
+	bool answering = !route->pim->held.answered && pim_iface && !pim_is_light(pim_iface);
+
+	return !answering && has_output(derived, ifindex) && !is_covered_in_part(route, ifindex);
+}
+
 void pim_held_learn(struct pim_route *route, const struct forwarding *derived)
 {
 	struct pim_held *held = route->held;
@@ -376,9 +387,7 @@ void pim_held_learn(struct pim_route *route, const struct forwarding *derived)
 		if (iface_refuses(core_iface(route->pim->core, held->out[i]), POLICY_JOIN,
 				  &route->sg))
 			held->refused = true;
-		if ((!has_output(derived, held->out[i]) ||
-		     is_covered_in_part(route, held->out[i])) &&
-		    !is_ruled_out(route, held->out[i]))
+		if (!is_covered(route, derived, held->out[i]) && !is_ruled_out(route, held->out[i]))
 			held->out[kept++] = held->out[i];
 	}
 	held->out_count = kept;
@@ -493,6 +502,10 @@ static void review(struct timer *timer)
 		table->started_ms = now_ms(pim);
 		timer_start(pim->core->clock, timer, REVIEW_MS);
 		return;
+	}
+	if (!table->answered) {
+		table->answered = true;
+		pim_settle_all(pim);
 	}
 	if (!table->review_next) {
 		give_up_on_silent_neighbors(pim);

@@ -59,6 +59,7 @@ struct pim_held_table {
 	awaited;                      /* the earlier agent's neighbours, until they are heard */
 	struct pim_held *review_next; /* NULL between two reviews */
 	time_ms started_ms;
+	bool answered;  /* the hosts' time for the quick query has passed */
 	bool listening; /* timers have run since the adoption, and started_ms is when */
 	struct timer timer;
 };
