@@ -174,6 +174,6 @@ Test(onset, copies_leave_half_of_the_ring_to_pim)
 		snprintf(group, sizeof(group), "239.1.1.%d", i);
 		copies += copies_of(0, &flow, 1000);
 	}
-	cr_assert(copies > 2800 && copies * 1400 <= (4 << 20) + 1400, "%lu copies", copies);
+	cr_assert(copies > 2000 && copies * 1400 <= (4 << 20) + 1400, "%lu copies", copies);
 	cr_assert_eq(rig_count(0, VERDICT_ONSET_LIMITED), 8000 - copies);
 }

@@ -252,11 +252,12 @@ SimTest(pfm_with_rp, a_router_on_the_shared_tree_keeps_the_route_that_it_has_joi
 
 	struct sim_port *naming = sim_host_at(last), *taking_all = sim_host_at(last);
 	sim_run(SECONDS(2));
+	sim_stream(source, sg, 500, SECONDS(1));
 	sim_join(taking_all, any);
 	sim_join(naming, sg);
-	sim_stream(source, sg, 500, SECONDS(5));
+	sim_run(SECONDS(1));
 	sim_leave(naming, sg);
-	sim_stream(source, sg, 500, SECONDS(250));
+	sim_run(SECONDS(10));
 	sim_leave(taking_all, any);
 	sim_stream(source, sg, 500, SECONDS(10));
 	cr_assert_eq(link->datagrams, 0);

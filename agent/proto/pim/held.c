@@ -306,6 +306,14 @@ bool pim_held_has_outputs(const struct pim_route *route)
 	return held && held->out_count;
 }
 
+/* Members on the input are no output, and a Prune would end their stream before they answer. */
+bool pim_held_keeps_join(const struct pim_route *route)
+{
+	return pim_held_on_own_tree(route) &&
+	       (pim_held_has_outputs(route) ||
+		(route->upstream.joined && !route->pim->held.answered));
+}
+
 bool pim_held_has_output(const struct pim_route *route, const struct iface *iface)
 {
 	const struct pim_held *held = held_for(route);

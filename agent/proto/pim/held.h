@@ -40,6 +40,8 @@ void pim_held_restore(struct pim_route *route);
 /* Whether the route was on its own tree: the source's, or for (*,G) the RP's. */
 bool pim_held_on_own_tree(const struct pim_route *route);
 bool pim_held_has_outputs(const struct pim_route *route);
+/* Whether the route stays joined upstream for what it may yet relearn. */
+bool pim_held_keeps_join(const struct pim_route *route);
 /* Such an output takes part in Asserts, or a rival would double it until it was relearned. */
 bool pim_held_has_output(const struct pim_route *route, const struct iface *iface);
 /* Lets go of the outputs that the derived entry has. */

@@ -250,7 +250,7 @@ static struct pim_summary summarize_on(struct pim_route *route, struct pim_path 
 		summary.join_desired = summary.join_desired || causes_join(&summary, &view);
 	}
 	/* Ours: the upstream router's state must not run out while ours is being learned again. */
-	summary.join_desired |= pim_held_on_own_tree(route) && pim_held_has_outputs(route);
+	summary.join_desired |= pim_held_keeps_join(route);
 	return summary;
 }
 
