@@ -46,7 +46,7 @@ $(eval $(call variant,$(UNVERIFIABLE),$(UNVERIFIABLE)/include/xpimd/maps.h))
 
 $(UNVERIFIABLE)/include/xpimd/maps.h: include/xpimd/maps.h
 	@mkdir -p $(@D)
-	@sed 's/packet\[CONTROL_PACKET_MAX\]/packet[64]/' $< >$@
+	@sed 's/ + CONTROL_PACKET_MAX\]/ + 64]/' $< >$@
 
 # Programs that forward wrongly, which `xpimd --self-test` must notice.
 FAULTY := $(BUILD)/faulty

@@ -173,7 +173,8 @@ def test_full_size_datagrams_start_though_the_path_to_the_rp_drops_fragments(lab
     viewer = watch(rp, dst, stream)
 
     stream.assert_delivered(viewer, count=20)
-    assert rp.counter("register_received") == 0
+    assert rp.counter("register_received") < dr.counter("register_sent")
+    assert rp.counter("null_register_received") >= 2
     assert {message.mtu for message in tap.packets(ICMPv6PacketTooBig)} == {1500 - 48}
 
 

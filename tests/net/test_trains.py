@@ -22,11 +22,10 @@ BURST = 40
 
 
 class Recorder(Viewer):
-    """Also notes the order in which the numbers came, and their TTLs."""
+    """Also notes the TTLs."""
 
     def __init__(self, port, stream):
         super().__init__(port, stream)
-        self.order = {group: [] for group in stream.groups}
         self.ttls = set()
         for group, receiver in self.sockets.items():
             receiver.setsockopt(*((socket.IPPROTO_IP, IP_RECVTTL)
@@ -38,7 +37,6 @@ class Recorder(Viewer):
             while True:
                 payload, ((_, _, ttl),), _, _ = self.sockets[group].recvmsg(
                     65_536, 64, socket.MSG_DONTWAIT)
-                self.order[group].append(int.from_bytes(payload[:4], "big"))
                 self.ttls.add(struct.unpack("i", ttl)[0])
                 yield payload
         except BlockingIOError:
