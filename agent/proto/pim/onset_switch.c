@@ -136,6 +136,9 @@ static void take_from_new_path(struct switch_onset *self, struct iface *in, stru
 	}
 
 	struct pim_onset_datagram *kept = pim_onset_keep(&self->onset, in, datagram);
+	if (!kept || self->onset.store.count == PIM_ONSET_PLENTY)
+		pim_onset_wake(&self->onset);
+	self->onset.hurried |= !kept;
 	if (!kept)
 		return;
 	kept->fingerprint = data_fingerprint(datagram);

@@ -74,7 +74,7 @@ def measure_network(with_rp):
             if with_rp:
                 router.config["rp"] = list(RPS)
         lab.start()
-        for index, pace in enumerate(PACES):
+        for index, pace in enumerate(PACES, 1):
             groups = [f"ff1e::{index}:{n}" if n % 2 else f"239.1.{index}.{n}"
                       for n in range(ROUNDS)]
             starts = [start_one(src, routers[-1], dst, group, pace) for group in groups]
