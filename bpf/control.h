@@ -37,7 +37,9 @@ __noinline int skip_extension_headers(struct __sk_buff *skb, __u32 ip_offset, st
 		if (kind != IPPROTO_HOPOPTS && kind != IPPROTO_DSTOPTS && kind != IPPROTO_ROUTING &&
 		    kind != IPPROTO_FRAGMENT)
 			break;
-		if (bpf_skb_load_bytes(skb, ip_offset + packet->header_length, &header,
+		/* The stack cuts off what the frame holds behind the packet. */
+		if (packet->header_length + 8 > packet->length ||
+		    bpf_skb_load_bytes(skb, ip_offset + packet->header_length, &header,
 				       sizeof(header)))
 			break;
 		packet->protocol = header.next;

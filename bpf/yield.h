@@ -120,6 +120,18 @@ static __always_inline void read_sender(struct __sk_buff *skb, __u32 ip_offset,
 		bpf_skb_load_bytes(skb, offsetof(struct ethhdr, h_source), claim->mac, ETH_ALEN);
 }
 
+/* A neighbour may share it, as on an ipvlan. Our copies from a hairpin would pass for its own. */
+static __always_inline bool is_own_mac(const struct interface *link, const struct claim_key *claim)
+{
+	__u8 differing = 0, any = 0;
+
+	for (int i = 0; i < ETH_ALEN; i++) {
+		differing |= claim->mac[i] ^ link->mac[i];
+		any |= claim->mac[i];
+	}
+	return any && !differing;
+}
+
 static __always_inline bool is_from_neighbor(const struct interface *link,
 					     const struct packet *packet)
 {
@@ -159,6 +171,8 @@ __noinline int yield_hear_pim(struct __sk_buff *skb, __u32 ip_offset, struct int
 	if (kind == ASSERT_MALFORMED || !is_from_neighbor(link, packet))
 		return 0;
 	read_sender(skb, ip_offset, link, &claim);
+	if (is_own_mac(link, &claim))
+		return 0;
 	if (kind == ASSERT_CLAIM)
 		note_claim(link, &claim);
 	else if (!bpf_map_delete_elem(&claims, &claim))

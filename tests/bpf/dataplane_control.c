@@ -237,6 +237,23 @@ TEST_BOTH_PATHS(control, an_ipsec_link_takes_only_esp, 1)
 	cr_assert_eq(rig.packets, 0);
 }
 
+/* The first fragment ends after a header that names another, and the frame's padding names ESP. */
+Test(policer, bytes_behind_the_packet_are_no_extension_header)
+{
+	struct frame frame =
+		frame_of(&(struct frame_spec){NEIGHBOR, "ff02::d", .first_header = IPPROTO_FRAGMENT,
+					      .options = "3c00000100000009 3c00010400000000",
+					      .protocol = IPPROTO_NONE, .payload = ""});
+
+	rig_start(DATAPLANE_TC, 1);
+	rig.ports[0].setup.ipsec = true;
+	rig_enable(&rig.ports[0]);
+	memcpy(frame.bytes + frame.size, (uint8_t[16]){IPPROTO_ESP, 0, 1, 4}, 16);
+	frame.size += 16;
+	cr_assert_eq(run(frame, 1, VERDICT_LINK_LOCAL_GROUP), 1);
+	cr_assert_eq(rig_count(0, VERDICT_PIM_PROTECTED), 0);
+}
+
 Test(policer, each_class_has_its_own_bucket)
 {
 	struct frame hello = pim_frame(FAMILY_IPV6, STRANGER, HELLO, 0);

@@ -191,6 +191,23 @@ static void check_ignored(enum family family, struct frame frame)
 	expect_beside_rival(&flows[family], BOTH);
 }
 
+Test(yield, never_to_our_own_mac_address, .fini = rig_stop)
+{
+	rig_start(DATAPLANE_TC, 3);
+	prepare(flows);
+	memcpy(routed_links_find(rig.dataplane, rig_ifindex(1))->entry->mac,
+	       (uint8_t[]){2, 0, 0, 0, 0, RIVAL_MAC}, 6);
+	FOREACH_FAMILY(family) {
+		struct frame frame = frame_of(&flows[family]);
+
+		hear_assert(family, SOURCE_TREE);
+		hear(frame, RIVAL_MAC);
+		rig_run_tc(0, &frame, 1);
+	}
+	cr_assert_eq(rig_count(1, VERDICT_YIELDED), 0);
+	cr_assert_eq(rig_count(1, VERDICT_SENT_TC), 2);
+}
+
 Test(yield, other_asserts_are_no_claim, .fini = rig_stop)
 {
 	rig_start(DATAPLANE_TC, 3);

@@ -76,7 +76,7 @@ SimTest(ipsec, a_platform_without_it_keeps_the_link_closed)
 	cr_assert_eq(sim_sent(port, PIM_TYPE_HELLO), 0);
 }
 
-static void reload(struct sim_router *router, const char *yaml)
+static void reconfigure(struct sim_router *router, const char *yaml)
 {
 	struct config *config = config_of(yaml);
 	struct error error;
@@ -84,6 +84,11 @@ static void reload(struct sim_router *router, const char *yaml)
 	cr_assert(router_reconfigure(router->router, config, &error), "%s", error.text);
 	config_free(router->config);
 	router->config = config;
+}
+
+static void reload(struct sim_router *router, const char *yaml)
+{
+	reconfigure(router, yaml);
 	sim_run(SECONDS(1));
 }
 
@@ -105,6 +110,36 @@ SimTest(ipsec, switching_it_on_forgets_the_neighbors)
 	sim_peer_hello(peer, sim_usual_hello());
 	reload(port->router, "interfaces: [{name: eth0, ipsec: true, dr-priority: 2}]");
 	cr_assert(sim_neighbor(port, peer), "another key does not");
+}
+
+SimTest(ipsec, what_waited_to_be_read_when_it_was_switched_on_is_refused)
+{
+	struct sim_port *port = sim_attach(router_with_ipsec(""), sim_lan());
+
+	sim_run(SECONDS(1));
+
+	struct sim_port *peer = sim_peer(port->lan);
+	sim.clock.input_read_ms = sim.clock.now_ms;
+	reconfigure(port->router, KEYED "interfaces: [eth0]");
+	sim_peer_hello(peer, sim_usual_hello());
+	cr_assert_null(sim_neighbor(port, peer));
+	cr_assert_eq(sim_counter(port->router, COUNTER_IPSEC_UNTRUSTED), 1);
+
+	sim.clock.input_read_ms = TIME_NEVER;
+	sim_run(1);
+	sim_peer_hello(peer, sim_usual_hello());
+	cr_assert(sim_neighbor(port, peer));
+}
+
+SimTest(ipsec, an_ipv4_sender_has_to_be_in_the_links_subnet)
+{
+	struct sim_port *port = sim_attach(router_with_ipsec(KEYED), sim_lan());
+	struct sim_port *elsewhere = sim_host(sim_lan()), *peer = sim_host(port->lan);
+	struct addr foreign = sim_address(elsewhere), own = sim_address(peer);
+
+	sim_run(SECONDS(1));
+	cr_assert_null(ipsec_refusal(sim_iface(port), &own));
+	cr_assert_eq(ipsec_refusal(sim_iface(port), &foreign) != NULL, sim.family == FAMILY_IPV4);
 }
 
 SimTest(ipsec, a_unicast_bootstrap_is_refused)

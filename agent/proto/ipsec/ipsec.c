@@ -17,8 +17,9 @@ struct ipsec_iface {
 	enum family family;
 	enum ipsec_state state;
 	enum fault fault;
-	bool wanted;   /* the key, as of the link's last change */
-	bool switched; /* by that change */
+	bool wanted;              /* the key, as of the link's last change */
+	bool switched;            /* by that change */
+	struct timer clear_timer; /* runs while messages from before the key may be waiting */
 };
 
 /* clang-format off */
@@ -57,6 +58,37 @@ bool ipsec_lets_pim_run(const struct iface *iface, enum family family)
 	return !iface->config->ipsec || (self && self->state == IPSEC_READY);
 }
 
+/* Linux finds an SA by its SPI alone, and ties an inbound IPv4 policy to a subnet, not a link. */
+static bool is_off_link(const struct iface *iface, const struct addr *sender)
+{
+	bool numbered = false;
+
+	for (size_t i = 0; sender->family == FAMILY_IPV4 && i < iface->link.address_count; i++) {
+		const struct prefix *own = &iface->link.addresses[i];
+
+		if (own->addr.family != FAMILY_IPV4)
+			continue;
+
+		struct prefix subnet = prefix_make(&own->addr, own->length);
+		if (prefix_contains(&subnet, sender))
+			return false;
+		numbered |= own->length < family_bits(FAMILY_IPV4);
+	}
+	return numbered;
+}
+
+const char *ipsec_refusal(const struct iface *iface, const struct addr *sender)
+{
+	const struct ipsec_iface *self = ipsec_iface_on(iface, sender->family);
+
+	if (!iface->config->ipsec)
+		return NULL;
+	if (self && timer_is_running(&self->clear_timer))
+		return "it may have come in the clear, before ipsec was set";
+	return is_off_link(iface, sender) ? "under IPsec a sender has to be in the link's subnet"
+					  : NULL;
+}
+
 bool ipsec_has_closed(const struct iface *iface)
 {
 	return MIN(fault_on(iface, FAMILY_IPV4), fault_on(iface, FAMILY_IPV6)) < FAULT_BYPASSED;
@@ -93,6 +125,11 @@ static enum fault fault_of(enum ipsec_state state, bool wanted)
 	return state == IPSEC_UNKNOWN || state == IPSEC_NO_POLICY ? FAULT_NONE : FAULT_BYPASSED;
 }
 
+static void clear_input_read(struct timer *timer)
+{
+	(void)timer; /* that it no longer runs is all */
+}
+
 static bool changed(void *instance)
 {
 	struct ipsec_iface *self = instance;
@@ -101,6 +138,8 @@ static bool changed(void *instance)
 
 	self->switched = self->wanted != iface->config->ipsec;
 	self->wanted = iface->config->ipsec;
+	if (self->switched && self->wanted)
+		timer_start_patient(iface->core->clock, &self->clear_timer, 1);
 	self->state = ask_platform(self);
 	self->fault = fault_of(self->state, self->wanted);
 	if (self->fault == old)
@@ -143,7 +182,11 @@ static bool start(void *core, struct iface *iface, enum family family)
 
 	if (!self)
 		return false;
-	*self = (struct ipsec_iface){.iface = iface, .family = family, .fault = FAULT_NONE};
+	*self = (struct ipsec_iface){.iface = iface,
+				     .family = family,
+				     .fault = FAULT_NONE,
+				     .wanted = iface->config->ipsec};
+	timer_init(&self->clear_timer, clear_input_read);
 	iface->instances[PROTOCOL_IPSEC][family] = self;
 	return changed(self);
 }
@@ -152,6 +195,7 @@ static void stop(void *instance)
 {
 	struct ipsec_iface *self = instance;
 
+	timer_stop(&self->clear_timer);
 	self->iface->instances[PROTOCOL_IPSEC][self->family] = NULL;
 	memory_free(self);
 }

@@ -2,6 +2,7 @@
 
 #include "lib/base/log.h"
 #include "lib/wire/pim_assert.h"
+#include "proto/ipsec/ipsec.h"
 #include "proto/pim/assert.h"
 #include "proto/pim/extension.h"
 #include "proto/pim/join_prune.h"
@@ -130,6 +131,7 @@ void pim_receive(struct pim_iface *pim_iface, const struct ip_header *header, st
 		.neighbor = pim_neighbor_find(pim_iface, &header->source),
 	};
 	enum wire_error error = pim_decode(header, bytes, &arrival.message);
+	const char *untrusted = ipsec_refusal(pim_iface->iface, &header->source);
 
 	if (error)
 		refuse_malformed(&arrival, error);
@@ -142,6 +144,8 @@ void pim_receive(struct pim_iface *pim_iface, const struct ip_header *header, st
 	else if (!prefix_list_accepts(&pim_iface_config(pim_iface)->accept_neighbors,
 				      &header->source))
 		refuse(&arrival, COUNTER_PIM_SENDER_DENIED, "accept-neighbors does not list it");
+	else if (untrusted)
+		refuse(&arrival, COUNTER_IPSEC_UNTRUSTED, untrusted);
 	else
 		dispatch(&arrival);
 }
