@@ -2,7 +2,7 @@
 
 import signal
 import time
-from socket import AF_INET
+from socket import AF_INET, IPPROTO_IP
 
 import pytest
 from mesh import Mesh
@@ -14,6 +14,7 @@ from tests.lab.wait import wait_equal, wait_until
 
 RPS = ("192.0.2.9", "2001:db8:ffff::9")
 PROMISED = 64
+IP_MTU_DISCOVER, IP_PMTUDISC_DO = 10, 2
 
 
 def burst(stream):
@@ -37,15 +38,19 @@ def paced(gap_s):
 SENDERS = [(burst, 200), (burst, 1400), (trains, 1000), (paced(0.0002), 200), (paced(0.004), 200)]
 
 
+def wait_for_groups(routers, streams):
+    for router in routers:
+        wait_until(f"{router} to have the groups", lambda: router.column("routes", "group"),
+                   {group for stream in streams for group in stream.groups}.issubset)
+
+
 def assert_each_starts_whole(source, hosts, routers, groups=ASM_GROUPS, any_source=True):
     """`routers` are those that must know of a group before its source starts."""
     streams = [Stream(source.port, [f"{group}{n}" for group in groups], size=size)
                for n, (_, size) in enumerate(SENDERS)]
     audiences = [[Viewer(host.port, stream, any_source=any_source) for host in hosts]
                  for stream in streams]
-    for router in routers:
-        wait_until(f"{router} to have the groups", lambda: router.column("routes", "group"),
-                   {group for stream in streams for group in stream.groups}.issubset)
+    wait_for_groups(routers, streams)
     for (send, _), stream, viewers in zip(SENDERS, streams, audiences):
         send(stream)
         assert_whole(range(PROMISED), *viewers)
@@ -74,8 +79,7 @@ def test_under_pfm(lab, path):
     wait_equal("the gates to go", lambda: r1.pinned("dump", "gates"), [])
 
 
-@needs_prompt_joins
-def test_with_an_rp(lab):
+def start_with_an_rp(lab):
     """src - dr - x - rp - last - dst, with a member at x and at rp, and a shortcut dr - last."""
     src, dr, x, rp, last, dst = line(lab, 4)
     lab.link(dr, last)
@@ -86,8 +90,31 @@ def test_with_an_rp(lab):
         router.sysctl("ipv4/ip_forward", 1)
         router.sysctl("ipv6/conf/all/forwarding", 1)
     lab.start()
-    assert_each_starts_whole(src, hosts, [x, rp, last])
-    assert last.column("routes", "in", source=src.port.address(AF_INET)) == {"to-r1"}
+    return src, hosts, [x, rp, last]
+
+
+def assert_repeats_come_once_each(source, hosts, routers):
+    """As SSDP does. In IPv6, and in IPv4 with DF, no header tells such datagrams apart."""
+    stream = Stream(source.port, [f"{group}5" for group in ASM_GROUPS])
+    stream.sockets[AF_INET].setsockopt(IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DO)
+    viewers = [Viewer(host.port, stream, any_source=True) for host in hosts]
+    wait_for_groups(routers, [stream])
+    for _ in range(4):
+        stream.sent = 0
+        stream.send(2)
+        time.sleep(0.1)
+    assert_whole(stream.send(), *viewers)
+    for viewer in viewers:
+        for group, order in viewer.order.items():
+            assert order == [0, 1] * 4 + [2], f"{viewer} in {group}: {order}"
+
+
+@needs_prompt_joins
+def test_with_an_rp(lab):
+    src, hosts, routers = start_with_an_rp(lab)
+    assert_each_starts_whole(src, hosts, routers)
+    assert routers[-1].column("routes", "in", source=src.port.address(AF_INET)) == {"to-r1"}
+    assert_repeats_come_once_each(src, hosts, routers)
 
 
 @needs_prompt_joins

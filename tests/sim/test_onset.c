@@ -236,6 +236,43 @@ SimTest(onset, with_an_rp_and_no_switch_at_the_last_hop)
 	assert_starts_whole_at_any_pace(build_ring_with_rp(FIRST_ROUTER_IS_RP "spt-switch: never"));
 }
 
+/* As SSDP does: a few datagrams, and the same few again. */
+static void assert_repeats_come_once_each(struct sim_port *source)
+{
+	static const time_ms pauses_ms[] = {10, 20, 60, 150, 400};
+	unsigned group = 100;
+
+	sim_run(SECONDS(10));
+	for (size_t size = 1; size <= 3; size += 2) {
+		for (size_t i = 0; i < ARRAY_SIZE(pauses_ms); i++) {
+			struct sg sg = tune_in(source, ++group);
+
+			send_burst(source, sg, size);
+			for (size_t sent = size; sent < 6 * size; sent++) {
+				if (sent % size == 0)
+					sim_run(pauses_ms[i]);
+				sim_repeat(source, sg, audience.first + sent % size);
+			}
+			sim_run(SECONDS(1));
+			for (size_t k = 0; k < audience.count; k++)
+				cr_assert_eq(audience.recordings[k].count, 6 * size,
+					     "member %zu got %zu of six times %zu, %d ms apart", k,
+					     audience.recordings[k].count, size, (int)pauses_ms[i]);
+		}
+	}
+}
+
+SimTest(onset, a_repeated_datagram_is_not_taken_for_its_twin)
+{
+	assert_repeats_come_once_each(build_ring_with_rp(FIRST_ROUTER_IS_RP));
+}
+
+SimTest(onset, nor_if_the_source_is_also_announced)
+{
+	assert_repeats_come_once_each(
+		build_ring_with_rp(FIRST_ROUTER_IS_RP "pfm: {announce-with-rp: true}"));
+}
+
 SimTest(onset, a_fast_source_moves_from_registers_to_its_tree_whole)
 {
 	struct sim_port *source = build_ring_with_rp(FIRST_ROUTER_IS_RP);
@@ -355,6 +392,7 @@ SimTest(onset, over_the_overlay_and_up_a_gateway_that_is_the_rp)
 	watch(mesh.pods[0]);
 	watch(mesh.pods[1]);
 	assert_starts_whole_at_any_pace(mesh.pods[2]);
+	assert_repeats_come_once_each(mesh.pods[2]);
 }
 
 SimTest(onset, down_from_a_proxy)

@@ -17,6 +17,7 @@
 /* Fingerprints of what the old path has brought. A sender may repeat a datagram after a pause. */
 #define WITNESSES_MAX 512
 #define WITNESS_LIFE_MS 250
+#define PAUSE_MS 3
 
 enum phase {
 	ON_OLD_PATH,
@@ -42,6 +43,13 @@ struct switch_onset {
 	time_ms begun_ms; /* when the new path brought its first; then when the old one was cut */
 	uint64_t old_count_then, old_count;
 	time_ms old_heard_ms;
+
+	/*
+	 * What matches a witness may instead be a repeat, which the old path has yet to bring. That
+	 * is given as long again as the witness is old, and the nearer of the two is the twin.
+	 */
+	bool in_doubt;
+	time_ms doubt_ends_ms;
 };
 
 static struct switch_onset *switch_of(struct pim_onset *onset)
@@ -98,10 +106,27 @@ static void add_witness(struct switch_onset *self, uint64_t fingerprint)
 	witnesses[self->witness_count++] = fingerprint;
 }
 
+/* Their count if there is none. */
+static size_t find_witness(const struct switch_onset *self, uint64_t fingerprint)
+{
+	size_t at = 0;
+
+	while (at < self->witness_count && self->witnesses[at] != fingerprint)
+		at++;
+	return at;
+}
+
 static void forget_old_witnesses(struct switch_onset *self)
 {
 	if (now_ms(self) - self->witnessed_ms > WITNESS_LIFE_MS)
 		self->witness_count = 0;
+}
+
+static void begin_doubt(struct switch_onset *self)
+{
+	self->in_doubt = true;
+	self->doubt_ends_ms = now_ms(self) + MIN(now_ms(self) - self->witnessed_ms, SILENCE_MS) + 1;
+	pim_onset_wake(&self->onset);
 }
 
 /* Each path keeps the order, so what the old one skipped before this datagram will never come. */
@@ -112,19 +137,24 @@ static void take_from_old_path(struct switch_onset *self, struct reader datagram
 	size_t twin = 0;
 
 	forget_old_witnesses(self);
+	/* The sender has begun again, and the new path will bring only this round. */
+	if (!self->met && now_ms(self) - self->witnessed_ms >= PAUSE_MS &&
+	    find_witness(self, fingerprint) < self->witness_count)
+		self->witness_count = 0;
 	self->witnessed++;
 	self->witnessed_ms = now_ms(self);
-	while (twin < store->count &&
-	       (store->items[twin]->served || store->items[twin]->fingerprint != fingerprint))
+	while (twin < store->count && ((store->items[twin]->served && !self->in_doubt) ||
+				       store->items[twin]->fingerprint != fingerprint))
 		twin++;
 	if (twin == store->count) {
 		add_witness(self, fingerprint);
 		return;
 	}
-	for (size_t i = 0; i <= twin; i++)
-		store->items[i]->served = true;
+	for (size_t i = 0; i < (self->in_doubt ? store->count : twin + 1); i++)
+		store->items[i]->served = i <= twin;
 	self->witness_count = 0;
 	self->met = true;
+	self->in_doubt = false;
 }
 
 static void take_from_new_path(struct switch_onset *self, struct iface *in, struct reader datagram)
@@ -144,14 +174,14 @@ static void take_from_new_path(struct switch_onset *self, struct iface *in, stru
 	kept->fingerprint = data_fingerprint(datagram);
 	forget_old_witnesses(self);
 
-	size_t twin = 0;
-	while (twin < self->witness_count && self->witnesses[twin] != kept->fingerprint)
-		twin++;
+	size_t twin = find_witness(self, kept->fingerprint);
 	kept->served = twin < self->witness_count;
 	if (kept->served)
 		forget_witnesses(self, twin + 1);
 	else if (self->met) /* it has drawn ahead, and will not bring the rest */
 		self->witness_count = 0;
+	if (kept->served && !self->met && self->phase == ON_OLD_PATH)
+		begin_doubt(self);
 	self->met |= kept->served;
 }
 
@@ -165,7 +195,7 @@ static void take(struct pim_onset *onset, struct iface *in, struct reader datagr
 		take_from_new_path(self, in, datagram);
 	else if (in->link.ifindex == self->old_in)
 		take_from_old_path(self, datagram);
-	if (self->met) {
+	if (self->met && !self->in_doubt) {
 		set_spt_bit(self);
 	} else if (!has_begun(self) && self->witnessed >= WITNESSES_MAX) {
 		self->phase = RESIGNED;
@@ -188,9 +218,12 @@ static time_ms wait_for_old_path(struct switch_onset *self)
 		self->old_heard_ms = now_ms(self);
 	self->old_count = old_count;
 	if (self->onset.store.count < PIM_ONSET_PLENTY && !self->onset.store.has_gap &&
-	    now_ms(self) - self->old_heard_ms < self->silence_ms &&
-	    now_ms(self) - self->begun_ms < WAIT_MAX_MS)
-		return LOOK_MS;
+	    now_ms(self) - self->begun_ms < WAIT_MAX_MS) {
+		if (self->in_doubt && now_ms(self) < self->doubt_ends_ms)
+			return self->doubt_ends_ms - now_ms(self);
+		if (!self->met && now_ms(self) - self->old_heard_ms < self->silence_ms)
+			return LOOK_MS;
+	}
 	set_spt_bit(self);
 	return TIME_NEVER;
 }
@@ -282,6 +315,7 @@ static void installed(struct pim_onset *onset)
 		return;
 	self->phase = CATCHING_UP;
 	self->begun_ms = now_ms(self);
+	self->in_doubt = false;
 	if (!self->met)
 		self->witness_count = 0;
 	onset->closing = true;
@@ -345,7 +379,9 @@ void pim_onset_switch_registered(const struct pim_summary *summary, struct reade
 		return;
 	if (!route->onset->gated)
 		pim_settle_later(route);
-	take_from_old_path(switch_of(route->onset), datagram);
-	if (switch_of(route->onset)->met)
-		set_spt_bit(switch_of(route->onset));
+
+	struct switch_onset *self = switch_of(route->onset);
+	take_from_old_path(self, datagram);
+	if (self->met && !self->in_doubt)
+		set_spt_bit(self);
 }

@@ -202,6 +202,11 @@ void sim_send(struct sim_port *from, struct sg sg)
 	send_copies(from, sg, SIZE_MAX);
 }
 
+void sim_repeat(struct sim_port *from, struct sg sg, uint32_t number)
+{
+	spread(from, sg, number, SIZE_MAX);
+}
+
 void sim_send_expiring(struct sim_port *from, struct sg sg)
 {
 	send_copies(from, sg, COPIES_BEFORE_EXPIRY);

@@ -20,7 +20,9 @@ uint32_t sim_next_number(void);
  * `datagrams` holds its number of copies. A loop fails the test.
  */
 void sim_send(struct sim_port *from, struct sg sg);
-/* The same, but a loop dies out as if by its TTL. Two trees can form one until an Assert. */
+/* Sends an earlier datagram again, byte for byte. */
+void sim_repeat(struct sim_port *from, struct sg sg, uint32_t number);
+/* As sim_send, but a loop dies out as if by its TTL. Two trees can form one until an Assert. */
 void sim_send_expiring(struct sim_port *from, struct sg sg);
 /* Sends, and returns the number of copies that reach the host. */
 unsigned sim_copies(struct sim_port *from, struct sg sg, const struct sim_port *to);
