@@ -57,6 +57,7 @@ static const struct family_of_metrics families[] = {
 	PROBLEM("pfm_problem", "Whether this router cannot announce its sources as it should."),
 	PROBLEM("originator_problem", "Whether PFM messages are dropped for their originator address."),
 	PROBLEM("router_id_problem", "Whether two among this router and its neighbours have one router ID."),
+	PROBLEM("register_problem", "Whether this RP cannot send Register-Stops to some DR."),
 	INTERFACE("interface_up", "state", "up", "Whether the interface routes."),
 	INTERFACE("interface_xdp", "path", "xdp", "Whether XDP runs on the interface."),
 	INTERFACE("interface_ipsec_closed", "ipsec", "closed", "Whether PIM is off for want of an IPsec policy or SA."),

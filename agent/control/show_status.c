@@ -6,6 +6,7 @@
 #include "linux/dataplane/inspect.h"
 #include "linux/overlay/overlay.h"
 #include "proto/pfm/pfm.h"
+#include "proto/register/rp.h"
 
 static void add_interface_totals(struct record *record, struct core *core)
 {
@@ -55,6 +56,14 @@ static void add_sources(struct record *record, struct pfm *pfm)
 		    pfm_identity_problem(pfm, &problem) ? problem.text : NULL);
 }
 
+static void add_registers(struct record *record, const struct registers *registers)
+{
+	struct error problem;
+
+	record_text(record, "register_problem",
+		    register_rp_problem(registers, &problem) ? problem.text : NULL);
+}
+
 static void add_reloads(struct record *record, const struct reload *reload)
 {
 	record_number(record, "reloads", reload ? reload->count : 0);
@@ -88,6 +97,7 @@ static bool status_step(struct answer *answer)
 	record_number(&record, "routes", pim->routes.count);
 	record_number(&record, "local_flows", pim->flow_count);
 	add_sources(&record, pfm_instance(show_core(answer)));
+	add_registers(&record, registers_instance(show_core(answer)));
 	add_overlay(&record, answer->subject->overlay);
 	add_dataplane(&record, answer->subject->dataplane);
 	answer_add(answer, &record);
@@ -116,6 +126,7 @@ static const struct column status_columns[] = {
 	{"Sources learned", .key = "sources_learned"},
 	{"PFM problem", .key = "pfm_problem"},
 	{"Originator problem", .key = "originator_problem"},
+	{"Register problem", .key = "register_problem"},
 	{"Overlay peers", .key = "overlay_peers"},
 	{"  up", .key = "overlay_peers_up"},
 	{"  failed look-ups", .key = "overlay_failed_lookups"},

@@ -147,6 +147,8 @@ static void add_totals(struct answer *answer, const json_t *row)
 		add_problem(answer, "sources", "%s", text(row, "originator_problem"));
 	if (!is(row, "router_id_problem", "-"))
 		add_problem(answer, "status", "%s", text(row, "router_id_problem"));
+	if (!is(row, "register_problem", "-"))
+		add_problem(answer, "status", "%s", text(row, "register_problem"));
 	if (!number(row, "interfaces"))
 		add_problem(answer, "interfaces", "no link matches the configuration");
 	if (!summary->problems)

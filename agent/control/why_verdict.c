@@ -238,12 +238,13 @@ static bool conclude_unwanted(const struct why_facts *facts, struct why_verdict 
 	struct why_names bounded = why_links_bounding(facts);
 
 	if (facts->register_state == REGISTER_JOIN)
-		return conclude(verdict, "registering",
-				"It goes in Registers to the RP %s, which has neither joined nor "
-				"stopped it; if that lasts, check that the RP is reachable, knows "
-				"its role, and has a route back to `register.source-address` or "
-				"else to this router's address on the source's link.",
-				ADDR_TEXT(&facts->rp.rp));
+		return conclude(
+			verdict, "registering",
+			"It goes in Registers to the RP %s, which has neither joined nor "
+			"stopped it; if that lasts, check that the RP is reachable, knows "
+			"its role, and has routes to the source and to this router's "
+			"`register.source-address` or else its address on the source's link.",
+			ADDR_TEXT(&facts->rp.rp));
 	if (facts->register_boundary)
 		return conclude(
 			verdict, "boundary",

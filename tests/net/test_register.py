@@ -203,6 +203,9 @@ def test_registers_come_from_the_source_address(lab):
     stream.wait_flowing(viewer)
     wait_until("a Register-Stop to fail", lambda: stream.send() and rp.counter("send_failed") >= 2)
     assert dr.counter("register_stop_received") == 0
+    problem, = rp.column("status", "register_problem")
+    assert any(dr.to(src).address(family) in problem for family in FAMILIES)
+    assert problem in rp.ctl()
 
     dr.config["register"] = {"source-address": own}
     dr.reload()

@@ -33,6 +33,10 @@ struct registers {
 		struct timer timer;
 	} review;
 
+	/* rp.c: the last DR that a Register-Stop could not be sent to */
+	struct addr unreachable;
+	time_ms unreachable_until_ms;
+
 	uint8_t buffer[PIM_REGISTER_HEADER_SIZE + DATA_PACKET_MAX]; /* for one message at a time */
 };
 

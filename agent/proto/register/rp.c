@@ -8,6 +8,8 @@
 #include "proto/pim/settle.h"
 #include "proto/pim/spt.h"
 
+#define UNREACHABLE_MS SECONDS(10)
+
 /*
  * Unless an onset withholds them, a route's entry forwards native datagrams before we hear of them
  * and set the SPTbit. So the entry's count tells when Registers have become duplicates.
@@ -195,6 +197,17 @@ static bool take(struct registers *registers, const struct pim_unicast_arrival *
 	return route->upstream.spt;
 }
 
+bool register_rp_problem(const struct registers *registers, struct error *problem)
+{
+	if (registers->core->clock->now_ms >= registers->unreachable_until_ms)
+		return false;
+	error_set(problem,
+		  "Register-Stops cannot be sent to %s, so its Registers go on; add a route to it, "
+		  "or set register.source-address there",
+		  ADDR_TEXT(&registers->unreachable));
+	return true;
+}
+
 static void answer(struct registers *registers, const struct pim_unicast_arrival *arrival,
 		   struct writer *message)
 {
@@ -205,8 +218,19 @@ static void answer(struct registers *registers, const struct pim_unicast_arrival
 		.destination = packet->source,
 		.traffic_class = TRAFFIC_CLASS_CONTROL,
 	};
+	struct error problem;
 
-	pim_unicast_send(registers->pim, &envelope, message, COUNTER_REGISTER_STOP_SENT);
+	if (pim_unicast_send(registers->pim, &envelope, message, COUNTER_REGISTER_STOP_SENT)) {
+		if (addr_equal(&packet->source, &registers->unreachable))
+			registers->unreachable_until_ms = 0;
+		return;
+	}
+
+	bool known = register_rp_problem(registers, &problem);
+	registers->unreachable = packet->source;
+	registers->unreachable_until_ms = registers->core->clock->now_ms + UNREACHABLE_MS;
+	if (!known && register_rp_problem(registers, &problem))
+		log_warning("%s", problem.text);
 }
 
 static void send_stop(struct registers *registers, const struct pim_unicast_arrival *arrival,
