@@ -129,6 +129,15 @@ static void check_counter(struct answer *answer, const json_t *row)
 	}
 }
 
+/* The keys of `show status` that describe a problem, and the table that tells more of each. */
+static const struct {
+	const char *key, *table;
+} status_problems[] = {
+	{"overlay_problem", "status"},   {"pin_problem", "status"},
+	{"pfm_problem", "sources"},      {"originator_problem", "sources"},
+	{"router_id_problem", "status"}, {"register_problem", "status"},
+};
+
 static void add_totals(struct answer *answer, const json_t *row)
 {
 	const struct summary *summary = answer->state;
@@ -137,18 +146,12 @@ static void add_totals(struct answer *answer, const json_t *row)
 	if (!is(row, "reload_error", "-"))
 		add_problem(answer, "status", "the last reload failed: %s",
 			    text(row, "reload_error"));
-	if (!is(row, "overlay_problem", "-"))
-		add_problem(answer, "status", "%s", text(row, "overlay_problem"));
-	if (!is(row, "pin_problem", "-"))
-		add_problem(answer, "status", "%s", text(row, "pin_problem"));
-	if (!is(row, "pfm_problem", "-"))
-		add_problem(answer, "sources", "%s", text(row, "pfm_problem"));
-	if (!is(row, "originator_problem", "-"))
-		add_problem(answer, "sources", "%s", text(row, "originator_problem"));
-	if (!is(row, "router_id_problem", "-"))
-		add_problem(answer, "status", "%s", text(row, "router_id_problem"));
-	if (!is(row, "register_problem", "-"))
-		add_problem(answer, "status", "%s", text(row, "register_problem"));
+	for (size_t i = 0; i < ARRAY_SIZE(status_problems); i++) {
+		const char *key = status_problems[i].key;
+
+		if (!is(row, key, "-"))
+			add_problem(answer, status_problems[i].table, "%s", text(row, key));
+	}
 	if (!number(row, "interfaces"))
 		add_problem(answer, "interfaces", "no link matches the configuration");
 	if (!summary->problems)
