@@ -23,7 +23,7 @@ struct ipsec_iface {
 };
 
 /* clang-format off */
-#define CLOSED(families, reason) families " PIM is off: ipsec is true, but " reason
+#define CLOSED(families, reason) (families " PIM is off: ipsec is true, but " reason)
 #define FAULT_TEXTS(families) { \
 	[IPSEC_UNKNOWN] = CLOSED(families, "the kernel's IPsec tables cannot be read; it needs CONFIG_XFRM_USER"), \
 	[IPSEC_NO_POLICY] = CLOSED(families, "no policy requires protection; see `ip xfrm policy`"), \
@@ -32,7 +32,7 @@ struct ipsec_iface {
 	[IPSEC_NOT_TRANSPORT] = CLOSED(families, "a policy is not for transport mode; see `ip xfrm policy`"), \
 	[IPSEC_NO_OUTBOUND_SA] = CLOSED(families, "no SA with authentication fits the outbound policy; see `ip xfrm state`"), \
 	[IPSEC_NO_INBOUND_SA] = CLOSED(families, "no SA with authentication fits the inbound policy; see `ip xfrm state`"), \
-	[FAULT_BYPASSED] = families " PIM bypasses a kernel policy that requires IPsec, and goes in the clear; set `ipsec: true`", \
+	[FAULT_BYPASSED] = (families " PIM bypasses a kernel policy that requires IPsec, and goes in the clear; set `ipsec: true`"), \
 }
 static const char *const fault_texts[][FAULT_NONE + 1] = {
 	[FAMILY_IPV4] = FAULT_TEXTS("IPv4"),
