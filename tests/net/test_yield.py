@@ -25,7 +25,8 @@ def build(lab, path, shared_tree):
     lab.link(top, right)
     lan = lab.lan("lan", left, right, dst)
     use_path(lab, path, src)
-    lan.run("ethtool", "-K", "to-right", "gro", "on" if path == "xdp" else "off")
+    for port in ("to-left", "to-right") if path == "xdp" else ():
+        lan.run("ethtool", "--offload", port, "gro", "on")
     for router in (left, right):
         router.configure("to-lan", {"bfd": True})
     for router in lab.routers if shared_tree else ():
