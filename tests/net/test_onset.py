@@ -126,9 +126,11 @@ def test_over_the_overlay(lab, groups):
                              any_source=groups == ASM_GROUPS)
 
 
-def test_up_a_proxy(lab):
+def test_up_a_proxy(lab, path):
     home, r1, isp = line(lab, 1)
     r1.configure("to-dst", {"proxy": True})
+    if path == "xdp":
+        lab.use_xdp()
     lab.start()
     assert_each_starts_whole(home, [isp], [])
 

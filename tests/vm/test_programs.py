@@ -18,6 +18,8 @@ from source_lines import compiled_lines, held_programs, loaded_lines
 from test_forwarding import (test_a_small_mtu_costs_only_its_own_output,  # noqa: F401
                              test_each_of_many_outputs_gets_every_datagram)
 from test_mtu import test_ipv4_is_fragmented_unless_it_says_not_to  # noqa: F401
+from test_onset import (test_a_burst_that_the_daemon_reads_late_is_not_overtaken,  # noqa: F401
+                        test_up_a_proxy)
 from test_own_host import test_members_on_inputs_and_outputs_get_one_copy  # noqa: F401
 from test_policy import (test_a_denied_source_gets_not_one_datagram_through,  # noqa: F401
                          test_a_ttl_of_1_is_raised_once_and_only_in_listed_groups,
