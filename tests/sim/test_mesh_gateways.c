@@ -260,3 +260,20 @@ SimTest(mesh_gateways, a_restarted_one_stays_open_while_it_awaits_its_neighbor)
 	sim_run(SECONDS(35));
 	cr_assert_eq(sim_forwarding(mesh.nodes[3], sg)->in, 0, "the gateway is still offered");
 }
+
+SimTest(mesh_gateways, a_restarted_node_keeps_its_own_whichever_answers_first)
+{
+	build_domain(2, RP_OUTSIDE, RP_OUTSIDE);
+
+	struct sg sg = sim_local_sg(outside, 1);
+	sim_join(mesh.pods[3], sg_wildcard(&sg.group));
+	for (int round = 0; round < 20; round++) {
+		sim_stream(outside, sg, SECONDS(1), SECONDS(40));
+		sim_restart(mesh.nodes[3]);
+		for (int ms = 0; ms < 1500; ms++) {
+			cr_assert_eq(sim_copies(outside, sg, mesh.pods[3]), 1, "after %d ms", ms);
+			cr_assert_eq(sim_mesh_copies(&mesh), 1, "after %d ms", ms);
+			sim_run(1);
+		}
+	}
+}

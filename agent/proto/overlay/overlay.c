@@ -14,6 +14,8 @@
 #define OPTION_GATEWAY 65012
 /* Nothing tells us when PIM gives up on a neighbour from before a restart. */
 #define RELEARNING_REVIEW_MS SECONDS(1)
+/* Peers answer a restart within 100 ms. Joining the first gateway would move streams twice. */
+#define CHOICE_WAIT_MS 250
 
 static struct overlay *overlay_of(struct pim_extension *extension)
 {
@@ -93,6 +95,11 @@ static void write_hello(struct pim_extension *self, const struct pim_iface *pim_
 	overlay_write_originator(overlay_of(self), pim_iface, options);
 }
 
+static void choice_timer_expired(struct timer *timer)
+{
+	pim_rpf_changed(CONTAINER_OF(timer, struct overlay, choice_timer)->pfm->pim, NULL);
+}
+
 static void set_gateway(struct overlay *overlay, struct pim_neighbor *neighbor,
 			enum overlay_gateway state)
 {
@@ -103,6 +110,8 @@ static void set_gateway(struct overlay *overlay, struct pim_neighbor *neighbor,
 	peer->neighbor = neighbor;
 	if (!was_open && state != OVERLAY_GATEWAY_OPEN)
 		return;
+	if (LIST_EMPTY(&overlay->gateways) && overlay->pfm->core->relearning)
+		timer_start(overlay->pfm->core->clock, &overlay->choice_timer, CHOICE_WAIT_MS);
 	if (was_open)
 		LIST_REMOVE(peer, gateway_link);
 	if (state == OVERLAY_GATEWAY_OPEN)
@@ -155,6 +164,8 @@ static const struct pim_neighbor *choose_gateway(const struct overlay *overlay,
 	const struct overlay_peer *gateway;
 	uint64_t best_hash = 0;
 
+	if (timer_is_running(&overlay->choice_timer))
+		return NULL;
 	LIST_FOREACH(gateway, &overlay->gateways, gateway_link) {
 		const struct pim_neighbor *peer = gateway->neighbor;
 		uint64_t hash = pim_rendezvous_hash(address, &peer->pim_iface->iface->link.remote);
@@ -228,6 +239,7 @@ static void *create(struct core *core)
 		.relays_up = relays_up,
 	};
 	timer_init(&overlay->review_timer, review_timer_expired);
+	timer_init(&overlay->choice_timer, choice_timer_expired);
 	overlay_discovery_start(overlay);
 	pim_extend(pfm->pim, &overlay->extension);
 	return overlay;
@@ -240,6 +252,7 @@ static void destroy(void *self)
 	pim_retract(overlay->pfm->pim, &overlay->extension);
 	overlay_discovery_stop(overlay);
 	timer_stop(&overlay->review_timer);
+	timer_stop(&overlay->choice_timer);
 	memory_free(overlay);
 }
 

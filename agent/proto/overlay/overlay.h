@@ -28,6 +28,7 @@ struct overlay {
 	LIST_HEAD(, overlay_peer) gateways; /* the open ones */
 	bool has_way_out[FAMILY_COUNT];
 	struct timer review_timer;
+	struct timer choice_timer; /* runs while no gateway is chosen, as more may yet answer */
 
 	/* Owned by discovery.c. */
 	struct pfm_mesh mesh;
