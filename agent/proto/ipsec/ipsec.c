@@ -68,9 +68,7 @@ static bool is_off_link(const struct iface *iface, const struct addr *sender)
 
 		if (own->addr.family != FAMILY_IPV4)
 			continue;
-
-		struct prefix subnet = prefix_make(&own->addr, own->length);
-		if (prefix_contains(&subnet, sender))
+		if (prefix_contains(own, sender))
 			return false;
 		numbered |= own->length < family_bits(FAMILY_IPV4);
 	}

@@ -75,6 +75,11 @@ static bool has_begun(const struct switch_onset *self)
 	return self->onset.store.count || self->onset.store.has_gap;
 }
 
+static bool has_surely_met(const struct switch_onset *self)
+{
+	return self->met && !self->in_doubt;
+}
+
 /* Does what the first datagram on the source tree would have done. */
 static void set_spt_bit(struct switch_onset *self)
 {
@@ -195,7 +200,7 @@ static void take(struct pim_onset *onset, struct iface *in, struct reader datagr
 		take_from_new_path(self, in, datagram);
 	else if (in->link.ifindex == self->old_in)
 		take_from_old_path(self, datagram);
-	if (self->met && !self->in_doubt) {
+	if (has_surely_met(self)) {
 		set_spt_bit(self);
 	} else if (!has_begun(self) && self->witnessed >= WITNESSES_MAX) {
 		self->phase = RESIGNED;
@@ -382,6 +387,6 @@ void pim_onset_switch_registered(const struct pim_summary *summary, struct reade
 
 	struct switch_onset *self = switch_of(route->onset);
 	take_from_old_path(self, datagram);
-	if (self->met && !self->in_doubt)
+	if (has_surely_met(self))
 		set_spt_bit(self);
 }

@@ -116,9 +116,8 @@ static struct addr light_connection_id(const struct port_peer *peer, const struc
 		return port_peer_config(peer)->connection_id;
 	for (size_t i = 0; i < iface->link.address_count; i++) {
 		const struct prefix *own = &iface->link.addresses[i];
-		struct prefix subnet = prefix_make(&own->addr, own->length);
 
-		if (prefix_contains(&subnet, remote))
+		if (prefix_contains(own, remote))
 			return own->addr;
 	}
 	return addr_is_unspecified(&iface->address[remote->family])

@@ -226,9 +226,10 @@ static void answer(struct registers *registers, const struct pim_unicast_arrival
 		return;
 	}
 
-	bool known = register_rp_problem(registers, &problem);
+	time_ms now_ms = registers->core->clock->now_ms;
+	bool known = now_ms < registers->unreachable_until_ms;
 	registers->unreachable = packet->source;
-	registers->unreachable_until_ms = registers->core->clock->now_ms + UNREACHABLE_MS;
+	registers->unreachable_until_ms = now_ms + UNREACHABLE_MS;
 	if (!known && register_rp_problem(registers, &problem))
 		log_warning("%s", problem.text);
 }
