@@ -6,10 +6,10 @@ from socket import AF_INET, AF_INET6, IPPROTO_IP, IPPROTO_IPV6
 from needs import KERNEL_SUMS_TRAINS
 from shapes import fork, use_path
 
-from tests.lab.stream import SSM_GROUPS, Stream, Viewer, assert_whole, pending
+from tests.lab.stream import (IP_MTU_DISCOVER, IP_PMTUDISC_DO, IP_PMTUDISC_DONT, SSM_GROUPS, Stream,
+                              Viewer, assert_whole, pending)
 from tests.lab.wait import wait_equal, wait_until
 
-IP_MTU_DISCOVER, IP_PMTUDISC_DONT, IP_PMTUDISC_DO = 10, 0, 2
 IPV6_MTU_DISCOVER, IPV6_PMTUDISC_PROBE = 23, 3
 PACKET_TOO_BIG = 2
 

@@ -76,19 +76,9 @@ SimTest(ipsec, a_platform_without_it_keeps_the_link_closed)
 	cr_assert_eq(sim_sent(port, PIM_TYPE_HELLO), 0);
 }
 
-static void reconfigure(struct sim_router *router, const char *yaml)
-{
-	struct config *config = config_of(yaml);
-	struct error error;
-
-	cr_assert(router_reconfigure(router->router, config, &error), "%s", error.text);
-	config_free(router->config);
-	router->config = config;
-}
-
 static void reload(struct sim_router *router, const char *yaml)
 {
-	reconfigure(router, yaml);
+	sim_reconfigure(router, config_of(yaml));
 	sim_run(SECONDS(1));
 }
 
@@ -120,7 +110,7 @@ SimTest(ipsec, what_waited_to_be_read_when_it_was_switched_on_is_refused)
 
 	struct sim_port *peer = sim_peer(port->lan);
 	sim.clock.input_read_ms = sim.clock.now_ms;
-	reconfigure(port->router, KEYED "interfaces: [eth0]");
+	sim_reconfigure(port->router, config_of(KEYED "interfaces: [eth0]"));
 	sim_peer_hello(peer, sim_usual_hello());
 	cr_assert_null(sim_neighbor(port, peer));
 	cr_assert_eq(sim_counter(port->router, COUNTER_IPSEC_UNTRUSTED), 1);

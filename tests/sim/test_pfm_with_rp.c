@@ -169,15 +169,12 @@ SimTest(pfm_with_rp, the_rp_lets_go_once_the_members_have_the_source_tree)
 static void reload(size_t at, const char *yaml)
 {
 	struct sim_router *router = sim.routers[at];
-	struct error error;
 	char text[256];
 
 	snprintf(text, sizeof(text), "%s\ninterfaces: ['eth*']", yaml);
 
 	struct config *config = config_of(text);
-	cr_assert(router_reconfigure(router->router, config, &error), "%s", error.text);
-	config_free(router->config);
-	router->config = config;
+	sim_reconfigure(router, config);
 }
 
 /* Between two kinds of router, a member may miss a new source's first datagrams. */

@@ -101,16 +101,13 @@ SimTest(policy, the_same_one_again_touches_nothing)
 SimTest(policy, one_set_at_run_time_replaces_the_files_and_outlasts_a_reload)
 {
 	struct config *next = config_of("interfaces: [{name: eth1, " BOUNDED "}, 'eth*']");
-	struct error error;
 
 	build_pairs("interfaces: [{name: eth1, allow: [{action: deny}]}, 'eth*']");
 	cr_assert_eq(copies_of(0), 0);
 	set_policy(pairs.router->ports[1], "allow: []");
 	cr_assert_eq(copies_of(0), 1);
 
-	cr_assert(router_reconfigure(pairs.router->router, next, &error), "%s", error.text);
-	config_free(pairs.router->config);
-	pairs.router->config = next;
+	sim_reconfigure(pairs.router, next);
 	sim_run(100);
 	cr_assert_eq(copies_of(0), 1);
 	set_policy(pairs.router->ports[1], NULL);

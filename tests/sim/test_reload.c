@@ -49,11 +49,7 @@ static struct config *config_with(const char *yaml)
 
 static void take(struct sim_router *router, struct config *config)
 {
-	struct error error;
-
-	cr_assert(router_reconfigure(router->router, config, &error), "%s", error.text);
-	config_free(router->config);
-	router->config = config;
+	sim_reconfigure(router, config);
 	sim_run(100);
 }
 

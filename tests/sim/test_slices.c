@@ -133,11 +133,8 @@ static struct sim_port *report_many(void)
 static void reload(const char *yaml)
 {
 	struct config *config = config_of(yaml);
-	struct error error;
 
-	cr_assert(router_reconfigure(rig.router->router, config, &error), "%s", error.text);
-	config_free(rig.router->config);
-	rig.router->config = config;
+	sim_reconfigure(rig.router, config);
 }
 
 static unsigned count_forwarded(void)

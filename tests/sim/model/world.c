@@ -333,6 +333,15 @@ void sim_restart(struct sim_router *router)
 	sim_start(router);
 }
 
+void sim_reconfigure(struct sim_router *router, struct config *config)
+{
+	struct error error;
+
+	cr_assert(router_reconfigure(router->router, config, &error), "%s", error.text);
+	config_free(router->config);
+	router->config = config;
+}
+
 void sim_stop(struct sim_router *router)
 {
 	if (router->unattended)

@@ -128,6 +128,8 @@ void sim_start(struct sim_router *router);
 void sim_stop(struct sim_router *router);
 /* A new core takes its data plane over. */
 void sim_restart(struct sim_router *router);
+/* A reload, which has to be accepted. The router owns the configuration afterwards. */
+void sim_reconfigure(struct sim_router *router, struct config *config);
 /* Stops it without a goodbye, data plane and all, as a loss of power does. */
 void sim_crash(struct sim_router *router);
 /* SIGTERM: the core ends, and the data plane forwards on for the restart grace. */
