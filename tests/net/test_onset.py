@@ -9,12 +9,12 @@ from mesh import Mesh
 from needs import needs_prompt_joins
 from shapes import line
 
-from tests.lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole
+from tests.lab.stream import (ASM_GROUPS, IP_MTU_DISCOVER, IP_PMTUDISC_DO, SSM_GROUPS, Stream,
+                              Viewer, assert_whole)
 from tests.lab.wait import wait_equal, wait_until
 
 RPS = ("192.0.2.9", "2001:db8:ffff::9")
 PROMISED = 64
-IP_MTU_DISCOVER, IP_PMTUDISC_DO = 10, 2
 
 
 def burst(stream):
@@ -66,6 +66,7 @@ def add_host(lab, router):
 
 
 @needs_prompt_joins
+@pytest.mark.usefixtures("lab_alone")
 def test_under_pfm(lab, path):
     """src - r1 - r2 - r3 - dst, with a member at each router."""
     src, r1, r2, r3, dst = line(lab, 3)
@@ -110,6 +111,7 @@ def assert_repeats_come_once_each(source, hosts, routers):
 
 
 @needs_prompt_joins
+@pytest.mark.usefixtures("lab_alone")
 def test_with_an_rp(lab):
     src, hosts, routers = start_with_an_rp(lab)
     assert_each_starts_whole(src, hosts, routers)
@@ -118,6 +120,7 @@ def test_with_an_rp(lab):
 
 
 @needs_prompt_joins
+@pytest.mark.usefixtures("lab_alone")
 @pytest.mark.parametrize("groups", [ASM_GROUPS, SSM_GROUPS], ids=["any", "channel"])
 def test_over_the_overlay(lab, groups):
     mesh = Mesh(lab, 3)
