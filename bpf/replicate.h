@@ -5,6 +5,7 @@
 #include <linux/pkt_cls.h>
 #include <linux/udp.h>
 
+#include "hub.h"
 #include "local_stack.h"
 #include "overlay.h"
 #include "verifier.h"
@@ -24,7 +25,9 @@ struct replication {
 	__u32 output_set;
 	__u32 ip_offset;
 	bool local;     /* the router's local stack may want copies */
-	bool relayed;   /* XDP has lowered the TTL, and served the outputs that it can */
+	bool prepared;  /* its TTL is lowered: it comes from the relay or the hub */
+	bool relayed;   /* XDP has served the outputs that it can */
+	bool strayed;   /* its input is not the route's, and may be among the outputs */
 	bool contested; /* an output may be yielding */
 
 	/* The loop over the outputs writes the rest. verifier.h says how such fields must start. */
@@ -54,7 +57,7 @@ static __always_inline bool prepare(const struct replication *job)
 {
 	struct __sk_buff *skb = job->skb;
 
-	if (job->relayed)
+	if (job->prepared)
 		return true;
 	if (job->local)
 		stack_keep(skb, job->in, job->packet, job->train.datagrams);
@@ -208,23 +211,56 @@ static long visit_output(__u32 index, struct replication *job)
 	return 0;
 }
 
+/* The set of the outputs that are left to TC. If the hub is to serve others, `ticket` has a number.
+ */
+static __always_inline __u32 divide(const struct replication *job,
+				    const struct set_summary *summary, struct ticket *ticket)
+{
+	const struct hub_queue *queue = hub_queue_here();
+
+	if (job->prepared || !summary || !queue ||
+	    (!summary->parts.word && queue->issued == queue->served))
+		return job->output_set;
+	*ticket = (struct ticket){.mark = TICKET_MARK,
+				  .broadcast = !job->local && !job->contested && !job->strayed,
+				  .local = job->local,
+				  .contested = job->contested,
+				  .from_stack = job->packet->from_stack,
+				  .output_set = job->output_set,
+				  .in_slot = job->in->slot};
+	return hub_divide(job->skb, job->in, job->packet, job->train.longest, ticket);
+}
+
 /*
- * TC_ACT_REDIRECT if the packet was forwarded, TC_ACT_UNSPEC if no output could take it. The last
- * output gets the packet itself, unless it is a peer or host-only: that gives TC_ACT_STOLEN.
+ * TC_ACT_REDIRECT if the packet was forwarded, TC_ACT_UNSPEC if no output could take it. The hub or
+ * the last output gets the packet itself, unless that is a peer or host-only: then TC_ACT_STOLEN.
  */
 static __always_inline int replicate(struct replication *job)
 {
-	struct output_key key = {job->output_set, 0};
-	const struct set_summary *summary = bpf_map_lookup_elem(&set_summaries, &key.output_set);
+	const struct set_summary *summary = summary_of(job->output_set);
+	struct ticket ticket = {};
+	struct output_key key = {divide(job, summary, &ticket), 0};
+
+	if (ticket.number) {
+		job->output_set = key.output_set;
+		summary = summary_of(key.output_set);
+	}
+
 	const struct output_chunk *first =
 		summary ? &summary->first : bpf_map_lookup_elem(&outputs, &key);
-
 	if (!first)
 		return TC_ACT_UNSPEC;
 	job->chunk = first;
 	job->pending = unknown_null_interface();
 	job->delegated = job->damaged = unknown_zero;
 	bpf_loop(first->total, visit_output, job, 0);
+	if (ticket.number) {
+		if (job->pending)
+			send_clone(job, job->pending);
+		else if (job->damaged || !prepare(job))
+			return TC_ACT_SHOT;
+		return hub_enqueue(job->skb, &ticket);
+	}
 	if (!job->pending)
 		return job->damaged ? TC_ACT_SHOT : TC_ACT_UNSPEC;
 	if (interface_is_peer(job->pending) || job->pending->host_only) {

@@ -11,6 +11,7 @@
 
 #include "control.h"
 #include "events.h"
+#include "hub_programs.h"
 #include "lease.h"
 #include "onset.h"
 #include "policy.h"
@@ -162,6 +163,7 @@ static __always_inline int route_datagram(struct __sk_buff *skb, __u32 ip_offset
 		.output_set = path.output_set,
 		.ip_offset = ip_offset,
 		.local = path.local,
+		.strayed = path.in != in->ifindex,
 		.contested = yield_applies(route, path),
 	};
 	return forward(&job, route);
@@ -416,16 +418,36 @@ int xpimd_route_ip(struct __sk_buff *skb)
 	return ingress(skb, 0);
 }
 
+/* What has been through the hub's queue, and was not broadcast. */
+SEC("tc")
+int xpimd_hub_serve(struct __sk_buff *skb)
+{
+	struct packet packet;
+	struct ticket ticket;
+	struct replication job = {
+		.skb = skb, .packet = &packet, .ip_offset = ETH_HLEN, .prepared = true};
+	int action;
+
+	if (parse(skb, ETH_HLEN, &packet) != PARSE_OK)
+		return TC_ACT_SHOT;
+	if (!hub_receive(skb, &job, &ticket, &action))
+		return action;
+	job.train = train_of(skb, ETH_HLEN, &packet);
+	packet.from_stack = ticket.from_stack;
+	packet.ttl++; /* as it arrived */
+	return replicate(&job) == TC_ACT_REDIRECT ? TC_ACT_REDIRECT : TC_ACT_SHOT;
+}
+
 struct {
 	__uint(type, BPF_MAP_TYPE_PROG_ARRAY);
 	__type(key, __u32);
-	__uint(max_entries, 2);
+	__uint(max_entries, 3);
 	__array(values, int(struct __sk_buff *));
-} jumps SEC(".maps") = {.values = {xpimd_route, xpimd_route_ip}};
+} jumps SEC(".maps") = {.values = {xpimd_route, xpimd_route_ip, xpimd_hub_serve}};
 
 /*
- * These two are what is attached. The kernel copies every cloned packet before it runs a program
- * that can write to packets, so unicast must not get as far as the two above.
+ * These three are what is attached. The kernel copies every cloned packet before it runs a program
+ * that can write to packets, so unicast and the hub's spares must not get as far as those above.
  */
 SEC("tc")
 int xpimd_tc(struct __sk_buff *skb)
@@ -441,6 +463,14 @@ int xpimd_tc_ip(struct __sk_buff *skb)
 	if (may_be_ours(skb, 0))
 		bpf_tail_call_static(skb, &jumps, 1);
 	return NEXT_PROGRAM;
+}
+
+SEC("tc")
+int xpimd_hub(struct __sk_buff *skb)
+{
+	if (hub_has_work(skb))
+		bpf_tail_call_static(skb, &jumps, 2);
+	return TC_ACT_STOLEN;
 }
 
 /* On the relay, which gets one copy of an XDP broadcast for all the outputs that cannot. */
@@ -464,6 +494,7 @@ int xpimd_relay(struct __sk_buff *skb)
 		.train = train_of(skb, ETH_HLEN, &packet),
 		.output_set = path.output_set,
 		.ip_offset = ETH_HLEN,
+		.prepared = true,
 		.relayed = true,
 	};
 	packet.ttl++; /* as it arrived */

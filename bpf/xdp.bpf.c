@@ -60,7 +60,8 @@ static __always_inline int forward(struct route_entry *route, struct route_path 
 	const struct set_summary *out = bpf_map_lookup_elem(&set_summaries, &set);
 	if (!out || size > out->mtu)
 		return XDP_PASS;
-	void *devmap = bpf_map_lookup_elem(&devmaps, &out->devmap);
+	__u32 slot = out->devmap;
+	void *devmap = bpf_map_lookup_elem(&devmaps, &slot);
 	const struct interface *in = interface_find(ifindex);
 	if (!devmap || !in || lease_has_lapsed() ||
 	    (in->forms_trains && trains_would_win(route, out, gro_can_merge(ip, size, version))))

@@ -150,6 +150,7 @@ static __always_inline void note_claim(struct interface *link, const struct clai
 	if (!terms)
 		return;
 	terms->claimed = true;
+	__builtin_memcpy(link->last_claimant, claim->mac, sizeof(claim->mac));
 	if (bpf_map_update_elem(&claims, claim, &unused, BPF_ANY) && terms->absent)
 		count_control(link, yield_limit);
 }
@@ -194,9 +195,13 @@ static __always_inline void mark_contested(struct route_entry *route, struct rou
 static __always_inline bool is_claimed(struct __sk_buff *skb, __u32 ip_offset,
 				       const struct interface *link, const struct yield_key *key)
 {
+	const __u8 shared[] = SHARED_MAC_PREFIX;
 	struct claim_key claim = {.on = *key};
 
 	read_sender(skb, ip_offset, link, &claim);
+	/* Shared clones do not say whose they are, but only a router sends them. */
+	if (claim.mac[0] == shared[0] && claim.mac[1] == shared[1] && claim.mac[2] == shared[2])
+		__builtin_memcpy(claim.mac, link->last_claimant, sizeof(claim.mac));
 	if (bpf_map_lookup_elem(&claims, &claim))
 		return true;
 	__builtin_memset(claim.on.flow.source, 0, sizeof(claim.on.flow.source));

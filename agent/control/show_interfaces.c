@@ -91,6 +91,14 @@ static void add_membership(struct record *record, const struct iface *iface, enu
 	record_number_if(record, KEY(family, "groups"), member, status.group_count);
 }
 
+static bool has_sent_shared_clones(const struct dataplane *dataplane, const struct iface *iface)
+{
+	struct dataplane_counters counters;
+
+	dataplane_link_counters(dataplane, iface->link.ifindex, &counters);
+	return counters.verdicts[VERDICT_SENT_SHARED];
+}
+
 static void add_path(struct record *record, const struct subject *subject,
 		     const struct iface *iface)
 {
@@ -105,12 +113,17 @@ static void add_path(struct record *record, const struct subject *subject,
 	record_text(record, "path_reason", status.reason);
 	record_boolean(record, "xdp_output", status.xdp_output);
 	record_text(record, "xdp_output_reason", status.xdp_output_reason);
+	record_boolean(record, "shared_output", status.shared_output);
+	record_text(record, "shared_output_reason", status.shared_output_reason);
 	if (subject->overlay)
 		linux_overlay_peer_note(subject->overlay, iface->link.ifindex, &peer_note);
 
 	const char *note = iface->link.traits.full_mesh ? peer_note.text : status.reason;
 	const char *problem = iface->problem ? iface->problem : ipsec_problem(iface);
 
+	if (status.shared_output && has_sent_shared_clones(dataplane, iface))
+		note = "sends shared clones: they have one source MAC, and tcpdump here misses "
+		       "them";
 	if (!problem)
 		problem = status.problem;
 	record_text(record, "problem", problem);

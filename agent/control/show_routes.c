@@ -134,6 +134,8 @@ static void add_traffic(struct record *record, const struct answer *answer, cons
 	struct dataplane_route_status status = read_status(answer, sg);
 
 	record_text(record, "path", status.path);
+	record_text(record, "path_reason", status.path_reason);
+	record_number(record, "shared_outputs", status.shared_outputs);
 	record_number(record, "packets", status.packets);
 	record_number(record, "bytes", status.bytes);
 	record_number(record, "xdp_packets", status.xdp_packets);

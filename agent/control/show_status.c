@@ -37,6 +37,7 @@ static void add_dataplane(struct record *record, const struct dataplane *datapla
 	record_number(record, "xdp_interfaces", status.xdp_links);
 	record_number(record, "output_sets", status.output_sets);
 	record_number(record, "xdp_output_sets", status.xdp_output_sets);
+	record_number(record, "shared_output_sets", status.shared_output_sets);
 	record_text(record, "tc_attach", status.tc_attach);
 	record_text(record, "pin_dir", status.pin_dir);
 	record_text(record, "pin_problem", dataplane ? dataplane_pin_problem(dataplane) : NULL);

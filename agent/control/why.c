@@ -118,7 +118,8 @@ static void add_entry(struct answer *answer, const struct why_facts *facts)
 	}
 	add_step(answer, "entry", "%s; outputs: %s", SG_TEXT(&facts->entry->sg),
 		 or_none(&facts->out));
-	add_step(answer, "path", "%s", status->path ? status->path : "");
+	add_step(answer, "path", "%s%s%s", status->path ? status->path : "",
+		 *status->path_reason ? "; " : "", status->path_reason);
 	add_step(answer, "traffic",
 		 "in %" PRId64 " ms: %" PRIu64 " arrived, %" PRIu64 " forwarded, %" PRIu64
 		 " on other interfaces",

@@ -45,7 +45,7 @@ enum pim_class_id {
 	PIM_CLASS_COUNT,
 };
 
-/* The programs write only past the first cache line. The agent writes through a mapping. */
+/* The programs count only past the first cache line. The agent writes through a mapping. */
 /* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding) */
 struct interface {
 	__u32 ifindex; /* 0 in a free slot */
@@ -59,6 +59,8 @@ struct interface {
 	__u16 takes_xdp;    /* as an output. The relay serves those that do not. */
 	__u16 forms_trains; /* GRO merges the datagrams that XDP passes on */
 	__u16 ipsec;        /* link-local PIM comes and goes only under ESP or AH */
+	__u8 may_share;     /* what arrives here may leave as shared clones */
+	__u8 skips_hub;     /* set by the programs: the hub cannot broadcast what arrives here */
 
 	__u64 pim_buckets[PIM_CLASS_COUNT] ALIGNED(CACHE_LINE);
 	__u64 pim_reserves[PIM_CLASS_COUNT]; /* buckets for a ring that is crowded */
@@ -67,6 +69,7 @@ struct interface {
 	__u64 slow_path_bucket;
 	__u64 too_big_bucket;
 	__u64 onset_bucket;
+	__u8 last_claimant[8]; /* see bpf/yield.h */
 	__u64 pim_types[PIM_TYPE_VALUES];
 #define X(id, name, help) __u64 name;
 	struct {
@@ -204,16 +207,47 @@ struct output_chunk {
 
 /* Sets with higher numbers have no summary, and stay on TC. */
 #define SET_SUMMARIES 8192
-#define DEVMAP_SLOTS 4096
+#define DEVMAP_SLOTS 8192
 #define DEVMAP_NONE 0
+
+/* A set as two others, which have summaries. Read and written as one word. */
+union set_parts {
+	struct {
+		__u16 shared; /* the outputs that get shared clones: none, some, or the set itself
+			       */
+		__u16 rest;
+	};
+	__u32 word;
+};
 
 /* What most datagrams need to know of a set, where no hash must be computed to find it. */
 struct set_summary {
-	__u32 devmap;     /* a slot of `devmaps`, or DEVMAP_NONE while TC must carry the set */
-	__u32 mtu;        /* the smallest among the outputs that take XDP frames */
+	__u16 devmap;     /* a slot of `devmaps`, or DEVMAP_NONE while TC must carry the set */
+	__u16 mtu;        /* the smallest among the outputs that take XDP frames */
 	__u32 xdp_output; /* the ifindex of any one of those outputs */
+
+	union set_parts parts;
+	/* Of a set whose outputs can all share: see bpf/hub.h. */
+	__u16 shared_devmap;
+	__u16 shared_mtu;
+	__u8 shared_mac[6];
+	__u16 generation; /* changes before the number is used again */
+
 	struct output_chunk first;
 } ALIGNED(8);
+
+struct hub_state {
+	__u32 xdp_end; /* both are 0 while there is no hub */
+	__u32 tc_end;
+	__u32 sharing;
+	__u32 withdrawn; /* set by the programs: they have taken a devmap from its set */
+};
+
+/* Shared clones toward veths start their source address so. It belongs to no interface. */
+#define SHARED_MAC_PREFIX        \
+	{                        \
+		0x02, 0x78, 0x73 \
+	}
 
 /* Policy. An interface's rules are one value, so that they change at once. */
 

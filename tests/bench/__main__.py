@@ -6,11 +6,12 @@ import re
 from pathlib import Path
 
 from tests.lab.network import prepare_process
-from tests.bench import forwarding, trains, unicast
+from tests.bench import defaults, forwarding, trains, unicast
 from tests.bench.command_line import between, parser_for, run_parts
 
 PARTS = {
     "floor": forwarding.against_the_floor,
+    "defaults": defaults.against_the_bridge,
     "routes": forwarding.with_many_routes,
     "mixed": forwarding.with_mixed_outputs,
     "unicast": unicast.added_cost,

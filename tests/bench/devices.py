@@ -8,6 +8,7 @@ from tests.lab.wait import wait_equal
 from tests.bench.frames import Traffic
 from tests.bench.rig import INPUT, LONGEST_BURST, Invalid, Rig, Tool, burst_for
 
+SHARED_OUTPUTS_MIN = 4
 POLICY = {"allow-send": [{"source": "198.18.0.0/16"}, {"source": "2001:db8::/64"}],
           "boundaries": ["239.192.0.0/10", "ff05::/16"]}
 
@@ -41,6 +42,7 @@ class FloorXdp(FloorTc):
 
 class Tc(Rig):
     title, path = "TC", "tc"
+    dataplane = "tc"
     input_settings: dict[str, object] = {}
 
     def make_device(self, lab: Lab) -> Node:
@@ -51,7 +53,7 @@ class Tc(Rig):
         settings = {"pim": "passive", "membership": False, **POLICY}
         self.router.config = {
             "interfaces": [
-                {"name": INPUT, "dataplane": self.path, **settings, **self.input_settings},
+                {"name": INPUT, "dataplane": self.dataplane, **settings, **self.input_settings},
                 {"name": "out*", **settings}],
             "static-routes": [
                 {"source": str(flow.source), "group": str(flow.group), "in": INPUT, "out": ["out*"]}
@@ -74,8 +76,24 @@ class Tc(Rig):
             raise Invalid(f"{self.title} carried {carried} of {self.sent} packets")
 
 
+class Auto(Tc):
+    """Default settings, which on veths and VLANs mean shared clones wherever those pay."""
+
+    title, dataplane = "The default", "auto"
+
+    @property
+    def path(self) -> str:
+        return "shared" if len(self.outputs) >= SHARED_OUTPUTS_MIN else "tc"
+
+    def check_path(self) -> None:
+        shared = self.sent * len(self.outputs) * (self.path == "shared")
+        counted = self.router.counter("forwarded_tc"), self.router.counter("sent_shared")
+        if counted != (self.sent, shared):
+            raise Invalid(f"{self.title} carried and shared {counted}, not {self.sent, shared}")
+
+
 class Xdp(Tc):
-    title, path, default_sinks = "XDP", "xdp", "xdp"
+    title, path, dataplane, default_sinks = "XDP", "xdp", "xdp", "xdp"
 
     def start_forwarding(self) -> None:
         self.let_sinks_take_xdp(self.sinks)

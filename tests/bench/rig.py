@@ -43,8 +43,11 @@ class Burst(NamedTuple):
 
 
 def burst_for(outputs: int) -> int:
-    """The copies of one NAPI poll must fit one softirq, or ksoftirqd delivers them, untimed."""
-    most = SOFTIRQ_BUDGET // outputs
+    """The copies of one NAPI poll must fit one softirq, or ksoftirqd delivers them, untimed.
+
+    A packet that is shared takes two more places in the backlog than it has copies.
+    """
+    most = SOFTIRQ_BUDGET // (outputs + 2 * (outputs > 1))
     return LONGEST_BURST if most >= NAPI_POLL_PACKETS else most
 
 

@@ -7,8 +7,8 @@ from tests.lab.router import XPIMD
 from tests.lab.wait import DEADLINE_S
 
 FAMILIES = ("IPv4", "IPv6")
-CASES = ("TC", "XDP", "XDP and the relay", "XDP leaves offloaded checksums to TC", "a rule allows",
-         "a rule refuses")
+CASES = ("TC", "shared clones", "XDP", "XDP and the relay", "XDP leaves offloaded checksums to TC",
+         "a rule allows", "a rule refuses")
 CASE_LINE = re.compile(r"^(ok|FAIL) +(IPv\d) +\d+ outputs +([^:\n]+)(?:: (.+))?$", re.M)
 
 

@@ -32,6 +32,7 @@ static bool watch_all(struct dataplane *dataplane)
 	}
 	return watch(dataplane, dataplane->worker.fd) &&
 	       watch(dataplane, queues_fd(&dataplane->queues)) &&
+	       watch(dataplane, share_watch_fd(&dataplane->share_watch)) &&
 	       watch(dataplane, xdp_features_fd(&dataplane->features));
 }
 
@@ -73,17 +74,18 @@ static bool start(struct dataplane *dataplane, const struct dataplane_options *o
 	/* At once: a start that fails without knowing of a predecessor would clear its pins. */
 	predecessor_open(&dataplane->predecessor, &dataplane->pins);
 	if (!netlink_open(&dataplane->netlink, error) || !queues_open(dataplane, error) ||
+	    !share_watch_open(dataplane, error) ||
 	    !programs_load(&dataplane->programs, options->limits, error) ||
 	    (!dataplane->predecessor.present && !publish(dataplane, error)))
 		return false;
 
 	if (dataplane->pins.in_use && !dataplane->predecessor.present)
-		relay_remove(&dataplane->netlink, &dataplane->pins);
+		own_pairs_remove(&dataplane->netlink, &dataplane->pins);
 	supervision_start(dataplane);
 	precedence_start(dataplane);
 	pin_watch_start(dataplane, &options->listener);
 	xdp_features_open(dataplane);
-	if (!output_sets_init(&dataplane->sets, programs_output_capacity(options->limits)) ||
+	if (!output_sets_init(dataplane, programs_output_capacity(options->limits)) ||
 	    !rings_open(&dataplane->rings, &dataplane->programs, &options->listener) ||
 	    !rcu_worker_start(&dataplane->worker, dataplane, MAP_FD(dataplane, devmaps)) ||
 	    !watch_all(dataplane))
@@ -104,6 +106,7 @@ struct dataplane *dataplane_open(const struct dataplane_options *options, struct
 	dataplane->epoll_fd = -1;
 	lease_init(dataplane);
 	relay_init(&dataplane->relay);
+	hub_init(&dataplane->hub);
 	routed_links_init(&dataplane->links);
 	devmaps_init(&dataplane->devmaps);
 	if (!start(dataplane, options, error)) {
@@ -129,6 +132,7 @@ bool dataplane_take_over(struct dataplane *dataplane, struct error *error)
 		return false;
 	routed_links_take_over(dataplane);
 	relay_take_over(dataplane);
+	hub_take_over(dataplane);
 	if (leftovers_next(&dataplane->pins, 0))
 		predecessor_end_lease(&dataplane->predecessor);
 	pins_keep_hook(&dataplane->pins, HOOK_PIN_JUMPS, jumps_id(dataplane));
@@ -147,11 +151,13 @@ static void release(struct dataplane *dataplane)
 	precedence_stop(&dataplane->precedence);
 	timer_stop(&dataplane->pin_watch.timer);
 	relay_stop(&dataplane->relay);
+	hub_stop(dataplane);
 	predecessor_close(&dataplane->predecessor);
 	rcu_worker_stop(&dataplane->worker);
 	devmaps_destroy(&dataplane->devmaps);
 	output_sets_destroy(&dataplane->sets);
 	queues_close(&dataplane->queues);
+	share_watch_close(&dataplane->share_watch);
 	xdp_features_close(&dataplane->features);
 	rings_close(&dataplane->rings);
 	programs_unload(&dataplane->programs);
@@ -169,7 +175,7 @@ void dataplane_close(struct dataplane *dataplane)
 	output_sets_clear(dataplane);
 	routed_links_clear(dataplane, false);
 	if (!dataplane->predecessor.present) {
-		relay_remove(&dataplane->netlink, &dataplane->pins);
+		own_pairs_remove(&dataplane->netlink, &dataplane->pins);
 		pins_clear(&dataplane->pins);
 	}
 	release(dataplane);
@@ -177,6 +183,7 @@ void dataplane_close(struct dataplane *dataplane)
 
 void dataplane_hand_over(struct dataplane *dataplane)
 {
+	hub_stop(dataplane);
 	output_sets_abandon(dataplane);
 	routed_links_clear(dataplane, true);
 	release(dataplane);
@@ -193,6 +200,7 @@ void dataplane_poll(struct dataplane *dataplane)
 	rcu_worker_poll(&dataplane->worker);
 	xdp_features_poll(dataplane);
 	queues_poll(dataplane);
+	share_watch_poll(dataplane);
 }
 
 static bool set_member(int map_fd, const void *key, const void *value, bool present)

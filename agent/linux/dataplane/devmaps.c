@@ -62,18 +62,21 @@ void devmaps_destroy(struct devmap_pool *pool)
 	}
 }
 
-static uint32_t size_bits_for(const struct output_set *set)
+static bool is_for_hub(const struct devmap_claim *claim)
 {
-	uint32_t bits = 0;
-
-	while ((size_t)1 << bits < set->direct + (set->relay != 0))
-		bits++;
-	return bits;
+	return claim == &claim->set->for_hub;
 }
 
-static void publish(struct dataplane *dataplane, const struct output_set *set, uint32_t slot)
+static size_t *in_use(struct devmap_pool *pool, const struct devmap_claim *claim)
 {
-	__atomic_store_n(&dataplane->programs.set_summaries[set->id].devmap, slot,
+	return is_for_hub(claim) ? &pool->in_use_by_hub : &pool->in_use;
+}
+
+static void publish(struct dataplane *dataplane, const struct devmap_claim *claim, uint32_t slot)
+{
+	struct set_summary *summary = &dataplane->programs.set_summaries[claim->set->id];
+
+	__atomic_store_n(is_for_hub(claim) ? &summary->shared_devmap : &summary->devmap, slot,
 			 __ATOMIC_RELEASE);
 }
 
@@ -89,7 +92,8 @@ static bool add_output(struct devmap *devmap, uint32_t ifindex, int program_fd)
 	return true;
 }
 
-static bool fill(struct dataplane *dataplane, struct devmap *devmap, const struct output_set *set)
+static bool fill_for_xdp(struct dataplane *dataplane, struct devmap *devmap,
+			 const struct output_set *set)
 {
 	int egress_fd = bpf_program__fd(dataplane->programs.router->progs.xpimd_egress);
 
@@ -99,6 +103,18 @@ static bool fill(struct dataplane *dataplane, struct devmap *devmap, const struc
 			return false;
 	}
 	return devmap->filled == set->direct && (!set->relay || add_output(devmap, set->relay, 0));
+}
+
+/* bpf/hub_programs.h says what the first entry and the last one's program are for. */
+static bool fill_for_hub(struct dataplane *dataplane, struct devmap *devmap,
+			 const struct output_set *set)
+{
+	int end_fd = bpf_program__fd(dataplane->programs.router->progs.xpimd_share_end);
+	bool filled = add_output(devmap, dataplane->hub.pair.first, 0);
+
+	for (size_t i = 0; filled && i < set->count; i++)
+		filled = add_output(devmap, set->ifindexes[i], i + 1 == set->count ? end_fd : 0);
+	return filled;
 }
 
 static void shelve(struct devmap_pool *pool, struct devmap *devmap)
@@ -117,24 +133,29 @@ static void shelve(struct devmap_pool *pool, struct devmap *devmap)
 	shelf->spare_count++;
 }
 
-static void stop_waiting(struct devmap_shelf *shelf, struct output_set *set)
+static void stop_waiting(struct devmap_pool *pool, struct devmap_claim *claim)
 {
-	TAILQ_REMOVE(&shelf->waiting, set, waiting_entry);
+	struct devmap_shelf *shelf = &pool->shelves[claim->size_bits];
+
+	if (!claim->waiting)
+		return;
+	TAILQ_REMOVE(&shelf->waiting, claim, waiting_entry);
 	shelf->waiting_count--;
-	set->awaits_devmap = false;
+	claim->waiting = false;
 }
 
 static void serve_waiting(struct dataplane *dataplane, struct devmap_shelf *shelf)
 {
 	while (shelf->spare_count && shelf->waiting_count) {
-		struct output_set *set = TAILQ_FIRST(&shelf->waiting);
+		struct devmap_claim *claim = TAILQ_FIRST(&shelf->waiting);
 		struct devmap *devmap = take_spare(shelf);
 
-		stop_waiting(shelf, set);
-		if (fill(dataplane, devmap, set)) {
-			set->devmap = devmap;
-			dataplane->devmaps.in_use++;
-			publish(dataplane, set, devmap->slot);
+		stop_waiting(&dataplane->devmaps, claim);
+		if ((is_for_hub(claim) ? fill_for_hub : fill_for_xdp)(dataplane, devmap,
+								      claim->set)) {
+			claim->devmap = devmap;
+			++*in_use(&dataplane->devmaps, claim);
+			publish(dataplane, claim, devmap->slot);
 		} else {
 			shelve(&dataplane->devmaps, devmap);
 		}
@@ -204,36 +225,39 @@ void devmaps_retry(struct dataplane *dataplane)
 	}
 }
 
-void devmaps_provide(struct dataplane *dataplane, struct output_set *set)
+void devmaps_provide(struct dataplane *dataplane, struct devmap_claim *claim, size_t entries)
 {
-	uint32_t size_bits = size_bits_for(set);
-	struct devmap_shelf *shelf = &dataplane->devmaps.shelves[size_bits];
-
-	if (set->devmap || set->awaits_devmap)
+	/* The hub's programs withdraw a devmap by themselves when a broadcast fails. */
+	if (claim->devmap)
+		publish(dataplane, claim, claim->devmap->slot);
+	if (claim->devmap || claim->waiting)
 		return;
-	TAILQ_INSERT_TAIL(&shelf->waiting, set, waiting_entry);
+	claim->size_bits = 0;
+	while ((size_t)1 << claim->size_bits < entries)
+		claim->size_bits++;
+
+	struct devmap_shelf *shelf = &dataplane->devmaps.shelves[claim->size_bits];
+	TAILQ_INSERT_TAIL(&shelf->waiting, claim, waiting_entry);
 	shelf->waiting_count++;
-	set->awaits_devmap = true;
-	balance(dataplane, size_bits);
+	claim->waiting = true;
+	balance(dataplane, claim->size_bits);
 }
 
-void devmaps_withdraw(struct dataplane *dataplane, struct output_set *set)
+void devmaps_withdraw(struct dataplane *dataplane, struct devmap_claim *claim)
 {
-	if (set->awaits_devmap)
-		stop_waiting(&dataplane->devmaps.shelves[size_bits_for(set)], set);
-	if (!set->devmap)
+	stop_waiting(&dataplane->devmaps, claim);
+	if (!claim->devmap)
 		return;
-	publish(dataplane, set, DEVMAP_NONE);
-	rcu_worker_wait(&dataplane->worker, &set->devmap->job, on_unseen);
-	set->devmap = NULL;
-	dataplane->devmaps.in_use--;
+	publish(dataplane, claim, DEVMAP_NONE);
+	rcu_worker_wait(&dataplane->worker, &claim->devmap->job, on_unseen);
+	claim->devmap = NULL;
+	--*in_use(&dataplane->devmaps, claim);
 }
 
-void devmaps_abandon(struct dataplane *dataplane, struct output_set *set)
+void devmaps_abandon(struct dataplane *dataplane, struct devmap_claim *claim)
 {
-	if (set->awaits_devmap)
-		stop_waiting(&dataplane->devmaps.shelves[size_bits_for(set)], set);
-	if (set->devmap)
-		close(set->devmap->fd);
-	memory_free(set->devmap);
+	stop_waiting(&dataplane->devmaps, claim);
+	if (claim->devmap)
+		close(claim->devmap->fd);
+	memory_free(claim->devmap);
 }

@@ -43,6 +43,7 @@ void dataplane_status(const struct dataplane *dataplane, struct dataplane_status
 		.routes = dataplane->route_count,
 		.output_sets = dataplane->sets.count,
 		.xdp_output_sets = dataplane->devmaps.in_use,
+		.shared_output_sets = dataplane->devmaps.in_use_by_hub,
 	};
 }
 
@@ -63,8 +64,11 @@ bool dataplane_link_status(const struct dataplane *dataplane, uint32_t ifindex,
 {
 	const struct routed_link *routed = routed_links_find(dataplane, ifindex);
 
-	*out = (struct dataplane_link_status){
-		.path = "", .reason = "", .problem = "", .xdp_output_reason = ""};
+	*out = (struct dataplane_link_status){.path = "",
+					      .reason = "",
+					      .problem = "",
+					      .xdp_output_reason = "",
+					      .shared_output_reason = ""};
 	if (!routed)
 		return false;
 	out->path = routed->xdp.attached ? "xdp" : "tc";
@@ -72,6 +76,8 @@ bool dataplane_link_status(const struct dataplane *dataplane, uint32_t ifindex,
 	out->problem = routed->tc.problem[0] ? routed->tc.problem : routed->xdp.problem;
 	out->xdp_output = routed->xdp.output_mtu != 0;
 	out->xdp_output_reason = routed->xdp.output_reason;
+	out->shared_output = routed->share.mtu != 0;
+	out->shared_output_reason = routed->share.reason;
 	out->needs_trust = driver_needs_trust(routed);
 	return true;
 }

@@ -12,6 +12,7 @@ struct dataplane_status {
 	size_t routes;
 	size_t output_sets; /* distinct lists of outputs among the routes */
 	size_t xdp_output_sets;
+	size_t shared_output_sets;
 };
 
 /* Follows the name of a link that `needs_trust`. */
@@ -25,7 +26,9 @@ struct dataplane_link_status {
 	const char *reason;  /* why it is not XDP; empty if it is. May hold a driver's words. */
 	const char *problem; /* why packets are being lost at its hooks; else empty */
 	bool xdp_output;     /* routes that leave here can ride XDP */
-	const char *xdp_output_reason; /* why not; else empty */
+	const char *xdp_output_reason;    /* why not; else empty */
+	bool shared_output;               /* it may be sent shared clones */
+	const char *shared_output_reason; /* why not; else empty */
 	bool needs_trust; /* an SR-IOV virtual function: its host may keep groups from it */
 };
 
@@ -35,7 +38,9 @@ struct dataplane_counters {
 };
 
 struct dataplane_route_status {
-	const char *path; /* "xdp" or "tc": what would carry an ordinary datagram now */
+	const char *path; /* "xdp", "shared" or "tc": what would carry an ordinary datagram now */
+	char path_reason[320]; /* empty for XDP */
+	size_t shared_outputs;
 	uint64_t packets; /* arrived on the route's `in`, forwarded or not */
 	uint64_t bytes;   /* of those that were forwarded, from the IP header on */
 	uint64_t xdp_packets;

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "lib/base/memory.h"
+#include "linux/dataplane/set_sharing.h"
 #include "linux/dataplane/state.h"
 
 /* With fewer outputs on XDP, the way through the relay costs about what XDP saves. */
@@ -19,8 +20,14 @@ static int compare_sets(const struct output_set *a, const struct output_set *b)
 
 RB_GENERATE_LOCAL(output_set_tree, output_set, node, compare_sets)
 
-bool output_sets_init(struct output_sets *sets, uint32_t capacity)
+bool output_sets_init(struct dataplane *dataplane, uint32_t capacity)
 {
+	struct output_sets *sets = &dataplane->sets;
+
+	/* So that a predecessor's ticket is not taken for one of ours. */
+	sets->first_generation =
+		programs_id_of(bpf_program__fd(dataplane->programs.router->progs.xpimd_hub)) *
+		40503;
 	sets->capacity = capacity;
 	sets->by_id = memory_alloc(capacity * sizeof(*sets->by_id));
 	return sets->by_id;
@@ -31,8 +38,9 @@ void output_sets_destroy(struct output_sets *sets)
 	memory_free(sets->by_id);
 }
 
-static bool assign_id(struct output_sets *sets, struct output_set *set)
+static bool assign_id(struct dataplane *dataplane, struct output_set *set)
 {
+	struct output_sets *sets = &dataplane->sets;
 	uint32_t *first_free = &sets->first_free[!sets->first_free[0]];
 
 	if (*first_free) {
@@ -40,6 +48,9 @@ static bool assign_id(struct output_sets *sets, struct output_set *set)
 		*first_free = sets->by_id[set->id].next_free;
 	} else if (sets->last_id + 1 < sets->capacity) {
 		set->id = ++sets->last_id;
+		if (set->id < SET_SUMMARIES)
+			dataplane->programs.set_summaries[set->id].generation =
+				sets->first_generation;
 	} else {
 		return false;
 	}
@@ -68,6 +79,8 @@ static void destroy_set(struct dataplane *dataplane, struct output_set *set)
 	struct output_sets *sets = &dataplane->sets;
 	uint32_t *first_free = &sets->first_free[set->id >= SET_SUMMARIES];
 
+	if (set->id < SET_SUMMARIES)
+		dataplane->programs.set_summaries[set->id].generation++;
 	for (struct output_key key = {set->id, 0}; key.chunk * OUTPUTS_PER_CHUNK < set->count;
 	     key.chunk++)
 		bpf_map_delete_elem(MAP_FD(dataplane, outputs), &key);
@@ -77,14 +90,12 @@ static void destroy_set(struct dataplane *dataplane, struct output_set *set)
 }
 
 /* XDP carries a set only if it can reach every output, by itself or through the relay. */
-static void choose_path(struct dataplane *dataplane, struct output_set *set)
+static void choose_xdp(struct dataplane *dataplane, struct output_set *set)
 {
-	uint32_t mtu = UINT32_MAX, relay = 0, xdp_output = 0;
+	uint32_t mtu = UINT16_MAX, relay = 0, xdp_output = 0;
 	size_t direct = 0;
 
-	if (set->id >= SET_SUMMARIES)
-		return;
-	for (size_t i = 0; i < set->count; i++) {
+	for (size_t i = 0; set->routes && i < set->count; i++) {
 		uint32_t its_mtu = routed_links_xdp_mtu(dataplane, set->ifindexes[i]);
 
 		if (!its_mtu)
@@ -98,7 +109,7 @@ static void choose_path(struct dataplane *dataplane, struct output_set *set)
 
 	bool reachable = direct == set->count || relay;
 	if (!reachable || direct != set->direct || relay != set->relay)
-		devmaps_withdraw(dataplane, set);
+		devmaps_withdraw(dataplane, &set->for_xdp);
 	set->direct = direct;
 	set->relay = relay;
 
@@ -106,7 +117,15 @@ static void choose_path(struct dataplane *dataplane, struct output_set *set)
 	__atomic_store_n(&summary->xdp_output, xdp_output, __ATOMIC_RELAXED);
 	__atomic_store_n(&summary->mtu, reachable ? mtu : 0, __ATOMIC_RELEASE);
 	if (reachable)
-		devmaps_provide(dataplane, set);
+		devmaps_provide(dataplane, &set->for_xdp, direct + (relay != 0));
+}
+
+static void choose_path(struct dataplane *dataplane, struct output_set *set)
+{
+	if (set->id >= SET_SUMMARIES)
+		return;
+	choose_xdp(dataplane, set);
+	set_sharing_review(dataplane, set);
 }
 
 static struct output_set *create_set(struct dataplane *dataplane, const uint32_t *ifindexes,
@@ -115,38 +134,53 @@ static struct output_set *create_set(struct dataplane *dataplane, const uint32_t
 	struct output_sets *sets = &dataplane->sets;
 	struct output_set *set = memory_alloc(sizeof(*set) + count * sizeof(*ifindexes));
 
-	if (!set || !assign_id(sets, set)) {
+	if (!set || !assign_id(dataplane, set)) {
 		memory_free(set);
 		return NULL;
 	}
 	set->ifindexes = memcpy(set->storage, ifindexes, count * sizeof(*ifindexes));
 	set->count = count;
+	set->for_xdp.set = set->for_hub.set = set;
 	if (!write_chunks(dataplane, set)) {
 		destroy_set(dataplane, set);
 		return NULL;
 	}
 	RB_INSERT(output_set_tree, &sets->tree, set);
 	sets->count++;
-	choose_path(dataplane, set);
 	return set;
+}
+
+static struct output_set *find_or_create(struct dataplane *dataplane, const uint32_t *ifindexes,
+					 size_t count)
+{
+	struct output_set wanted = {.ifindexes = ifindexes, .count = count};
+	struct output_set *set = RB_FIND(output_set_tree, &dataplane->sets.tree, &wanted);
+
+	return set ? set : create_set(dataplane, ifindexes, count);
 }
 
 bool output_set_acquire(struct dataplane *dataplane, const uint32_t *ifindexes, size_t count,
 			uint32_t *id)
 {
-	struct output_set wanted = {.ifindexes = ifindexes, .count = count};
+	struct output_set *set = count ? find_or_create(dataplane, ifindexes, count) : NULL;
 
-	*id = OUTPUT_SET_EMPTY;
-	if (!count)
-		return true;
-	struct output_set *set = RB_FIND(output_set_tree, &dataplane->sets.tree, &wanted);
-	if (!set)
-		set = create_set(dataplane, ifindexes, count);
-	if (!set)
-		return false;
-	set->references++;
-	*id = set->id;
-	return true;
+	*id = set ? set->id : OUTPUT_SET_EMPTY;
+	if (set && !set->routes++)
+		choose_path(dataplane, set);
+	return set || !count;
+}
+
+struct output_set *output_set_take_part(struct dataplane *dataplane, const uint32_t *ifindexes,
+					size_t count)
+{
+	struct output_set *part = find_or_create(dataplane, ifindexes, count);
+
+	if (part && !part->wholes++ && !part->routes)
+		choose_path(dataplane, part);
+	if (!part || part->id < SET_SUMMARIES)
+		return part;
+	output_set_drop_part(dataplane, part);
+	return NULL;
 }
 
 static void on_retired(struct dataplane *dataplane, struct rcu_job *job, bool succeeded)
@@ -159,22 +193,40 @@ static void retire_set(struct dataplane *dataplane, struct output_set *set)
 {
 	RB_REMOVE(output_set_tree, &dataplane->sets.tree, set);
 	dataplane->sets.count--;
-	devmaps_withdraw(dataplane, set);
+	devmaps_withdraw(dataplane, &set->for_xdp);
+	set_sharing_end(dataplane, set);
 	rcu_worker_wait(&dataplane->worker, &set->retirement, on_retired);
+}
+
+struct output_set *output_set_find(const struct dataplane *dataplane, uint32_t id)
+{
+	return id <= dataplane->sets.last_id ? dataplane->sets.by_id[id].set : NULL;
 }
 
 void output_set_release(struct dataplane *dataplane, uint32_t id)
 {
-	/* The number was read from a map, which others can write. */
-	struct output_set *set =
-		id <= dataplane->sets.last_id ? dataplane->sets.by_id[id].set : NULL;
+	struct output_set *set = output_set_find(dataplane, id);
 
-	if (set && set->references && --set->references == 0)
+	if (!set || !set->routes || --set->routes)
+		return;
+	if (set->wholes)
+		choose_path(dataplane, set);
+	else
 		retire_set(dataplane, set);
+}
+
+void output_set_drop_part(struct dataplane *dataplane, struct output_set *part)
+{
+	if (part && !--part->wholes && !part->routes)
+		retire_set(dataplane, part);
 }
 
 void output_sets_clear(struct dataplane *dataplane)
 {
+	struct output_set *set;
+
+	RB_FOREACH(set, output_set_tree, &dataplane->sets.tree)
+		set_sharing_end(dataplane, set);
 	while (!RB_EMPTY(&dataplane->sets.tree))
 		retire_set(dataplane, RB_ROOT(&dataplane->sets.tree));
 }
@@ -185,11 +237,13 @@ void output_sets_abandon(struct dataplane *dataplane)
 
 	RB_FOREACH_SAFE(set, output_set_tree, &dataplane->sets.tree, next) {
 		RB_REMOVE(output_set_tree, &dataplane->sets.tree, set);
-		devmaps_abandon(dataplane, set);
+		devmaps_abandon(dataplane, &set->for_xdp);
+		devmaps_abandon(dataplane, &set->for_hub);
 		memory_free(set);
 	}
 }
 
+/* A visit may add and retire parts, but never the set that is being visited. */
 static void for_sets_with(struct dataplane *dataplane, uint32_t ifindex,
 			  void (*visit)(struct dataplane *dataplane, struct output_set *set))
 {
@@ -207,7 +261,12 @@ void output_sets_review(struct dataplane *dataplane, uint32_t ifindex)
 	for_sets_with(dataplane, ifindex, choose_path);
 }
 
+static void withdraw_from_xdp(struct dataplane *dataplane, struct output_set *set)
+{
+	devmaps_withdraw(dataplane, &set->for_xdp);
+}
+
 void output_sets_suspend(struct dataplane *dataplane, uint32_t ifindex)
 {
-	for_sets_with(dataplane, ifindex, devmaps_withdraw);
+	for_sets_with(dataplane, ifindex, withdraw_from_xdp);
 }

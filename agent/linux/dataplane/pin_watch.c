@@ -11,14 +11,15 @@
 #define CHECK_MAX_MS SECONDS(4)
 
 /*
- * The relay is named after the folder, so under a new one neither we nor the next agent would find
- * it. TC carries its routes until its own check has made another.
+ * The relay and the hub are named after the folder, so under a new one neither we nor the next
+ * agent would find them. TC carries their routes until their own checks have made others.
  */
-static void retire_relay(struct dataplane *dataplane)
+static void retire_pairs(struct dataplane *dataplane)
 {
 	dataplane->relay.ifindex = 0;
 	output_sets_review(dataplane, 0);
-	relay_remove(&dataplane->netlink, &dataplane->pins);
+	hub_give_up(dataplane);
+	own_pairs_remove(&dataplane->netlink, &dataplane->pins);
 }
 
 static bool restore(struct dataplane *dataplane, struct error *error)
@@ -30,7 +31,7 @@ static bool restore(struct dataplane *dataplane, struct error *error)
 
 		if (fd < 0)
 			return false;
-		retire_relay(dataplane);
+		retire_pairs(dataplane);
 		pins_change_folder(pins, fd);
 	}
 	return pins_restore(pins, dataplane->programs.router->obj, error);

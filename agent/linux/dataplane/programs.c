@@ -125,10 +125,11 @@ static bool explain_load_failure(int number, struct error *error)
 	return error_set(error, "cannot load the BPF programs: %s; %s", strerror(number), remedy);
 }
 
-/* A chunk for each route, and some for the sets that wait to be retired. */
+/* A chunk for each route, and some for the sets that are parts or wait to be retired. */
 uint32_t programs_output_capacity(const struct limits_config *limits)
 {
-	uint32_t one_each = MAX(limits->routes + limits->routes / 32, OUTPUT_CHUNKS_MIN);
+	uint32_t one_each =
+		MAX(limits->routes + limits->routes / 32 + SET_SUMMARIES, OUTPUT_CHUNKS_MIN);
 
 	return MIN(one_each, MAX(limits->routes / 2, OUTPUT_CHUNKS_AMPLE));
 }

@@ -6,9 +6,11 @@
 #include "lib/base/containers.h"
 #include "lib/base/error.h"
 #include "linux/os/skeleton.h"
+#include "xpimd/maps.h"
+
+/* These need the types above. */
 #include "router.skel.h"
 #include "xdp.skel.h"
-#include "xpimd/maps.h"
 
 #define HOOK_REASON_SIZE 200
 

@@ -1,82 +1,16 @@
 #include "linux/dataplane/relay.h"
 
 #include <errno.h>
-#include <net/if.h>
-#include <stdio.h>
 #include <string.h>
-#include <sys/stat.h>
-
-#include <linux/if_ether.h>
-#include <linux/veth.h>
 
 #include "lib/base/log.h"
-#include "lib/base/memory.h"
+#include "linux/dataplane/own_pair.h"
 #include "linux/dataplane/state.h"
 #include "linux/os/device.h"
-#include "linux/os/ifindexes.h"
 #include "linux/os/offloads.h"
 
-#define NAME_PREFIX "xpimd-"
 #define CHECK_MS 500
 #define RETRY_MS SECONDS(60)
-#define QUEUES_MAX 256
-
-/* Marks both ends as ours from the moment that they exist: "xpimr" in ASCII. */
-static const uint8_t relay_mac[6] = {0x02, 0x78, 0x70, 0x69, 0x6d, 0x72};
-
-struct names {
-	char entrance[IF_NAMESIZE];
-	char exit[IF_NAMESIZE];
-};
-
-/* Agents with different pins have different relays. */
-static struct names names_for(const struct pins *pins)
-{
-	struct stat folder = {0};
-	struct names names;
-
-	if (pins->in_use)
-		fstat(pins->lock_fd, &folder);
-	snprintf(names.entrance, sizeof(names.entrance), NAME_PREFIX "%xa",
-		 (uint32_t)folder.st_ino);
-	snprintf(names.exit, sizeof(names.exit), NAME_PREFIX "%xb", (uint32_t)folder.st_ino);
-	return names;
-}
-
-bool dataplane_owns_link(const struct link *link)
-{
-	return strcmp(link->kind, "veth") == 0 &&
-	       memcmp(link->mac, relay_mac, sizeof(relay_mac)) == 0;
-}
-
-/* With a queue for each CPU, a frame stays on the one that it came in on. */
-static void put_capacity(struct nlmsghdr *message, size_t cpus)
-{
-	mnl_attr_put_u32(message, IFLA_MTU, ETH_MAX_MTU);
-	mnl_attr_put_u32(message, IFLA_NUM_RX_QUEUES, MIN(cpus, QUEUES_MAX));
-	mnl_attr_put_u32(message, IFLA_NUM_TX_QUEUES, MIN(cpus, QUEUES_MAX));
-}
-
-static bool create_pair(struct netlink *netlink, const struct names *names, size_t cpus)
-{
-	union netlink_request request;
-	struct nlmsghdr *message = &request.header;
-
-	device_request_silent(&request, names->entrance, relay_mac);
-	put_capacity(message, cpus);
-	struct nlattr *info = mnl_attr_nest_start(message, IFLA_LINKINFO);
-	mnl_attr_put_strz(message, IFLA_INFO_KIND, "veth");
-	struct nlattr *data = mnl_attr_nest_start(message, IFLA_INFO_DATA);
-	struct nlattr *peer = mnl_attr_nest_start(message, VETH_INFO_PEER);
-	mnl_nlmsg_put_extra_header(message, sizeof(struct ifinfomsg));
-	mnl_attr_put_strz(message, IFLA_IFNAME, names->exit);
-	mnl_attr_put(message, IFLA_ADDRESS, sizeof(relay_mac), relay_mac);
-	put_capacity(message, cpus);
-	mnl_attr_nest_end(message, peer);
-	mnl_attr_nest_end(message, data);
-	mnl_attr_nest_end(message, info);
-	return netlink_ask(netlink, &request);
-}
 
 /*
  * The entrance's ifindex, or 0 with errno set. A veth takes XDP frames once its peer has GRO. That
@@ -85,19 +19,13 @@ static bool create_pair(struct netlink *netlink, const struct names *names, size
 static uint32_t set_up(struct dataplane *dataplane)
 {
 	struct netlink *netlink = &dataplane->netlink;
-	struct names names = names_for(&dataplane->pins);
+	struct own_pair pair;
 
-	if (!if_nametoindex(names.entrance) &&
-	    !create_pair(netlink, &names, dataplane->programs.cpus))
+	/* With a queue for each CPU, a frame stays on the one that it came in on. */
+	if (!own_pair_make(netlink, &dataplane->pins, PAIR_RELAY, dataplane->programs.cpus, &pair))
 		return 0;
 
-	uint32_t entrance = if_nametoindex(names.entrance), exit = if_nametoindex(names.exit);
-	if (!entrance || !exit)
-		return 0;
-	device_forgo_link_local(netlink, entrance);
-	device_forgo_link_local(netlink, exit);
-	if (dataplane->pins.in_use)
-		device_set_alias(netlink, entrance, dataplane->pins.path);
+	uint32_t entrance = pair.first, exit = pair.second;
 	errno = -tc_hook_attach_own_device(dataplane->programs.router->progs.xpimd_relay, exit);
 	dataplane->relay.exit = exit;
 	bool ready = !errno && device_raise(netlink, exit) && device_raise(netlink, entrance) &&
@@ -194,36 +122,8 @@ uint32_t relay_want(struct dataplane *dataplane)
 
 void relay_take_over(struct dataplane *dataplane)
 {
-	uint32_t exit = if_nametoindex(names_for(&dataplane->pins).exit);
+	uint32_t exit = own_pair_find(&dataplane->pins, PAIR_RELAY).second;
 
 	if (exit)
 		tc_hook_attach_own_device(dataplane->programs.router->progs.xpimd_relay, exit);
-}
-
-/* A relay's name dies with its pin directory, so its alias gives that directory's path. */
-static void remove_orphans(struct netlink *netlink, const struct pins *pins)
-{
-	size_t count = 0;
-	uint32_t *ifindexes = ifindexes_list(&count);
-	char name[IF_NAMESIZE];
-
-	for (size_t i = 0; ifindexes && i < count; i++) {
-		if (if_indextoname(ifindexes[i], name) &&
-		    strncmp(name, NAME_PREFIX, strlen(NAME_PREFIX)) == 0 &&
-		    device_has_alias(netlink, ifindexes[i], pins->path))
-			device_remove(netlink, ifindexes[i]);
-	}
-	memory_free(ifindexes);
-}
-
-void relay_remove(struct netlink *netlink, const struct pins *pins)
-{
-	uint32_t ifindex = if_nametoindex(names_for(pins).entrance);
-
-	if (!netlink->socket)
-		return;
-	if (ifindex)
-		device_remove(netlink, ifindex);
-	if (pins->in_use)
-		remove_orphans(netlink, pins);
 }

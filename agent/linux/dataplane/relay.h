@@ -1,13 +1,11 @@
 /*
  * XDP cannot both broadcast a frame and pass it on. So where only some outputs take XDP frames, the
  * broadcast includes one end of a veth pair of our own, and a TC program on the other end serves
- * the rest. The pair is made when a set first wants it, and outlives the agent as the hooks do.
+ * the rest. The pair is made when a set first wants it.
  */
 #pragma once
 
 #include "lib/base/timer.h"
-#include "linux/dataplane/pins.h"
-#include "linux/os/netlink.h"
 #include "linux/os/rtnl_gate.h"
 
 struct dataplane;
@@ -27,5 +25,3 @@ void relay_stop(struct relay *relay);
 uint32_t relay_want(struct dataplane *dataplane);
 /* Replaces an earlier agent's program, which would keep all of that agent's maps in memory. */
 void relay_take_over(struct dataplane *dataplane);
-/* Removes the pair that belongs to those pins, whichever agent made it. */
-void relay_remove(struct netlink *netlink, const struct pins *pins);

@@ -161,7 +161,7 @@ enum removal_outcome removal_detach(const char *pin_dir, const struct removal_li
 		unhook_recorded_interfaces(&removal, listener);
 	else /* nothing says where the agent had been */
 		unhook_all_interfaces(&removal);
-	relay_remove(&netlink, &pins);
+	own_pairs_remove(&netlink, &pins);
 	netlink_close(&netlink);
 	if (!removal.failures)
 		pins_clear(&pins);

@@ -149,6 +149,7 @@ static void remove_entry(struct routed_link *routed)
 	if (!entry)
 		return;
 	routed->entry = NULL;
+	share_choice_forget(routed);
 	xdp_choice_review_output(routed);
 	bpf_map_delete_elem(MAP_FD(dataplane, interface_slots), &routed->ifindex);
 	__atomic_store_n(&entry->ifindex, 0, __ATOMIC_RELEASE);
@@ -348,6 +349,7 @@ bool dataplane_link_enable(struct dataplane *dataplane, const struct link *link,
 	if (routed->hardware && !routed->queue.known && routed->mode == DATAPLANE_AUTO)
 		queues_survey(dataplane);
 	xdp_choice_link_changed(routed, reconsider);
+	share_choice_link_changed(routed, link);
 	return true;
 }
 
@@ -375,6 +377,7 @@ void routed_links_clear(struct dataplane *dataplane, bool abandon)
 			tc_hook_abandon(&routed->tc);
 			routed->inherited = true; /* by the next agent */
 			routed->entry = NULL;
+			share_choice_forget(routed);
 		}
 		destroy_link(routed);
 	}

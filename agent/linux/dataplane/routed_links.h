@@ -6,6 +6,7 @@
 #include "linux/dataplane/inspect.h"
 #include "linux/dataplane/link_drops.h"
 #include "linux/dataplane/queues.h"
+#include "linux/dataplane/share_choice.h"
 #include "linux/dataplane/tc_hook.h"
 #include "linux/dataplane/xdp_choice.h"
 #include "linux/dataplane/xdp_hook.h"
@@ -28,6 +29,7 @@ struct routed_link {
 
 	struct tc_hook tc;
 	struct xdp_choice xdp;
+	struct share_choice share;
 	struct driver_watch driver;
 	struct link_queue queue;
 	struct link_drops drops;

@@ -2,6 +2,7 @@
 #include <bpf/bpf.h>
 #include <string.h>
 
+#include "linux/dataplane/route_path.h"
 #include "linux/dataplane/state.h"
 
 /* One route's place in the maps. */
@@ -144,21 +145,6 @@ void dataplane_route_clear(struct dataplane *dataplane, const struct sg *sg)
 	dataplane->route_count--;
 }
 
-static bool rides_xdp(const struct dataplane *dataplane, const struct route_entry *entry)
-{
-	struct route_path path = entry->path;
-	const struct routed_link *in = routed_links_find(dataplane, path.in);
-
-	if (!in || !in->xdp.attached || path.report || path.encapsulate || path.screened ||
-	    path.local || path.gated || path.output_set >= SET_SUMMARIES)
-		return false;
-
-	const struct set_summary *set = &dataplane->programs.set_summaries[path.output_set];
-	bool in_trains = in->entry->forms_trains && set->first.total >= TRAIN_OUTPUTS_MIN &&
-			 entry->counters.cadence.on_tc;
-	return set->devmap != DEVMAP_NONE && !in_trains;
-}
-
 /* That of the CPU which saw the flow last. */
 static union cadence latest_cadence(const void *per_cpu_values, size_t cpus)
 {
@@ -173,36 +159,51 @@ static union cadence latest_cadence(const void *per_cpu_values, size_t cpus)
 	return latest;
 }
 
-bool dataplane_route_status(const struct dataplane *dataplane, const struct sg *sg,
-			    struct dataplane_route_status *out)
+/* The entry, with the counts of all CPUs. */
+static bool read_totals(const struct dataplane *dataplane, const struct sg *sg,
+			struct route_entry *out)
 {
 	const struct programs *programs = &dataplane->programs;
 	struct route_handle route;
-	struct route_counters *counters = &route.entry.counters;
+	bool found = read_route(dataplane, sg, &route);
+
+	*out = route.entry;
+	if (found && out->counted_by == COUNTED_PER_CPU) {
+		programs_add_counters(programs, programs->router->maps.busy_routes, out->id,
+				      &out->counters);
+		out->counters.cadence = latest_cadence(programs->per_cpu_values, programs->cpus);
+	}
+	return found;
+}
+
+static uint64_t arrivals(const struct route_counters *counters)
+{
+	return counters->xdp_packets + counters->tc_packets + counters->not_forwarded;
+}
+
+bool dataplane_route_status(const struct dataplane *dataplane, const struct sg *sg,
+			    struct dataplane_route_status *out)
+{
+	struct route_entry entry;
+	const struct route_counters *counters = &entry.counters;
 
 	*out = (struct dataplane_route_status){.path = ""};
-	if (!read_route(dataplane, sg, &route))
+	if (!read_totals(dataplane, sg, &entry))
 		return false;
-	if (route.entry.counted_by == COUNTED_PER_CPU) {
-		programs_add_counters(programs, programs->router->maps.busy_routes, route.entry.id,
-				      counters);
-		counters->cadence = latest_cadence(programs->per_cpu_values, programs->cpus);
-	}
 	*out = (struct dataplane_route_status){
-		.path = rides_xdp(dataplane, &route.entry) ? "xdp" : "tc",
-		.packets = counters->xdp_packets + counters->tc_packets + counters->not_forwarded,
+		.packets = arrivals(counters),
 		.bytes = counters->bytes,
 		.xdp_packets = counters->xdp_packets,
 		.tc_packets = counters->tc_packets,
 		.wrong_interface = counters->wrong_interface,
 	};
+	route_path_explain(dataplane, &entry, out);
 	return true;
 }
 
 uint64_t dataplane_route_packets(struct dataplane *dataplane, const struct sg *sg)
 {
-	struct dataplane_route_status status;
+	struct route_entry entry;
 
-	dataplane_route_status(dataplane, sg, &status);
-	return status.packets;
+	return read_totals(dataplane, sg, &entry) ? arrivals(&entry.counters) : 0;
 }

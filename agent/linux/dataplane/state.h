@@ -2,6 +2,7 @@
 #pragma once
 
 #include "linux/dataplane/devmaps.h"
+#include "linux/dataplane/hub.h"
 #include "linux/dataplane/inspect.h"
 #include "linux/dataplane/lease.h"
 #include "linux/dataplane/local_members.h"
@@ -39,6 +40,8 @@ struct dataplane {
 	struct output_sets sets;
 	struct devmap_pool devmaps;
 	struct relay relay;
+	struct hub hub;
+	struct share_watch share_watch;
 	struct own_groups own_groups;
 
 	/* The routes themselves live only in the maps. */

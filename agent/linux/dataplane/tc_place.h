@@ -17,6 +17,7 @@ struct tc_place {
 /* Where a program stands among those of a hook. */
 struct tc_rank {
 	bool present;
+	bool has_company;  /* there is another, ahead or behind */
 	uint32_t ahead_id; /* of the program that runs first, if that is another; else 0 */
 };
 
@@ -24,6 +25,7 @@ struct tc_rank {
 static inline void tc_rank_note(struct tc_rank *rank, uint32_t id, uint32_t own_id)
 {
 	rank->present |= id == own_id;
+	rank->has_company |= id != own_id;
 	if (!rank->present && !rank->ahead_id)
 		rank->ahead_id = id;
 }

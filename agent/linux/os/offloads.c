@@ -13,7 +13,8 @@
 #define BLOCKS_MAX (FEATURES_MAX / 32)
 
 /* In the order of the bits of enum offload. */
-static const char *const names[] = {"rx-gro", "rx-udp-gro-forwarding", "rx-gro-list", "rx-lro"};
+static const char *const names[] = {"rx-gro", "rx-udp-gro-forwarding", "rx-gro-list", "rx-lro",
+				    "tx-checksum-ip-generic"};
 
 /* Where the running kernel keeps each of them, which is the same for every device. */
 static uint32_t positions[ARRAY_SIZE(names)];

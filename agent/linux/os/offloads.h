@@ -1,4 +1,4 @@
-/* The offloads of a device that bear on XDP and packet trains, as `ethtool --offload` has them. */
+/* The offloads of a device that bear on forwarding, as `ethtool --offload` has them. */
 #pragma once
 
 #include <stdbool.h>
@@ -9,6 +9,7 @@ enum offload {
 	OFFLOAD_UDP_GRO_FORWARDING = 1 << 1,
 	OFFLOAD_GRO_LIST = 1 << 2,
 	OFFLOAD_LRO = 1 << 3,
+	OFFLOAD_CHECKSUMS = 1 << 4, /* of any packet that it sends */
 };
 
 /* `fd` is any socket in the device's namespace. All set errno on failure. */

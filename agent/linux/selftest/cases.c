@@ -11,6 +11,7 @@
 /* The refusal comes last, so that the search for its rule takes several turns of the loop. */
 const struct test_case cases[CASE_COUNT] = {
 	{"TC", TESTBED_OUTPUTS, LEG_IN_TC, CARRIER_TC, false},
+	{"shared clones", TESTBED_OUTPUTS, LEG_IN_AUTO, CARRIER_HUB, false},
 	{"XDP", TESTBED_XDP_OUTPUTS, LEG_IN_XDP, CARRIER_XDP, false},
 	{"XDP and the relay", TESTBED_OUTPUTS, LEG_IN_XDP, CARRIER_XDP, false},
 	{"XDP leaves offloaded checksums to TC", TESTBED_XDP_OUTPUTS, LEG_IN_OFFLOAD, CARRIER_TC,
@@ -87,10 +88,12 @@ bool trial_is_ready(const struct trial *trial, const struct testbed *testbed,
 {
 	struct dataplane_route_status route;
 
+	dataplane_route_status(dataplane, &trial->flow.sg, &route);
+	if (trial->test->carrier == CARRIER_HUB)
+		return route.shared_outputs == trial->test->outputs;
 	if (testbed->legs[trial->test->input].plan->dataplane != DATAPLANE_XDP ||
 	    trial->test->screened || *xdp_refusal(trial, testbed, dataplane))
 		return true;
-	dataplane_route_status(dataplane, &trial->flow.sg, &route);
 	return strcmp(route.path, "xdp") == 0;
 }
 
@@ -127,8 +130,9 @@ static void check_output(const struct tally *tally, const char *name, bool wante
 static void check_carrier(const struct trial *trial, const struct dataplane *dataplane,
 			  struct error *faults)
 {
-	uint64_t by_xdp = trial->test->carrier == CARRIER_XDP ? FLOW_DATAGRAMS : 0;
-	uint64_t by_tc = trial->test->carrier == CARRIER_TC ? FLOW_DATAGRAMS : 0;
+	enum carrier carrier = trial->test->carrier;
+	uint64_t by_xdp = carrier == CARRIER_XDP ? FLOW_DATAGRAMS : 0;
+	uint64_t by_tc = carrier == CARRIER_TC || carrier == CARRIER_HUB ? FLOW_DATAGRAMS : 0;
 	struct dataplane_route_status route;
 
 	dataplane_route_status(dataplane, &trial->flow.sg, &route);
@@ -139,19 +143,34 @@ static void check_carrier(const struct trial *trial, const struct dataplane *dat
 			  route.xdp_packets, route.tc_packets, by_xdp, by_tc);
 }
 
-/* Silence alone would also follow from a broken sender. The families share the counter. */
-static void check_refusals(const struct trial *trial, const struct testbed *testbed,
-			   const struct dataplane *dataplane, struct error *faults)
+/* For a counter that the families share, and that counts each of their datagrams. */
+static void check_count(enum verdict verdict, const struct link *link,
+			const struct testbed *testbed, const struct dataplane *dataplane,
+			struct error *faults)
 {
 	struct dataplane_counters counters;
 	uint64_t expected = 0;
 
 	FOREACH_FAMILY(family)
 		expected += testbed->has_family[family] ? FLOW_DATAGRAMS : 0;
-	dataplane_link_counters(dataplane, input_of(trial, testbed)->ifindex, &counters);
-	if (counters.verdicts[VERDICT_SEND_DENIED] != expected)
-		add_fault(faults, "send_denied counted %" PRIu64 " in all, not %" PRIu64,
-			  counters.verdicts[VERDICT_SEND_DENIED], expected);
+	dataplane_link_counters(dataplane, link->ifindex, &counters);
+	if (counters.verdicts[verdict] != expected)
+		add_fault(faults, "%s counted %" PRIu64 " in all, not %" PRIu64,
+			  verdict_name(verdict), counters.verdicts[verdict], expected);
+}
+
+/* TC would deliver all the same if the hub failed, and a failed broadcast takes the route off it.
+ */
+static void check_hub(const struct trial *trial, const struct testbed *testbed,
+		      const struct dataplane *dataplane, struct error *faults)
+{
+	struct dataplane_route_status route;
+
+	dataplane_route_status(dataplane, &trial->flow.sg, &route);
+	if (!trial_is_ready(trial, testbed, dataplane))
+		add_fault(faults, "%s", route.path_reason);
+	check_count(VERDICT_SENT_SHARED, &testbed->legs[LEG_COUNT - 1].link, testbed, dataplane,
+		    faults);
 }
 
 bool trial_has_passed(const struct trial *trial, const struct testbed *testbed,
@@ -163,6 +182,8 @@ bool trial_has_passed(const struct trial *trial, const struct testbed *testbed,
 	*faults->text = '\0';
 	if (*refusal)
 		add_fault(faults, "XDP could not be attached: %s", refusal);
+	else if (trial->test->carrier == CARRIER_HUB)
+		check_hub(trial, testbed, dataplane, faults);
 	else if (!trial_is_ready(trial, testbed, dataplane))
 		add_fault(faults, "the route did not move to XDP");
 	for (size_t output = 0; output < TESTBED_OUTPUTS; output++)
@@ -170,7 +191,8 @@ bool trial_has_passed(const struct trial *trial, const struct testbed *testbed,
 			     testbed->legs[LEG_FIRST_OUTPUT + output].link.name,
 			     !refused && output < trial->test->outputs, faults);
 	check_carrier(trial, dataplane, faults);
-	if (refused)
-		check_refusals(trial, testbed, dataplane, faults);
+	if (refused) /* silence alone would also follow from a broken sender */
+		check_count(VERDICT_SEND_DENIED, input_of(trial, testbed), testbed, dataplane,
+			    faults);
 	return !*faults->text;
 }

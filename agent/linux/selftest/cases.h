@@ -4,10 +4,11 @@
 #include "linux/dataplane/dataplane.h"
 #include "linux/selftest/flow.h"
 
-#define CASE_COUNT 6
+#define CASE_COUNT 7
 
 enum carrier {
 	CARRIER_TC,
+	CARRIER_HUB, /* TC, with shared clones */
 	CARRIER_XDP,
 	CARRIER_NONE, /* the input's allow-send refuses the flow */
 };
@@ -35,7 +36,7 @@ struct rule_list cases_rules(enum leg_id input, struct rule room[CASE_COUNT * FA
 
 bool trial_add_route(const struct trial *trial, const struct testbed *testbed,
 		     struct dataplane *dataplane, struct error *error);
-/* False while its route has yet to move to XDP. */
+/* False while its route has yet to move to XDP or to the hub. */
 bool trial_is_ready(const struct trial *trial, const struct testbed *testbed,
 		    const struct dataplane *dataplane);
 /* By what has been received so far. If not, `faults` lists all that is wrong. */

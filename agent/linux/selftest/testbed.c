@@ -22,6 +22,7 @@
 
 static const struct leg_plan plans[LEG_COUNT] = {
 	[LEG_IN_TC] = {.name = "in-tc", .dataplane = DATAPLANE_TC},
+	[LEG_IN_AUTO] = {.name = "in-auto", .dataplane = DATAPLANE_AUTO},
 	[LEG_IN_XDP] = {.name = "in-xdp", .dataplane = DATAPLANE_XDP, .finishes_checksums = true},
 	[LEG_IN_OFFLOAD] = {.name = "in-offload", .dataplane = DATAPLANE_XDP},
 	[LEG_FIRST_OUTPUT] = {.name = "out1", .takes_xdp_frames = true},

@@ -2,7 +2,8 @@
  * The self-test's network: a router, and a host at the far end of each of its veths.
  *
  *     in-tc ------+        +---- out1 to out4, which take XDP frames
- *     in-xdp -----+ router +
+ *     in-auto ----+ router |
+ *     in-xdp -----+        |
  *     in-offload -+        +---- out5 and out6, which do not
  *
  * Each has a network namespace with no name, which only this process holds. So the kernel removes
@@ -15,6 +16,7 @@
 
 enum leg_id {
 	LEG_IN_TC,
+	LEG_IN_AUTO,
 	LEG_IN_XDP,
 	LEG_IN_OFFLOAD,
 	LEG_FIRST_OUTPUT,

@@ -1,0 +1,222 @@
+#include "linux/dataplane/hub.h"
+
+#include <bpf/bpf.h>
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+#include <linux/if_link.h>
+
+#include "lib/base/log.h"
+#include "linux/dataplane/state.h"
+#include "linux/os/device.h"
+
+#define CHECK_MS 500
+#define RETRY_MS SECONDS(10)
+/* So often an input whose packets skipped the hub's XDP program is given another try. */
+#define CHECKS_PER_TRY 20
+
+static volatile struct hub_state *state_of(const struct dataplane *dataplane)
+{
+	return &dataplane->programs.router->bss->hub;
+}
+
+static const struct bpf_program *tc_program(const struct dataplane *dataplane)
+{
+	return dataplane->programs.router->progs.xpimd_hub;
+}
+
+static bool attach_tc(const struct dataplane *dataplane, struct own_pair pair)
+{
+	int result = tc_hook_attach_own_device(tc_program(dataplane), pair.first);
+
+	errno = -(result ? result : tc_hook_attach_own_device(tc_program(dataplane), pair.second));
+	return !errno;
+}
+
+static void detach_xdp(struct hub *hub)
+{
+	if (hub->link_fd >= 0)
+		close(hub->link_fd);
+	hub->link_fd = -1;
+}
+
+static bool attach_xdp(struct dataplane *dataplane)
+{
+	LIBBPF_OPTS(bpf_link_create_opts, options, .flags = XDP_FLAGS_SKB_MODE);
+	struct hub *hub = &dataplane->hub;
+
+	detach_xdp(hub);
+	hub->link_fd =
+		bpf_link_create(bpf_program__fd(dataplane->programs.router->progs.xpimd_share),
+				(int)hub->pair.first, BPF_XDP, &options);
+	return hub->link_fd >= 0;
+}
+
+/* Another's program ahead of ours could keep the tickets from it. */
+static bool end_is_intact(struct dataplane *dataplane, uint32_t ifindex)
+{
+	uint32_t ahead_id = 0;
+
+	tc_hook_own_device_rival(&dataplane->netlink, tc_program(dataplane), ifindex, &ahead_id);
+	errno = EBUSY;
+	return !ahead_id && tc_hook_own_device_runs(tc_program(dataplane), ifindex) &&
+	       device_is_running(&dataplane->netlink, ifindex) &&
+	       device_mtu(&dataplane->netlink, ifindex) == UINT16_MAX;
+}
+
+static bool is_intact(struct dataplane *dataplane)
+{
+	const struct hub *hub = &dataplane->hub;
+
+	return end_is_intact(dataplane, hub->pair.first) &&
+	       end_is_intact(dataplane, hub->pair.second);
+}
+
+static bool raise_end(struct netlink *netlink, uint32_t ifindex)
+{
+	return device_set_mtu(netlink, ifindex, UINT16_MAX) && device_raise(netlink, ifindex);
+}
+
+static bool set_up(struct dataplane *dataplane)
+{
+	struct netlink *netlink = &dataplane->netlink;
+	struct own_pair *pair = &dataplane->hub.pair;
+
+	return own_pair_make(netlink, &dataplane->pins, PAIR_HUB, 1, pair) &&
+	       attach_tc(dataplane, *pair) && attach_xdp(dataplane) &&
+	       raise_end(netlink, pair->first) && raise_end(netlink, pair->second) &&
+	       is_intact(dataplane);
+}
+
+void hub_give_up(struct dataplane *dataplane)
+{
+	struct hub *hub = &dataplane->hub;
+
+	if (!hub->ready)
+		return;
+	state_of(dataplane)->sharing = false;
+	state_of(dataplane)->tc_end = 0;
+	hub->ready = false;
+	output_sets_review(dataplane, 0);
+}
+
+static void lose(struct dataplane *dataplane)
+{
+	log_warning("the hub device was removed or changed; setting it up again");
+	hub_give_up(dataplane);
+}
+
+void hub_note_loss(struct dataplane *dataplane, uint32_t ifindex)
+{
+	const struct hub *hub = &dataplane->hub;
+
+	if (hub->ready && (ifindex == hub->pair.first || ifindex == hub->pair.second))
+		lose(dataplane);
+}
+
+/* The programs stop sharing where it fails. The cause may have passed since. */
+static void try_again(struct dataplane *dataplane)
+{
+	if (state_of(dataplane)->withdrawn) {
+		state_of(dataplane)->withdrawn = false;
+		output_sets_review(dataplane, 0);
+	}
+	if (++dataplane->hub.checks % CHECKS_PER_TRY)
+		return;
+	FOREACH_ROUTED_LINK(routed, dataplane) {
+		if (routed->entry->skips_hub)
+			routed->entry->skips_hub = false;
+	}
+}
+
+static void open_for_use(struct dataplane *dataplane)
+{
+	struct hub *hub = &dataplane->hub;
+
+	state_of(dataplane)->xdp_end = hub->pair.first;
+	state_of(dataplane)->tc_end = hub->pair.second;
+	state_of(dataplane)->sharing = true;
+	hub->ready = true;
+	hub->failure = 0;
+	share_choice_watch_programs(dataplane);
+	output_sets_review(dataplane, 0);
+}
+
+static void check(struct rtnl_waiter *waiter)
+{
+	struct dataplane *dataplane = CONTAINER_OF(waiter, struct dataplane, hub.rtnl);
+	struct hub *hub = &dataplane->hub;
+
+	timer_start(dataplane->clock, &hub->timer, CHECK_MS);
+	if (dataplane->predecessor.present) /* its programs still use the pair */
+		return;
+	if (hub->ready && is_intact(dataplane)) {
+		try_again(dataplane);
+		return;
+	}
+	if (hub->ready)
+		lose(dataplane);
+	/* A set may have wanted it only while its outputs changed one by one. */
+	hub->wanted = false;
+	output_sets_review(dataplane, 0);
+	if (!hub->wanted) {
+		timer_stop(&hub->timer);
+	} else if (set_up(dataplane)) {
+		open_for_use(dataplane);
+	} else {
+		int number = errno;
+
+		if (number != hub->failure)
+			log_warning("cannot set up the hub device: %s; TC copies each packet for "
+				    "each output",
+				    strerror(number));
+		hub->failure = number;
+		timer_start(dataplane->clock, &hub->timer, RETRY_MS);
+	}
+}
+
+static void on_timer(struct timer *timer)
+{
+	struct dataplane *dataplane = CONTAINER_OF(timer, struct dataplane, hub.timer);
+
+	rtnl_await(dataplane->gate, &dataplane->hub.rtnl, check);
+}
+
+void hub_init(struct hub *hub)
+{
+	hub->link_fd = -1;
+	timer_init(&hub->timer, on_timer);
+}
+
+void hub_stop(struct dataplane *dataplane)
+{
+	struct hub *hub = &dataplane->hub;
+
+	if (hub->ready)
+		state_of(dataplane)->sharing = false;
+	hub->ready = false;
+	detach_xdp(hub);
+	timer_stop(&hub->timer);
+	rtnl_cancel(&hub->rtnl);
+}
+
+uint32_t hub_want(struct dataplane *dataplane)
+{
+	struct hub *hub = &dataplane->hub;
+
+	hub->wanted = true;
+	if (!timer_is_running(&hub->timer))
+		timer_start(dataplane->clock, &hub->timer, 1);
+	return hub->ready ? hub->pair.first : 0;
+}
+
+void hub_take_over(struct dataplane *dataplane)
+{
+	struct own_pair pair = own_pair_find(&dataplane->pins, PAIR_HUB);
+
+	if (pair.first && pair.second)
+		attach_tc(dataplane, pair);
+	if (dataplane->hub.wanted)
+		timer_lower(dataplane->clock, &dataplane->hub.timer, 1);
+}
