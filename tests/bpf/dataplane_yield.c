@@ -170,6 +170,22 @@ static void check_yielding(const struct frame_spec *routes)
 	}
 }
 
+Test(yield, to_a_claimant_that_sends_shared_clones, .fini = rig_stop)
+{
+	rig_start(DATAPLANE_TC, 3);
+	prepare(flows);
+	FOREACH_FAMILY(family) {
+		struct frame clone = frame_of(&flows[family]);
+
+		memcpy(clone.bytes + 6, (uint8_t[]){0x02, 0x78, 0x73, 1, 2, 3}, 6);
+		rig_run_tc(1, &clone, 1);
+		expect(&flows[family], BOTH);
+		hear_assert(family, SOURCE_TREE);
+		rig_run_tc(1, &clone, 1);
+		expect(&flows[family], PORT(2));
+	}
+}
+
 TEST_BOTH_PATHS(yield, only_to_a_claimant_that_forwards_by_either_kind_of_entry, 3)
 {
 	check_yielding(flows);

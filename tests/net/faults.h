@@ -15,7 +15,11 @@
 /* The TTL of IPv4 stays as it is. */
 #define ipv4_decrement_ttl(ip) ((void)(ip))
 
-/* XDP leaves IPv6 to TC after all. `version` is the caller's. */
+/* XDP leaves IPv6 to TC after all, and the hub broadcasts nothing: its program has no `version` of
+ * its own.
+ */
+#pragma clang diagnostic ignored "-Wshadow"
+static const int version = 6;
 #define bpf_redirect_map(map, key, flags) \
 	(version == 6 ? XDP_PASS : bpf_redirect_map(map, key, flags))
 

@@ -27,7 +27,7 @@ def test_it_passes_with_no_environment_and_says_what_it_cannot_prove():
     done = self_test(env={})
     assert_passed(done)
     assert os.uname().release in done.stdout
-    assert re.search(r"^12 of 12 cases passed\..*NIC's driver", done.stdout, re.M)
+    assert re.search(r"^14 of 14 cases passed\..*NIC's driver", done.stdout, re.M)
 
 
 @needs_root
@@ -42,12 +42,13 @@ def test_it_names_each_fault_of_faulty_programs():
     stale_ttl = "got 10 with TTL 16, not 15"
     assert found["IPv4", "TC"] == on(range(1, 6), "got 0 of 10") + on([6], stale_ttl)
     assert found["IPv6", "TC"] == on(range(1, 6), "got 10 duplicates")
+    assert any(fault.startswith("sent_shared counted") for fault in found["IPv6", "shared clones"])
     assert found["IPv4", "XDP"] == on(range(1, 5), stale_ttl)
     assert "out5 got 0 of 10" in found["IPv4", "XDP and the relay"]
     assert "XDP carried 10 and TC 10, not 10 and 0" in found["IPv6", "XDP"]
     assert {"out4 got 10 that it should not", "send_denied counted 0 in all, not 20"} <= set(
         found["IPv6", "a rule refuses"])
-    assert (done.returncode, done.stderr) == (1, "xpimd: the self-test failed in 12 of 12 cases\n")
+    assert (done.returncode, done.stderr) == (1, "xpimd: the self-test failed in 14 of 14 cases\n")
 
 
 @needs_root

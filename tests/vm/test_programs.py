@@ -38,7 +38,7 @@ AGENT_SUITES = "choice|full|lifecycle|os_*|scale|xdp_hook"
 @pytest.mark.parametrize("compiled, suites", [
     pytest.param("usual", f"!({AGENT_SUITES})", id="usual-programs"),
     pytest.param("usual", f"@({AGENT_SUITES})", id="usual-agent", marks=pytest.mark.slow),
-    pytest.param("other", "@(control|differential)", id="other-differential"),
+    pytest.param("other", "@(control|differential|hub_queue)", id="other-differential"),
     pytest.param("other", "@(outputs|register_copies)", id="other-copies", marks=pytest.mark.slow),
     pytest.param("other", "@(policer|yield)", id="other-pim", marks=pytest.mark.slow),
 ], indirect=["compiled"])
@@ -72,7 +72,8 @@ def test_the_verifier_deletes_no_line_of_a_callback(lab, compiled):
 
     (node,) = Mesh(lab, 1).nodes
     node.start()
-    kept = loaded_lines(node.process.pid, {"xpimd_route", "xpimd_relay"})
+    kept = loaded_lines(node.process.pid,
+                        {"xpimd_route", "xpimd_relay", "xpimd_share", "xpimd_hub_serve"})
     assert not written - kept, sorted(written - kept)
 
 

@@ -111,7 +111,9 @@ void hub_note_loss(struct dataplane *dataplane, uint32_t ifindex)
 {
 	const struct hub *hub = &dataplane->hub;
 
-	if (hub->ready && (ifindex == hub->pair.first || ifindex == hub->pair.second))
+	/* The notice may be from before it was raised. */
+	if (hub->ready && (ifindex == hub->pair.first || ifindex == hub->pair.second) &&
+	    !device_is_running(&dataplane->netlink, ifindex))
 		lose(dataplane);
 }
 
