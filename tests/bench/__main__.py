@@ -6,12 +6,13 @@ import re
 from pathlib import Path
 
 from tests.lab.network import prepare_process
-from tests.bench import defaults, forwarding, trains, unicast
+from tests.bench import defaults, forwarding, overlay, trains, unicast
 from tests.bench.command_line import between, parser_for, run_parts
 
 PARTS = {
     "floor": forwarding.against_the_floor,
     "defaults": defaults.against_the_bridge,
+    "overlay": overlay.against_a_flood_list,
     "routes": forwarding.with_many_routes,
     "mixed": forwarding.with_mixed_outputs,
     "unicast": unicast.added_cost,

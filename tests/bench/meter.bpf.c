@@ -53,4 +53,28 @@ int sink_tc(struct __sk_buff *skb)
 	return TC_ACT_SHOT;
 }
 
+/* All outputs are VLANs of one trunk. A copy counts at the sink whose number is its tag. */
+SEC("tc")
+int sink_trunk(struct __sk_buff *skb)
+{
+	if (skb->len == frame_bytes && skb->vlan_present)
+		count_copies(skb->vlan_tci, 1);
+	return TC_ACT_SHOT;
+}
+
+/* Likewise for the last byte of a VXLAN packet's destination, in either family. */
+SEC("tc")
+int sink_underlay(struct __sk_buff *skb)
+{
+	const __u8 *frame = (void *)(long)skb->data;
+
+	if ((void *)(frame + 14 + 40) > (void *)(long)skb->data_end)
+		return TC_ACT_SHOT;
+	if (frame[12] == 0x08 && skb->len == frame_bytes + 14 + 20 + 16)
+		count_copies(frame[14 + 19], 1);
+	else if (frame[12] == 0x86 && skb->len == frame_bytes + 14 + 40 + 16)
+		count_copies(frame[14 + 39], 1);
+	return TC_ACT_SHOT;
+}
+
 char LICENSE[] SEC("license") = "Dual BSD/GPL";

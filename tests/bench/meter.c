@@ -5,7 +5,8 @@
  * the router's input. The caller has put that ring's NAPI thread on our CPU at our real-time
  * priority, so it waits while we fill the ring and runs, alone, when we yield. The yield is timed.
  * A sink is xdp:INTERFACE or tc:INTERFACE, which count and drop, or socket:DESCRIPTOR, which is
- * read empty before the clock stops.
+ * read empty before the clock stops. trunk:INTERFACE and underlay:INTERFACE are no sinks, but share
+ * out what arrives there among the sinks number:NUMBER.
  *
  * Each line of input asks for one run, and is answered by one line of JSON:
  *
@@ -83,19 +84,27 @@ static size_t next_number(char **rest)
 
 static void add_sink(struct meter *meter, char *name)
 {
-	struct sink *sink = &meter->sinks[meter->sink_count++];
 	const char *kind = strsep(&name, ":");
 
+	if (name && (strcmp(kind, "trunk") == 0 || strcmp(kind, "underlay") == 0)) {
+		attach_tc(*kind == 't' ? meter->programs->progs.sink_trunk
+				       : meter->programs->progs.sink_underlay,
+			  find_interface(name));
+		return;
+	}
+
+	struct sink *sink = &meter->sinks[meter->sink_count++];
 	if (strcmp(kind, "socket") == 0) {
 		sink->socket = (int)next_number(&name);
 		return;
 	}
-	sink->ifindex = find_interface(name ? name : kind);
+	bool numbered = strcmp(kind, "number") == 0;
+	sink->ifindex = numbered ? (int)next_number(&name) : find_interface(name ? name : kind);
 	if ((size_t)sink->ifindex >= ARRAY_SIZE(meter->programs->bss->copies))
 		errx(EXIT_FAILURE, "the ifindex of a sink is too large");
 	if (strcmp(kind, "xdp") == 0)
 		attach_xdp(meter->programs->progs.sink_xdp, sink->ifindex);
-	else
+	else if (!numbered)
 		attach_tc(meter->programs->progs.sink_tc, sink->ifindex);
 }
 

@@ -127,12 +127,19 @@ class Rig(ExitStack):
     def sink_hook(self, sink: str) -> str:
         return self.sink_kind
 
+    def wires(self) -> list[tuple[str, str]]:
+        """The veths behind the device: the tester's end and the device's."""
+        return list(zip(self.sinks, self.outputs))
+
+    def program_sinks(self) -> list[str]:
+        return [f"{self.sink_hook(sink)}:{sink}" for sink in self.sinks]
+
     def _connect(self) -> None:
         for node in self.tester, self.device:
             node.sysctl("ipv6/conf/default/disable_ipv6", 1)
             for scope in "all", "default":
                 node.sysctl(f"ipv4/conf/{scope}/rp_filter", 0)
-        pairs = list(zip(["feed", *self.sinks], [INPUT, *self.outputs]))
+        pairs = [("feed", INPUT), *self.wires()]
         # Ends with different ifindexes have their carrier announced without delay.
         self.tester.ip(
             "link add send up type veth peer name relay", "link set relay up",
@@ -159,8 +166,7 @@ class Rig(ExitStack):
 
     def _start_meter(self) -> None:
         sockets = [self._join(sink) for sink in self.sinks if "socket" in self.sink_kind]
-        sinks = ([f"socket:{descriptor}" for descriptor in sockets]
-                 or [f"{self.sink_hook(sink)}:{sink}" for sink in self.sinks])
+        sinks = [f"socket:{descriptor}" for descriptor in sockets] or self.program_sinks()
         self.meter = Tool(self, self.tester, ["meter", "send", "relay", "feed", *sinks], sockets)
         self.meter.ask("")
 

@@ -5,6 +5,9 @@ from tests.bench.vm import joins, packets
 
 PARTS = {
     "packets": packets.against_ipmr,
+    "defaults": packets.defaults,
+    "trunk": packets.trunk,
+    "overlay": packets.overlay,
     "unicast": packets.unicast,
     "trains": packets.trains,
     "joins": joins.against_frr,
