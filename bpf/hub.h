@@ -86,7 +86,7 @@ static __always_inline bool hub_takes(const struct __sk_buff *skb, const struct 
 				      const struct set_summary *shared, __u32 size)
 {
 	return hub.sharing && shared->shared_devmap != DEVMAP_NONE && size <= shared->shared_mtu &&
-	       !skb->gso_size && !skb->priority && in->may_share && !in->skips_hub;
+	       !skb->gso_size && !skb->priority && in->is_auto && !in->skips_hub;
 }
 
 /*
@@ -162,9 +162,11 @@ static __always_inline struct ticket ticket_read(const struct ethhdr *ethernet)
 #define CB_TICKET_NUMBER 0
 #define CB_PRIORITY 1
 
-/* For a packet whose TTL is lowered and whose header has its group's address. Gives a TC verdict.
+/*
+ * For a packet whose TTL is lowered and whose header has its group's address. Gives a TC verdict.
+ * With `keep` it queues a clone, and the packet stays, but for its MAC addresses.
  */
-__noinline int hub_enqueue(struct __sk_buff *skb, const struct ticket *ticket)
+__noinline int hub_enqueue(struct __sk_buff *skb, const struct ticket *ticket, int keep)
 {
 	struct ethhdr *ethernet = PACKET_POINTER(skb->data);
 	const struct set_summary *shared = ticket ? summary_of(ticket->output_set) : NULL;
@@ -176,13 +178,19 @@ __noinline int hub_enqueue(struct __sk_buff *skb, const struct ticket *ticket)
 	ticket_write(ethernet, ticket);
 	skb->cb[CB_TICKET_NUMBER] = ticket->number;
 	skb->cb[CB_PRIORITY] = skb->priority;
+	if (ticket->broadcast) {
+		/* A veth takes the header out of a card's sum, and a broadcast never put it in. */
+		bpf_csum_update(skb, header_sum);
+		/* Nor does it clear a time of arrival, which fq would take for one of departure. */
+		bpf_skb_set_tstamp(skb, bpf_ktime_get_ns(), BPF_SKB_TSTAMP_DELIVERY_MONO);
+	}
+
 	/* Generic XDP would gather a train into one buffer, so those go to the end without it. */
-	if (!ticket->broadcast)
-		return (int)bpf_redirect(hub.tc_end, BPF_F_INGRESS);
-	/* A veth takes the header out of the hardware's sum, and a broadcast does not put it in. */
-	bpf_csum_update(skb, header_sum);
-	/* Nor does it clear a time of arrival, which a trunk's fq would take for one of departure.
-	 */
-	bpf_skb_set_tstamp(skb, bpf_ktime_get_ns(), BPF_SKB_TSTAMP_DELIVERY_MONO);
-	return (int)bpf_redirect(hub.xdp_end, BPF_F_INGRESS);
+	__u32 end = ticket->broadcast ? hub.xdp_end : hub.tc_end;
+	if (!keep)
+		return (int)bpf_redirect(end, BPF_F_INGRESS);
+	bpf_clone_redirect(skb, end, BPF_F_INGRESS);
+	if (ticket->broadcast)
+		bpf_csum_update(skb, ~header_sum);
+	return TC_ACT_STOLEN;
 }

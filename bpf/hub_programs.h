@@ -190,26 +190,26 @@ static __always_inline int send_to_back(struct __sk_buff *skb, struct ethhdr *et
 }
 
 /*
- * Takes the ticket off, and prepares the job of serving it. False if that is not for now, or
- * not at all; then `action` is the verdict.
+ * Takes the ticket off, and gives the packet's input. NULL if it is not to be served now, or not at
+ * all; then `action` is the verdict.
  */
-static __always_inline bool hub_receive(struct __sk_buff *skb, struct replication *job,
-					struct ticket *ticket, int *action)
+static __always_inline const struct interface *hub_receive(struct __sk_buff *skb,
+							   struct ticket *ticket, int *action)
 {
 	struct ethhdr *ethernet = PACKET_POINTER(skb->data);
 	struct hub_queue *queue = hub_queue_here();
 
 	*action = TC_ACT_SHOT;
 	if (!queue || (void *)(ethernet + 1) > PACKET_POINTER(skb->data_end))
-		return false;
+		return NULL;
 	if (ethernet->h_dest[0] != TICKET_MARK) {
 		*action = mend(skb, queue);
-		return false;
+		return NULL;
 	}
 	*ticket = ticket_read(ethernet);
 	if (ticket_must_wait(queue, ticket)) {
 		*action = send_to_back(skb, ethernet, queue, *ticket);
-		return false;
+		return NULL;
 	}
 	queue->served = ticket->number;
 	queue->open.number = 0; /* if it was not, its spare found the backlog full */
@@ -218,10 +218,10 @@ static __always_inline bool hub_receive(struct __sk_buff *skb, struct replicatio
 	struct interface *in = bpf_map_lookup_elem(&interfaces, &slot);
 	const struct set_summary *set = ticket_set(ticket);
 	if (!in || !restore_group_mac(ethernet, PACKET_POINTER(skb->data_end)))
-		return false;
+		return NULL;
 	if (!set) {
 		count_data(in, output_gone, 1);
-		return false;
+		return NULL;
 	}
 	if (ticket->broadcast) {
 		bpf_csum_update(skb, ~shared_header_sum(ethernet, set));
@@ -230,11 +230,7 @@ static __always_inline bool hub_receive(struct __sk_buff *skb, struct replicatio
 			in->skips_hub = true;
 	}
 	skb->priority = skb->cb[CB_PRIORITY];
-	job->in = in;
-	job->output_set = ticket->output_set;
-	job->local = ticket->local;
-	job->contested = ticket->contested;
-	return true;
+	return in;
 }
 
 /* A spare whose broadcast has finished needs no program that can write. */

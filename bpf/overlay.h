@@ -6,6 +6,7 @@
 #pragma once
 
 #include "copy.h"
+#include "overlay_direct.h"
 
 #define STRANGER_REPORT_RATE RATE(1, 1)
 #define DSCP_MASK 0xfc
@@ -24,19 +25,11 @@ static __always_inline bool interface_is_peer(const struct interface *interface)
 }
 
 /* The kernel adds the ECN bits. */
-static __always_inline __u8 inner_dscp(struct __sk_buff *skb, const struct packet *packet)
-{
-	__be16 word = 0;
-
-	bpf_skb_load_bytes(skb, ETH_HLEN, &word, sizeof(word));
-	return bpf_ntohs(word) >> (packet->ip_version == 6 ? 4 : 0) & DSCP_MASK;
-}
-
-static __always_inline long set_outer_header(struct __sk_buff *skb, const struct packet *packet,
+static __always_inline long set_outer_header(struct __sk_buff *skb, __u8 inner_tos,
 					     const struct overlay_path *path)
 {
 	struct bpf_tunnel_key key = {.tunnel_id = path->vni,
-				     .tunnel_tos = inner_dscp(skb, packet),
+				     .tunnel_tos = inner_tos & DSCP_MASK,
 				     .tunnel_ttl = OVERLAY_TTL};
 
 	if (path->remote.ip_version == 4) {
@@ -53,13 +46,27 @@ static __always_inline long set_outer_header(struct __sk_buff *skb, const struct
  * Always sends a clone, which belongs to no socket. The packet itself, waiting for a dead node to
  * answer ARP, would fill its sender's buffer and stop the stream for everyone.
  */
+static __always_inline void send_through_device(struct __sk_buff *skb, struct overlay_batch *batch,
+						const struct interface *out,
+						const struct overlay_path *path, __u32 datagrams)
+{
+	if (path && !set_outer_header(skb, batch->tos, path) &&
+	    !bpf_clone_redirect(skb, path->device, 0))
+		count_data(out, sent_tc, datagrams);
+	else
+		count_data(out, output_failed, datagrams);
+	batch->lesson.peer = 0;
+}
+
+/* The copy may be put off, so overlay_finish must follow. */
 __noinline int overlay_send(struct __sk_buff *skb, __u32 ifindex, const struct packet *packet,
 			    __u32 datagrams, __u32 longest)
 {
 	const struct overlay_path *path = bpf_map_lookup_elem(&overlay_paths, &ifindex);
 	const struct interface *out = interface_find(ifindex);
+	struct overlay_batch *batch = overlay_batch_here();
 
-	if (!out || !packet)
+	if (!out || !packet || !batch)
 		return 0;
 	if (path && longest > path->direct_mtu) {
 		struct copy_record header = {ifindex, packet->length,
@@ -70,12 +77,68 @@ __noinline int overlay_send(struct __sk_buff *skb, __u32 ifindex, const struct p
 			count_data(out, output_fragmented, datagrams);
 		else
 			count_data(out, slow_path_limited, datagrams);
-	} else if (path && !set_outer_header(skb, packet, path) &&
-		   !bpf_clone_redirect(skb, path->device, 0)) {
-		count_data(out, sent_tc, datagrams);
-	} else {
-		count_data(out, output_failed, datagrams);
+		return 0;
 	}
+	if (!batch->begun)
+		overlay_batch_begin(skb, packet);
+	if (!path || !out->is_auto || skb->gso_size || !overlay_put_off(batch, out, path))
+		send_through_device(skb, batch, out, path, datagrams);
+	return 0;
+}
+
+/* Not static, so that it is verified once, and knowing nothing of the loop's turn. */
+__noinline int overlay_send_next(struct __sk_buff *skb)
+{
+	struct overlay_batch *batch = overlay_batch_here();
+	struct overlay_template *template = batch ? template_at(batch->first) : NULL;
+
+	if (!template)
+		return 1;
+	batch->first = template->next;
+
+	__u32 ifindex = template->peer;
+	const struct interface *out = interface_find(ifindex);
+	struct data_verdicts *verdicts = out ? data_verdicts_of(out) : NULL;
+	if (!verdicts)
+		return 0;
+	if (!batch->encapsulated) {
+		send_through_device(skb, batch, out, bpf_map_lookup_elem(&overlay_paths, &ifindex),
+				    1);
+	} else if (overlay_send_direct(skb, batch, template)) {
+		verdicts->sent_tc++;
+		verdicts->sent_direct++;
+	} else {
+		verdicts->output_failed++;
+	}
+	return 0;
+}
+
+static long send_put_off(__u32 turn, struct __sk_buff *const *skb)
+{
+	(void)turn;
+	return overlay_send_next(*skb) != 0;
+}
+
+static __always_inline bool overlay_has_put_off(void)
+{
+	const struct overlay_batch *batch = has_overlay ? overlay_batch_here() : NULL;
+
+	return batch && batch->put_off;
+}
+
+/* Sends the copies that were put off. If there were any, the packet is of no further use. */
+__noinline int overlay_finish(struct __sk_buff *skb)
+{
+	struct overlay_batch *batch = overlay_batch_here();
+
+	if (!batch)
+		return 0;
+	if (batch->put_off) {
+		batch->encapsulated = overlay_encapsulate(skb, batch);
+		bpf_loop(batch->put_off, send_put_off, &skb, 0);
+	}
+	batch->begun = false;
+	batch->put_off = 0;
 	return 0;
 }
 

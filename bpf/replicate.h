@@ -18,22 +18,27 @@ struct train {
 	__u32 bytes;
 };
 
-struct replication {
-	struct __sk_buff *skb;
-	const struct packet *packet;
-	const struct interface *in;
+/* What is to be done with a packet. */
+struct order {
 	__u32 output_set;
 	__u32 ip_offset;
+	struct train train;
 	bool local;     /* the router's local stack may want copies */
 	bool prepared;  /* its TTL is lowered: it comes from the relay or the hub */
 	bool relayed;   /* XDP has served the outputs that it can */
 	bool strayed;   /* its input is not the route's, and may be among the outputs */
 	bool contested; /* an output may be yielding */
+	bool delegated; /* set on the way: the agent serves an output */
+};
+
+struct replication {
+	struct __sk_buff *skb;
+	const struct packet *packet;
+	const struct interface *in;
+	struct order *order;
 
 	/* The loop over the outputs writes the rest. verifier.h says how such fields must start. */
-	__u8 delegated; /* the agent serves an output */
-	__u8 damaged;   /* memory ran short halfway through a rewrite */
-	struct train train;
+	__u8 damaged; /* memory ran short halfway through a rewrite */
 	const struct output_chunk *chunk;
 	/* The output that the packet is addressed for, and not yet sent to. */
 	const struct interface *pending;
@@ -57,11 +62,11 @@ static __always_inline bool prepare(const struct replication *job)
 {
 	struct __sk_buff *skb = job->skb;
 
-	if (job->prepared)
+	if (job->order->prepared)
 		return true;
-	if (job->local)
-		stack_keep(skb, job->in, job->packet, job->train.datagrams);
-	if (!job->ip_offset && bpf_skb_change_head(skb, ETH_HLEN, 0))
+	if (job->order->local)
+		stack_keep(skb, job->in, job->packet, job->order->train.datagrams);
+	if (!job->order->ip_offset && bpf_skb_change_head(skb, ETH_HLEN, 0))
 		return false;
 
 	struct ethhdr *ethernet = PACKET_POINTER(skb->data);
@@ -99,12 +104,12 @@ static __always_inline void send_clone(const struct replication *job, const stru
 	if (out->host_only)
 		return;
 	if (interface_is_peer(out))
-		overlay_send(job->skb, out->ifindex, job->packet, job->train.datagrams,
-			     job->train.longest);
+		overlay_send(job->skb, out->ifindex, job->packet, job->order->train.datagrams,
+			     job->order->train.longest);
 	else if (bpf_clone_redirect(job->skb, out->ifindex, 0) == 0)
-		count_data(out, sent_tc, job->train.datagrams);
+		count_data(out, sent_tc, job->order->train.datagrams);
 	else
-		count_data(out, output_failed, job->train.datagrams);
+		count_data(out, output_failed, job->order->train.datagrams);
 }
 
 /* True if the agent will fragment it. */
@@ -135,19 +140,19 @@ __noinline int exceed_mtu(struct __sk_buff *skb, __u32 ip_offset, const struct i
 /* For a frame that is too long. True if only its trailer was, which is now gone. */
 static __noinline bool make_fit(struct replication *job, const struct interface *out)
 {
-	__u32 ip_offset = job->pending ? ETH_HLEN : job->ip_offset;
+	__u32 ip_offset = job->pending ? ETH_HLEN : job->order->ip_offset;
 	__u32 length = job->packet->length;
 
 	if (length > out->mtu) {
-		job->delegated |=
-			exceed_mtu(job->skb, ip_offset, out, job->packet, job->train.datagrams);
+		job->order->delegated |= exceed_mtu(job->skb, ip_offset, out, job->packet,
+						    job->order->train.datagrams);
 		return false;
 	}
 	if (bpf_skb_change_tail(job->skb, ip_offset + length, 0)) {
 		count_data(out, output_failed, 1);
 		return false;
 	}
-	job->train.longest = length;
+	job->order->train.longest = length;
 	return true;
 }
 
@@ -157,7 +162,7 @@ static __always_inline const __u32 *ifindex_at(struct replication *job, __u32 in
 	__u64 position = index % OUTPUTS_PER_CHUNK;
 
 	if (index && !position) {
-		struct output_key key = {job->output_set, index / OUTPUTS_PER_CHUNK};
+		struct output_key key = {job->order->output_set, index / OUTPUTS_PER_CHUNK};
 		const struct output_chunk *next = bpf_map_lookup_elem(&outputs, &key);
 
 		if (!next)
@@ -175,14 +180,14 @@ static __always_inline const struct interface *output_for(struct replication *jo
 	const struct interface *out = interface_find(ifindex);
 
 	if (!out) {
-		count_data(job->in, output_gone, job->train.datagrams);
+		count_data(job->in, output_gone, job->order->train.datagrams);
 		return NULL;
 	}
-	if (out == job->in || (job->relayed && out->takes_xdp))
+	if (out == job->in || (job->order->relayed && out->takes_xdp))
 		return NULL;
-	if (job->contested && yield_withholds(out, job->packet, job->train.datagrams))
+	if (job->order->contested && yield_withholds(out, job->packet, job->order->train.datagrams))
 		return NULL;
-	return job->train.longest <= out->mtu || make_fit(job, out) ? out : NULL;
+	return job->order->train.longest <= out->mtu || make_fit(job, out) ? out : NULL;
 }
 
 /* An output is only sent to once the next is known, so that the last needs no clone. */
@@ -200,13 +205,13 @@ static long visit_output(__u32 index, struct replication *job)
 		send_clone(job, job->pending);
 	bool ready = job->pending || prepare(job);
 	if (!ready || !address_for(job->skb, out)) {
-		count_data(out, output_failed, job->train.datagrams);
+		count_data(out, output_failed, job->order->train.datagrams);
 		job->pending = NULL;
 		job->damaged = true;
 		return 1;
 	}
-	if (job->local)
-		stack_overhear(job->skb, ETH_HLEN, out, job->packet, job->train.datagrams);
+	if (job->order->local)
+		stack_overhear(job->skb, ETH_HLEN, out, job->packet, job->order->train.datagrams);
 	job->pending = out;
 	return 0;
 }
@@ -218,31 +223,55 @@ static __always_inline __u32 divide(const struct replication *job,
 {
 	const struct hub_queue *queue = hub_queue_here();
 
-	if (job->prepared || !summary || !queue ||
+	if (job->order->prepared || !summary || !queue ||
 	    (!summary->parts.word && queue->issued == queue->served))
-		return job->output_set;
+		return job->order->output_set;
 	*ticket = (struct ticket){.mark = TICKET_MARK,
-				  .broadcast = !job->local && !job->contested && !job->strayed,
-				  .local = job->local,
-				  .contested = job->contested,
+				  .broadcast = !job->order->local && !job->order->contested &&
+					       !job->order->strayed,
+				  .local = job->order->local,
+				  .contested = job->order->contested,
 				  .from_stack = job->packet->from_stack,
-				  .output_set = job->output_set,
+				  .output_set = job->order->output_set,
 				  .in_slot = job->in->slot};
-	return hub_divide(job->skb, job->in, job->packet, job->train.longest, ticket);
+	return hub_divide(job->skb, job->in, job->packet, job->order->train.longest, ticket);
+}
+
+/* For a packet that no last output takes for itself. */
+static __always_inline int finish(struct replication *job, const struct ticket *ticket)
+{
+	int action = TC_ACT_STOLEN;
+
+	if (job->pending)
+		send_clone(job, job->pending);
+	else if (!job->damaged && !ticket->number)
+		return TC_ACT_UNSPEC;
+	else if (job->damaged || !prepare(job))
+		action = TC_ACT_SHOT;
+	if (ticket->number && action != TC_ACT_SHOT)
+		action = hub_enqueue(job->skb, ticket, overlay_has_put_off());
+	if (has_overlay)
+		overlay_finish(job->skb);
+	return action;
 }
 
 /*
  * TC_ACT_REDIRECT if the packet was forwarded, TC_ACT_UNSPEC if no output could take it. The hub or
- * the last output gets the packet itself, unless that is a peer or host-only: then TC_ACT_STOLEN.
+ * the last output gets the packet itself. If all have had clones instead, TC_ACT_STOLEN.
  */
-static __always_inline int replicate(struct replication *job)
+__noinline int replicate(struct __sk_buff *skb, const struct packet *packet,
+			 const struct interface *in, struct order *order)
 {
-	const struct set_summary *summary = summary_of(job->output_set);
+	if (!packet || !in || !order)
+		return TC_ACT_SHOT;
+
+	struct replication *job = &(struct replication){skb, packet, in, .order = order};
+	const struct set_summary *summary = summary_of(order->output_set);
 	struct ticket ticket = {};
 	struct output_key key = {divide(job, summary, &ticket), 0};
 
 	if (ticket.number) {
-		job->output_set = key.output_set;
+		order->output_set = key.output_set;
 		summary = summary_of(key.output_set);
 	}
 
@@ -252,21 +281,12 @@ static __always_inline int replicate(struct replication *job)
 		return TC_ACT_UNSPEC;
 	job->chunk = first;
 	job->pending = unknown_null_interface();
-	job->delegated = job->damaged = unknown_zero;
+	job->damaged = unknown_zero;
 	bpf_loop(first->total, visit_output, job, 0);
-	if (ticket.number) {
-		if (job->pending)
-			send_clone(job, job->pending);
-		else if (job->damaged || !prepare(job))
-			return TC_ACT_SHOT;
-		return hub_enqueue(job->skb, &ticket);
+	if (job->pending && !ticket.number && !interface_is_peer(job->pending) &&
+	    !job->pending->host_only) {
+		count_data(job->pending, sent_tc, order->train.datagrams);
+		return (int)bpf_redirect(job->pending->ifindex, 0);
 	}
-	if (!job->pending)
-		return job->damaged ? TC_ACT_SHOT : TC_ACT_UNSPEC;
-	if (interface_is_peer(job->pending) || job->pending->host_only) {
-		send_clone(job, job->pending);
-		return TC_ACT_STOLEN;
-	}
-	count_data(job->pending, sent_tc, job->train.datagrams);
-	return (int)bpf_redirect(job->pending->ifindex, 0);
+	return finish(job, &ticket);
 }

@@ -30,24 +30,26 @@ static __always_inline __u64 route_state(const struct route_entry *route, struct
 	return hash_mix(hash_mix(0, route->id), copy.word);
 }
 
-static __always_inline int forward(struct replication *job, struct route_entry *route)
+static __always_inline int forward(struct __sk_buff *skb, const struct packet *packet,
+				   const struct interface *in, struct order *order,
+				   struct route_entry *route)
 {
-	__u32 datagrams = job->train.datagrams;
+	__u32 datagrams = order->train.datagrams;
 	int action = NEXT_PROGRAM;
 
-	if (job->packet->ttl <= 1) {
-		count_data(job->in, ttl_expired, datagrams);
+	if (packet->ttl <= 1) {
+		count_data(in, ttl_expired, datagrams);
 	} else {
-		if (job->output_set != OUTPUT_SET_EMPTY)
-			action = replicate(job);
-		if (action == TC_ACT_REDIRECT || action == TC_ACT_STOLEN || job->delegated) {
-			count_data(job->in, forwarded_tc, datagrams);
+		if (order->output_set != OUTPUT_SET_EMPTY)
+			action = replicate(skb, packet, in, order);
+		if (action == TC_ACT_REDIRECT || action == TC_ACT_STOLEN || order->delegated) {
+			count_data(in, forwarded_tc, datagrams);
 			if (datagrams > 1)
-				count_data(job->in, in_trains, datagrams);
-			count_route(route, tc_packets, datagrams, job->train.bytes);
+				count_data(in, in_trains, datagrams);
+			count_route(route, tc_packets, datagrams, order->train.bytes);
 			return action;
 		}
-		count_data(job->in, no_outputs, datagrams);
+		count_data(in, no_outputs, datagrams);
 	}
 	count_route(route, not_forwarded, datagrams, 0);
 	return action;
@@ -155,10 +157,7 @@ static __always_inline int route_datagram(struct __sk_buff *skb, __u32 ip_offset
 	if (!route)
 		return NEXT_PROGRAM;
 
-	struct replication job = {
-		.skb = skb,
-		.packet = packet,
-		.in = in,
+	struct order order = {
 		.train = train,
 		.output_set = path.output_set,
 		.ip_offset = ip_offset,
@@ -166,7 +165,7 @@ static __always_inline int route_datagram(struct __sk_buff *skb, __u32 ip_offset
 		.strayed = path.in != in->ifindex,
 		.contested = yield_applies(route, path),
 	};
-	return forward(&job, route);
+	return forward(skb, packet, in, &order, route);
 }
 
 /* NULL if the packet is too short. The pointer lasts until the next helper that changes packets. */
@@ -424,18 +423,27 @@ int xpimd_hub_serve(struct __sk_buff *skb)
 {
 	struct packet packet;
 	struct ticket ticket;
-	struct replication job = {
-		.skb = skb, .packet = &packet, .ip_offset = ETH_HLEN, .prepared = true};
 	int action;
 
 	if (parse(skb, ETH_HLEN, &packet) != PARSE_OK)
 		return TC_ACT_SHOT;
-	if (!hub_receive(skb, &job, &ticket, &action))
+
+	const struct interface *in = hub_receive(skb, &ticket, &action);
+	if (!in)
 		return action;
-	job.train = train_of(skb, ETH_HLEN, &packet);
+
+	struct order order = {
+		.output_set = ticket.output_set,
+		.ip_offset = ETH_HLEN,
+		.train = train_of(skb, ETH_HLEN, &packet),
+		.local = ticket.local,
+		.prepared = true,
+		.contested = ticket.contested,
+	};
 	packet.from_stack = ticket.from_stack;
 	packet.ttl++; /* as it arrived */
-	return replicate(&job) == TC_ACT_REDIRECT ? TC_ACT_REDIRECT : TC_ACT_SHOT;
+	return replicate(skb, &packet, in, &order) == TC_ACT_REDIRECT ? TC_ACT_REDIRECT
+								      : TC_ACT_SHOT;
 }
 
 struct {
@@ -487,10 +495,8 @@ int xpimd_relay(struct __sk_buff *skb)
 		return TC_ACT_SHOT;
 
 	struct route_path path = route_read_path(route);
-	struct replication job = {
-		.skb = skb,
-		.packet = &packet,
-		.in = interface_find(path.in),
+	const struct interface *in = interface_find(path.in);
+	struct order order = {
 		.train = train_of(skb, ETH_HLEN, &packet),
 		.output_set = path.output_set,
 		.ip_offset = ETH_HLEN,
@@ -498,7 +504,8 @@ int xpimd_relay(struct __sk_buff *skb)
 		.relayed = true,
 	};
 	packet.ttl++; /* as it arrived */
-	return job.in && replicate(&job) == TC_ACT_REDIRECT ? TC_ACT_REDIRECT : TC_ACT_SHOT;
+	return replicate(skb, &packet, in, &order) == TC_ACT_REDIRECT ? TC_ACT_REDIRECT
+								      : TC_ACT_SHOT;
 }
 
 /* On the overlay's device. Nothing goes on from here to the stack. */
@@ -518,6 +525,14 @@ int xpimd_overlay(struct __sk_buff *skb)
 
 	int action = handle(skb, ETH_HLEN, peer, &packet);
 	return action == NEXT_PROGRAM ? TC_ACT_STOLEN : action;
+}
+
+/* On the egress of the links that lead to the overlay's peers. */
+SEC("tc")
+int xpimd_underlay(struct __sk_buff *skb)
+{
+	overlay_learn(skb);
+	return NEXT_PROGRAM;
 }
 
 SEC("tc")

@@ -59,8 +59,8 @@ struct interface {
 	__u16 takes_xdp;    /* as an output. The relay serves those that do not. */
 	__u16 forms_trains; /* GRO merges the datagrams that XDP passes on */
 	__u16 ipsec;        /* link-local PIM comes and goes only under ESP or AH */
-	__u8 may_share;     /* what arrives here may leave as shared clones */
-	__u8 skips_hub;     /* set by the programs: the hub cannot broadcast what arrives here */
+	__u8 is_auto; /* `dataplane` allows shared clones from here, and direct sending to a peer */
+	__u8 skips_hub; /* set by the programs: the hub cannot broadcast what arrives here */
 
 	__u64 pim_buckets[PIM_CLASS_COUNT] ALIGNED(CACHE_LINE);
 	__u64 pim_reserves[PIM_CLASS_COUNT]; /* buckets for a ring that is crowded */
@@ -349,6 +349,7 @@ struct copy_record {
 /* Marks the ifindex of a link to a peer. The kernel's own are positive as an int. */
 #define PEER_IFINDEX_BIT 0x80000000U
 #define OVERLAY_PEERS_MAX 16384
+#define OVERLAY_TEMPLATES 2048 /* on each CPU */
 #define OVERLAY_TTL 64
 
 struct overlay_address {

@@ -10,6 +10,7 @@
 	X(SENT_XDP, sent_xdp, "copies that XDP sent out here") \
 	X(SENT_TC, sent_tc, "copies that TC sent out here") \
 	X(SENT_SHARED, sent_shared, "of sent_tc, the copies that were shared clones") \
+	X(SENT_DIRECT, sent_direct, "of sent_tc, the copies for this peer that skipped the VXLAN device") \
 	X(IN_TRAINS, in_trains, "of forwarded_tc, the datagrams that were replicated as part of a train") \
 	X(LAPSED, lapsed, "datagrams not forwarded because no agent had run for restart-grace") \
 	X(YIELDED, yielded, "copies not sent out here because no agent ran, and a neighbor had asserted and was forwarding them") \

@@ -78,6 +78,8 @@ class Overlay(OnUnderlay):
     def check_path(self) -> None:
         if (carried := self.router.counter("forwarded_tc")) != self.sent:
             raise Invalid(f"{self.title} carried {carried} of {self.sent} packets")
+        if not self.router.counter("sent_direct"):
+            raise Invalid(f"{self.title} sent every copy through the VXLAN device")
 
 
 def against_a_flood_list(options: argparse.Namespace) -> None:

@@ -73,7 +73,7 @@ def test_the_verifier_deletes_no_line_of_a_callback(lab, compiled):
     (node,) = Mesh(lab, 1).nodes
     node.start()
     kept = loaded_lines(node.process.pid,
-                        {"xpimd_route", "xpimd_relay", "xpimd_share", "xpimd_hub_serve"})
+                        {"xpimd_route", "xpimd_share", "xpimd_hub_serve"})
     assert not written - kept, sorted(written - kept)
 
 

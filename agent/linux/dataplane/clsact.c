@@ -6,16 +6,18 @@
 
 #include "linux/dataplane/programs.h"
 
+#define LAST_PRIORITY 0xffffU
+
 #define CLSACT_HOOK(name, place)                                        \
 	LIBBPF_OPTS(bpf_tc_hook, name, .ifindex = (int)(place).ifindex, \
 		    .attach_point =                                     \
 			    (place).side == HOOK_PIN_EGRESS ? BPF_TC_EGRESS : BPF_TC_INGRESS)
 
-int clsact_attach(int program_fd, struct tc_place place, uint32_t handle)
+static int attach(int program_fd, struct tc_place place, uint32_t handle, uint32_t priority)
 {
 	CLSACT_HOOK(hook, place);
 	LIBBPF_OPTS(bpf_tc_opts, filter, .prog_fd = program_fd, .flags = BPF_TC_F_REPLACE,
-		    .handle = handle, .priority = CLSACT_PRIORITY);
+		    .handle = handle, .priority = priority);
 	int result = bpf_tc_hook_create(&hook);
 
 	if (result && result != -EEXIST)
@@ -24,16 +26,36 @@ int clsact_attach(int program_fd, struct tc_place place, uint32_t handle)
 	return bpf_tc_attach(&hook, &filter);
 }
 
-int clsact_detach(struct tc_place place, uint32_t handle)
+static int detach(struct tc_place place, uint32_t handle, uint32_t priority)
 {
 	CLSACT_HOOK(hook, place);
-	LIBBPF_OPTS(bpf_tc_opts, filter, .handle = handle, .priority = CLSACT_PRIORITY);
+	LIBBPF_OPTS(bpf_tc_opts, filter, .handle = handle, .priority = priority);
 	struct bpf_tc_opts found = filter;
 
 	if (bpf_tc_query(&hook, &found))
 		return 0;
 	programs_take_kernel_message();
 	return bpf_tc_detach(&hook, &filter);
+}
+
+int clsact_attach(int program_fd, struct tc_place place, uint32_t handle)
+{
+	return attach(program_fd, place, handle, CLSACT_PRIORITY);
+}
+
+int clsact_detach(struct tc_place place, uint32_t handle)
+{
+	return detach(place, handle, CLSACT_PRIORITY);
+}
+
+int clsact_attach_last(int program_fd, struct tc_place place)
+{
+	return attach(program_fd, place, CLSACT_HANDLE, LAST_PRIORITY);
+}
+
+int clsact_detach_last(struct tc_place place)
+{
+	return detach(place, CLSACT_HANDLE, LAST_PRIORITY);
 }
 
 bool clsact_runs(uint32_t program_id, struct tc_place place)

@@ -16,6 +16,9 @@
 int clsact_attach(int program_fd, struct tc_place place, uint32_t handle);
 /* The qdisc stays: others may have put filters on it since. 0 also if ours is not there. */
 int clsact_detach(struct tc_place place, uint32_t handle);
+/* The same at the last priority. */
+int clsact_attach_last(int program_fd, struct tc_place place);
+int clsact_detach_last(struct tc_place place);
 bool clsact_runs(uint32_t program_id, struct tc_place place);
 /* False if the kernel does not say. */
 bool clsact_rank(struct netlink *netlink, uint32_t program_id, struct tc_place place,

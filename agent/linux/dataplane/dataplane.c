@@ -152,6 +152,7 @@ static void release(struct dataplane *dataplane)
 	timer_stop(&dataplane->pin_watch.timer);
 	relay_stop(&dataplane->relay);
 	hub_stop(dataplane);
+	dataplane_underlay_end_round(dataplane);
 	predecessor_close(&dataplane->predecessor);
 	rcu_worker_stop(&dataplane->worker);
 	devmaps_destroy(&dataplane->devmaps);

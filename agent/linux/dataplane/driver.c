@@ -44,7 +44,8 @@ static void read_offloads(struct routed_link *routed)
 
 	offloads_get(routed_link_socket(routed), routed->ifindex, &watch->offloads);
 	routed->entry->forms_trains =
-		watch->trains != TRAINS_OFF && (watch->offloads & ~OFFLOAD_LRO) == TRAIN_OFFLOADS;
+		watch->trains != TRAINS_OFF &&
+		(watch->offloads & (TRAIN_OFFLOADS | OFFLOAD_GRO_LIST)) == TRAIN_OFFLOADS;
 	if (makes_lists(watch->offloads) && !makes_lists(before))
 		log_warning(
 			"%s has rx-gro-list on, so TC lowers the TTL of only the first datagram "

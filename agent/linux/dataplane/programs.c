@@ -147,6 +147,9 @@ static bool load_router(struct programs *programs, const struct limits_config *l
 		programs->interface_slots *= 2;
 	router->rodata->has_overlay = programs->overlay;
 	bpf_program__set_autoload(router->progs.xpimd_overlay, programs->overlay);
+	bpf_program__set_autoload(router->progs.xpimd_underlay, programs->overlay);
+	bpf_map__set_max_entries(router->maps.overlay_templates,
+				 programs->overlay ? OVERLAY_TEMPLATES : 1);
 	router->rodata->interface_mask = programs->interface_slots - 1;
 	bpf_map__set_max_entries(router->maps.interfaces, programs->interface_slots);
 	bpf_map__set_max_entries(router->maps.data_verdicts, programs->interface_slots);

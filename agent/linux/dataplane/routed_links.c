@@ -101,6 +101,7 @@ static void write_settings(struct interface *entry, const struct link *link,
 	memcpy(entry->mac, link->mac, sizeof(entry->mac));
 	entry->host_only = setup->host_only;
 	entry->ipsec = setup->ipsec;
+	entry->is_auto = setup->dataplane == DATAPLANE_AUTO;
 	entry->allowed_pim_types = setup->pim_types;
 	entry->pim_rate = (struct rate){interval_ns, interval_ns * setup->pim_burst_limit};
 }

@@ -241,7 +241,6 @@ void share_choice_link_changed(struct routed_link *routed, const struct link *li
 		choice->kind = SHARE_AS_VETH;
 	else if (strcmp(link->kind, "vlan") == 0)
 		choice->kind = SHARE_AS_VLAN;
-	routed->entry->may_share = routed->mode == DATAPLANE_AUTO;
 	choice->known &= could_share(routed); /* its notices are ignored otherwise */
 	set_due(routed, could_share(routed) && (choice->due || !choice->known));
 	choose(routed);

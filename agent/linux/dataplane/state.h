@@ -17,6 +17,7 @@
 #include "linux/dataplane/rings.h"
 #include "linux/dataplane/routed_links.h"
 #include "linux/dataplane/supervision.h"
+#include "linux/dataplane/underlay.h"
 #include "linux/dataplane/xdp_features.h"
 
 struct dataplane {
@@ -41,6 +42,7 @@ struct dataplane {
 	struct devmap_pool devmaps;
 	struct relay relay;
 	struct hub hub;
+	struct underlay_hooks underlay;
 	struct share_watch share_watch;
 	struct own_groups own_groups;
 

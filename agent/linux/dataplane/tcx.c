@@ -20,6 +20,11 @@ int tcx_attach_first(int program_fd, struct tc_place place)
 	return bpf_link_create(program_fd, (int)place.ifindex, attach_type(place), &options);
 }
 
+int tcx_attach_last(int program_fd, struct tc_place place)
+{
+	return bpf_link_create(program_fd, (int)place.ifindex, attach_type(place), NULL);
+}
+
 bool tcx_is_detached(int link_fd)
 {
 	struct bpf_link_info info = {0};

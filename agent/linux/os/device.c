@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <net/if.h>
+#include <net/if_arp.h>
 #include <string.h>
 
 #include <linux/if.h>
@@ -119,6 +120,14 @@ bool device_is_operational(struct netlink *netlink, uint32_t ifindex)
 	return describe(netlink, ifindex, attributes, IFLA_OPERSTATE) &&
 	       attributes[IFLA_OPERSTATE] &&
 	       mnl_attr_get_u8(attributes[IFLA_OPERSTATE]) == IF_OPER_UP;
+}
+
+bool device_is_ethernet(struct netlink *netlink, uint32_t ifindex)
+{
+	const struct nlattr *attributes[1];
+	const struct ifinfomsg *header = describe(netlink, ifindex, attributes, 0);
+
+	return header && header->ifi_type == ARPHRD_ETHER;
 }
 
 bool device_has_alias(struct netlink *netlink, uint32_t ifindex, const char *alias)

@@ -22,6 +22,7 @@ void device_remove(struct netlink *netlink, uint32_t ifindex);
 bool device_is_running(struct netlink *netlink, uint32_t ifindex);
 /* The kernel has also acted on the carrier, and started the queues. */
 bool device_is_operational(struct netlink *netlink, uint32_t ifindex);
+bool device_is_ethernet(struct netlink *netlink, uint32_t ifindex);
 bool device_has_alias(struct netlink *netlink, uint32_t ifindex, const char *alias);
 /* 0 on failure. */
 uint32_t device_mtu(struct netlink *netlink, uint32_t ifindex);

@@ -11,6 +11,7 @@
 #include "lib/base/memory.h"
 #include "lib/wire/data.h"
 #include "linux/dataplane/overlay_maps.h"
+#include "linux/dataplane/underlay.h"
 #include "linux/overlay/peer_link.h"
 #include "linux/overlay/roster.h"
 #include "linux/overlay/vxlan.h"
@@ -233,6 +234,17 @@ static bool stays(const struct linux_overlay *overlay, const struct peer *peer,
 	       (has_neighbor(overlay, peer) || overlay->loop->clock.now_ms < peer->held_until_ms);
 }
 
+static void watch_underlay(struct linux_overlay *overlay, const struct dataplane_peer *path)
+{
+	uint32_t ifindex =
+		config_of(overlay)->links.dataplane == DATAPLANE_AUTO
+			? vxlan_find_underlay(&overlay->netlink, &path->local, &path->remote)
+			: 0;
+
+	if (ifindex)
+		dataplane_underlay_name(overlay->dataplane, ifindex);
+}
+
 /* A route that is missing for a while leaves the link as it was: Hellos decide about the peer. */
 static void update_peer(struct linux_overlay *overlay, struct peer *peer)
 {
@@ -248,6 +260,7 @@ static void update_peer(struct linux_overlay *overlay, struct peer *peer)
 		peer->mtu = route.mtu;
 		/* The kernel fragments what the device sends over IPv4, but not over IPv6. */
 		path->direct_mtu = path->remote.family == FAMILY_IPV4 ? UINT32_MAX : route.mtu;
+		watch_underlay(overlay, path);
 	} else {
 		peer->error_number = errno;
 	}
@@ -303,6 +316,7 @@ static void review(struct linux_overlay *overlay)
 		dataplane_peer_clear(overlay->dataplane, &peer->path);
 		free_peer(overlay, peer);
 	}
+	dataplane_underlay_end_round(overlay->dataplane);
 	overlay->revoking &= !complete;
 	if (provided && activate_device(overlay, &overlay->device_problem))
 		overlay->device_problem.text[0] = '\0';

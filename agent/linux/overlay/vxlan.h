@@ -15,6 +15,9 @@ bool vxlan_device_raise(struct netlink *netlink, uint32_t ifindex, uint16_t port
 			struct error *error);
 /* Removes the devices that any xpimd has made. */
 void vxlan_devices_remove(struct netlink *netlink);
+/* The link by which the kernel would reach a peer, or 0. */
+uint32_t vxlan_find_underlay(struct netlink *netlink, const struct addr *local,
+			     const struct addr *remote);
 bool vxlan_device_is_ours(const struct link *link);
 
 struct vxlan_sender {

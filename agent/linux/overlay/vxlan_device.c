@@ -5,6 +5,7 @@
 #include <linux/if_link.h>
 
 #include "lib/base/memory.h"
+#include "linux/dataplane/underlay.h"
 #include "linux/os/device.h"
 #include "linux/os/ifindexes.h"
 #include "linux/os/socket.h"
@@ -102,14 +103,38 @@ bool vxlan_device_raise(struct netlink *netlink, uint32_t ifindex, uint16_t port
 			 strerror(errno), remedy_for(errno));
 }
 
+uint32_t vxlan_find_underlay(struct netlink *netlink, const struct addr *local,
+			     const struct addr *remote)
+{
+	const struct nlattr *route[RTA_OIF + 1];
+	union netlink_request request;
+	struct rtmsg *header = netlink_request_init(&request, RTM_GETROUTE, 0, sizeof(*header));
+	size_t size = family_size(remote->family);
+
+	header->rtm_family = socket_domain(remote->family);
+	header->rtm_dst_len = header->rtm_src_len = family_bits(remote->family);
+	mnl_attr_put(&request.header, RTA_DST, size, remote->bytes);
+	mnl_attr_put(&request.header, RTA_SRC, size, local->bytes);
+
+	const struct nlmsghdr *answer = netlink_ask(netlink, &request);
+	return answer && netlink_parse(answer, sizeof(*header), route, RTA_OIF)
+		       ? netlink_u32(route[RTA_OIF])
+		       : 0;
+}
+
 void vxlan_devices_remove(struct netlink *netlink)
 {
 	size_t count;
 	uint32_t *ifindexes = ifindexes_list(&count);
+	bool found = false;
 
 	for (size_t i = 0; i < count; i++) {
-		if (port_if_ours(netlink, ifindexes[i]))
-			device_remove(netlink, ifindexes[i]);
+		if (!port_if_ours(netlink, ifindexes[i]))
+			continue;
+		device_remove(netlink, ifindexes[i]);
+		found = true;
 	}
+	for (size_t i = 0; found && i < count; i++)
+		underlay_remove_stale(ifindexes[i]);
 	memory_free(ifindexes);
 }
