@@ -58,15 +58,10 @@ static __always_inline struct train train_of(const struct __sk_buff *skb, __u32 
 }
 
 /* Every copy gets an Ethernet header. The kernel takes it off again for a link that has none. */
-static __always_inline bool prepare(const struct replication *job)
+static __always_inline bool rewrite(struct __sk_buff *skb, const struct packet *packet,
+				    __u32 ip_offset)
 {
-	struct __sk_buff *skb = job->skb;
-
-	if (job->order->prepared)
-		return true;
-	if (job->order->local)
-		stack_keep(skb, job->in, job->packet, job->order->train.datagrams);
-	if (!job->order->ip_offset && bpf_skb_change_head(skb, ETH_HLEN, 0))
+	if (!ip_offset && bpf_skb_change_head(skb, ETH_HLEN, 0))
 		return false;
 
 	struct ethhdr *ethernet = PACKET_POINTER(skb->data);
@@ -76,7 +71,7 @@ static __always_inline bool prepare(const struct replication *job)
 	if ((void *)(ip4 + 1) > end)
 		return false;
 	ethernet->h_proto = skb->protocol;
-	if (job->packet->ip_version == 4) {
+	if (packet->ip_version == 4) {
 		ipv4_write_group_mac(ethernet, ip4);
 		ipv4_decrement_ttl(ip4);
 	} else {
@@ -87,6 +82,17 @@ static __always_inline bool prepare(const struct replication *job)
 		bpf_csum_update(skb, ~(__u32)bpf_htons(1)); /* the hardware's sum over the packet */
 	}
 	return true;
+}
+
+static __always_inline bool prepare(const struct replication *job)
+{
+	const struct order *order = job->order;
+
+	if (order->prepared)
+		return true;
+	if (order->local)
+		stack_keep(job->skb, job->in, job->packet, order->train.datagrams);
+	return rewrite(job->skb, job->packet, order->ip_offset);
 }
 
 static __always_inline bool address_for(struct __sk_buff *skb, const struct interface *out)
@@ -216,16 +222,18 @@ static long visit_output(__u32 index, struct replication *job)
 	return 0;
 }
 
-/* The set of the outputs that are left to TC. If the hub is to serve others, `ticket` has a number.
- */
-static __always_inline __u32 divide(const struct replication *job,
-				    const struct set_summary *summary, struct ticket *ticket)
+static __always_inline bool may_need_hub(const struct order *order,
+					 const struct set_summary *summary)
 {
 	const struct hub_queue *queue = hub_queue_here();
 
-	if (job->order->prepared || !summary || !queue ||
-	    (!summary->parts.word && queue->issued == queue->served))
-		return job->order->output_set;
+	return !order->prepared && summary && queue &&
+	       (summary->parts.word || queue->issued != queue->served);
+}
+
+/* The set that is left to TC. If the hub is to serve other outputs, `ticket` has a number. */
+static __always_inline __u32 divide(const struct replication *job, struct ticket *ticket)
+{
 	*ticket = (struct ticket){.mark = TICKET_MARK,
 				  .broadcast = !job->order->local && !job->order->contested &&
 					       !job->order->strayed,
@@ -255,12 +263,8 @@ static __always_inline int finish(struct replication *job, const struct ticket *
 	return action;
 }
 
-/*
- * TC_ACT_REDIRECT if the packet was forwarded, TC_ACT_UNSPEC if no output could take it. The hub or
- * the last output gets the packet itself. If all have had clones instead, TC_ACT_STOLEN.
- */
-__noinline int replicate(struct __sk_buff *skb, const struct packet *packet,
-			 const struct interface *in, struct order *order)
+__noinline int replicate_to_set(struct __sk_buff *skb, const struct packet *packet,
+				const struct interface *in, struct order *order)
 {
 	if (!packet || !in || !order)
 		return TC_ACT_SHOT;
@@ -268,7 +272,8 @@ __noinline int replicate(struct __sk_buff *skb, const struct packet *packet,
 	struct replication *job = &(struct replication){skb, packet, in, .order = order};
 	const struct set_summary *summary = summary_of(order->output_set);
 	struct ticket ticket = {};
-	struct output_key key = {divide(job, summary, &ticket), 0};
+	struct output_key key = {
+		may_need_hub(order, summary) ? divide(job, &ticket) : order->output_set, 0};
 
 	if (ticket.number) {
 		order->output_set = key.output_set;
@@ -289,4 +294,40 @@ __noinline int replicate(struct __sk_buff *skb, const struct packet *packet,
 		return (int)bpf_redirect(job->pending->ifindex, 0);
 	}
 	return finish(job, &ticket);
+}
+
+/* The commonest route has one output, which needs nothing of the above. NULL for any other. */
+static __always_inline const struct interface *plain_lone_output(const struct interface *in,
+								 const struct order *order)
+{
+	const struct set_summary *summary = summary_of(order->output_set);
+
+	if (!summary || summary->first.total != 1 || order->local || order->contested ||
+	    order->prepared || may_need_hub(order, summary))
+		return NULL;
+
+	const struct interface *out = interface_find(summary->first.ifindexes[0]);
+	return out && out != in && order->train.longest <= out->mtu && !out->host_only &&
+			       !interface_is_peer(out)
+		       ? out
+		       : NULL;
+}
+
+/*
+ * TC_ACT_REDIRECT if the packet was forwarded, TC_ACT_UNSPEC if no output could take it. The hub or
+ * the last output gets the packet itself. If all have had clones instead, TC_ACT_STOLEN.
+ */
+static __always_inline int replicate(struct __sk_buff *skb, const struct packet *packet,
+				     const struct interface *in, struct order *order)
+{
+	const struct interface *out = plain_lone_output(in, order);
+
+	if (!out)
+		return replicate_to_set(skb, packet, in, order);
+	if (!rewrite(skb, packet, order->ip_offset) || !address_for(skb, out)) {
+		count_data(out, output_failed, order->train.datagrams);
+		return TC_ACT_SHOT;
+	}
+	count_data(out, sent_tc, order->train.datagrams);
+	return (int)bpf_redirect(out->ifindex, 0);
 }

@@ -73,20 +73,44 @@ static __noinline struct route_counters *route_claim_counters(struct route_entry
 	return bpf_map_lookup_elem(&busy_routes, &id);
 }
 
+static __always_inline bool route_is_counted_by(const struct route_entry *route, __u32 cpu)
+{
+	return (__u16)route->counted_by == cpu;
+}
+
 /* NULL if this CPU has none to itself. */
 static __always_inline struct route_counters *route_own_counters(struct route_entry *route)
 {
 	__u32 cpu = bpf_get_smp_processor_id();
 
-	return route->counted_by == cpu ? &route->counters : route_claim_counters(route, cpu);
+	return route_is_counted_by(route, cpu) ? &route->counters
+					       : route_claim_counters(route, cpu);
+}
+
+/* If another CPU has the flow too, its next datagram undoes this. */
+#define TAKE_BACK_PERIOD 256
+
+static __always_inline void route_take_back(struct route_entry *route,
+					    const struct route_counters *own, __u32 cpu)
+{
+	if (route->counted_by != COUNTED_PER_CPU)
+		return;
+	route->counters.cadence = own->cadence;
+	route->counted_by = cpu | COUNTED_BUSY_TOO;
 }
 
 #define count_route(route, counter, datagrams, byte_count)                           \
 	do {                                                                         \
-		struct route_counters *own_ = route_own_counters(route);             \
-		if (own_) {                                                          \
+		__u32 cpu_ = bpf_get_smp_processor_id();                             \
+		struct route_counters *own_ = NULL;                                  \
+		if (__builtin_expect(route_is_counted_by(route, cpu_), true)) {      \
+			(route)->counters.counter += (datagrams);                    \
+			(route)->counters.bytes += (byte_count);                     \
+		} else if ((own_ = route_claim_counters(route, cpu_))) {             \
 			own_->counter += (datagrams);                                \
 			own_->bytes += (byte_count);                                 \
+			if (own_->counter % TAKE_BACK_PERIOD < (datagrams))          \
+				route_take_back(route, own_, cpu_);                  \
 		} else {                                                             \
 			__sync_fetch_and_add(&(route)->counters.counter, datagrams); \
 			__sync_fetch_and_add(&(route)->counters.bytes, byte_count);  \

@@ -442,8 +442,8 @@ int xpimd_hub_serve(struct __sk_buff *skb)
 	};
 	packet.from_stack = ticket.from_stack;
 	packet.ttl++; /* as it arrived */
-	return replicate(skb, &packet, in, &order) == TC_ACT_REDIRECT ? TC_ACT_REDIRECT
-								      : TC_ACT_SHOT;
+	return replicate_to_set(skb, &packet, in, &order) == TC_ACT_REDIRECT ? TC_ACT_REDIRECT
+									     : TC_ACT_SHOT;
 }
 
 struct {
@@ -504,8 +504,8 @@ int xpimd_relay(struct __sk_buff *skb)
 		.relayed = true,
 	};
 	packet.ttl++; /* as it arrived */
-	return replicate(skb, &packet, in, &order) == TC_ACT_REDIRECT ? TC_ACT_REDIRECT
-								      : TC_ACT_SHOT;
+	return replicate_to_set(skb, &packet, in, &order) == TC_ACT_REDIRECT ? TC_ACT_REDIRECT
+									     : TC_ACT_SHOT;
 }
 
 /* On the overlay's device. Nothing goes on from here to the stack. */

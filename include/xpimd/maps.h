@@ -153,7 +153,9 @@ struct route_counters {
 /*
  * Most flows only ever meet one CPU, which counts in the route itself: no second look-up and no
  * atomic operation. Once another CPU sees the flow, all of them count in `busy_routes` instead.
+ * The flow may only have moved, so a CPU that has counted a few hundred there takes the route back.
  */
+#define COUNTED_BUSY_TOO 0x10000 /* beside a CPU's number: `busy_routes` holds earlier counts */
 #define COUNTED_BY_NOBODY 0xffffffff
 #define COUNTED_PER_CPU 0xfffffffe
 #define COUNTED_ATOMICALLY 0xfffffffd /* `busy_routes` was full */

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from tests.lab.network import prepare_process
-from tests.bench import defaults, forwarding, overlay, trains, unicast
+from tests.bench import cores, defaults, forwarding, overlay, trains, unicast
 from tests.bench.command_line import between, parser_for, run_parts
 
 PARTS = {
@@ -14,6 +14,7 @@ PARTS = {
     "defaults": defaults.against_the_bridge,
     "overlay": overlay.against_a_flood_list,
     "routes": forwarding.with_many_routes,
+    "cores": cores.on_two_cpus,
     "mixed": forwarding.with_mixed_outputs,
     "unicast": unicast.added_cost,
     "trains": trains.router_cost,

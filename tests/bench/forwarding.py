@@ -58,7 +58,7 @@ def with_many_routes(options: argparse.Namespace) -> None:
     table = Table(f"The cost with {options.routes:,} active routes over the cost with one",
                   "Outputs", "IP", "Bytes", "XDP", "TC", "XDP floor", "TC floor")
     ratios = []
-    for outputs, version in product((1, 4), options.ip):
+    for outputs, version in product(sorted({1, 4} & set(options.outputs)), options.ip):
         routes = flows(version, sources=100, groups=options.routes // 100)
         random.Random(1).shuffle(routes)
         with running([partial(kind, outputs, routes)

@@ -1,11 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause
 /* The benchmark's two ends: a stand-in for a NIC in front of the router, and sinks behind it. */
 #include <linux/bpf.h>
+#include <linux/if_ether.h>
+#include <linux/in.h>
 #include <linux/pkt_cls.h>
 
 #include <bpf/bpf_helpers.h>
 
 #define IFINDEX_LIMIT 2048
+#define OUTER4_SIZE 50
+#define OUTER6_SIZE 70
+#define INNER_PROTOCOL (ETH_HLEN + 9) /* of IPv4. A Hello may be as long as the data. */
 
 const volatile __u32 feed_ifindex;
 
@@ -68,12 +73,14 @@ int sink_underlay(struct __sk_buff *skb)
 {
 	const __u8 *frame = (void *)(long)skb->data;
 
-	if ((void *)(frame + 14 + 40) > (void *)(long)skb->data_end)
+	if ((void *)(frame + OUTER6_SIZE + INNER_PROTOCOL + 1) > (void *)(long)skb->data_end)
 		return TC_ACT_SHOT;
-	if (frame[12] == 0x08 && skb->len == frame_bytes + 14 + 20 + 16)
-		count_copies(frame[14 + 19], 1);
-	else if (frame[12] == 0x86 && skb->len == frame_bytes + 14 + 40 + 16)
-		count_copies(frame[14 + 39], 1);
+	if (skb->len == OUTER4_SIZE + frame_bytes &&
+	    frame[OUTER4_SIZE + INNER_PROTOCOL] == IPPROTO_UDP)
+		count_copies(frame[ETH_HLEN + 19], 1);
+	else if (skb->len == OUTER6_SIZE + frame_bytes &&
+		 frame[OUTER6_SIZE + INNER_PROTOCOL] == IPPROTO_UDP)
+		count_copies(frame[ETH_HLEN + 39], 1);
 	return TC_ACT_SHOT;
 }
 

@@ -74,9 +74,12 @@ class Tool:
                 stdin=subprocess.PIPE, stdout=subprocess.PIPE, pass_fds=descriptors))
         os.sched_setaffinity(self.process.pid, {CPU})
 
-    def ask(self, lines: str) -> dict[str, list]:
+    def tell(self, lines: str) -> None:
         self.process.stdin.write(lines)
         self.process.stdin.flush()
+
+    def ask(self, lines: str) -> dict[str, list]:
+        self.tell(lines)
         if not (answer := self.process.stdout.readline()):
             raise Invalid(f"{self.name} ended with status {self.process.wait()}")
         return json.loads(answer)
@@ -178,9 +181,14 @@ class Rig(ExitStack):
         threads = napi_threads() - earlier
         if not threads:
             raise Invalid("no NAPI thread is in sight; the benchmark needs the host's processes")
+        self.threads = threads
+        self.move_to(CPU)
         for thread in threads:
-            os.sched_setaffinity(thread, {CPU})
             os.sched_setscheduler(thread, os.SCHED_FIFO, os.sched_param(1))
+
+    def move_to(self, cpu: int) -> None:
+        for task in self.meter.process.pid, *self.threads:
+            os.sched_setaffinity(task, {cpu})
 
     def send(self, traffic: Traffic, bursts: int, burst: int, times: bool = False) -> list[Burst]:
         """The bursts during which exactly their own work was done. Every copy must arrive."""

@@ -209,6 +209,49 @@ TEST_BOTH_PATHS(forwarding, counts_exactly_on_every_cpu, 2)
 	cr_assert_eq(rig_route_status(&flows[0]).bytes, sent * (frame.size - ETHERNET_SIZE));
 }
 
+static bool keep_to_another_cpu(const cpu_set_t *allowed)
+{
+	cpu_set_t others = *allowed;
+
+	CPU_CLR(sched_getcpu(), &others);
+	if (sched_setaffinity(0, sizeof(others), &others))
+		return false;
+	rig_keep_to_this_cpu();
+	return true;
+}
+
+static uint32_t counting_cpu(const struct frame_spec *flow)
+{
+	struct sg sg = rig_sg(flow);
+	struct route4_key key;
+	struct route_entry entry;
+
+	memcpy(key.source, sg.source.bytes, sizeof(key.source));
+	memcpy(key.group, sg.group.bytes, sizeof(key.group));
+	cr_assert_eq(bpf_map_lookup_elem(MAP_FD(rig.dataplane, routes4), &key, &entry), 0);
+	return entry.counted_by & ~COUNTED_BUSY_TOO;
+}
+
+TEST_BOTH_PATHS(forwarding, a_route_that_moves_is_counted_in_its_entry_again, 2)
+{
+	const uint64_t each = 300;
+	struct frame frame;
+	cpu_set_t allowed;
+
+	rig_route(&flows[0], PORT(1));
+	cr_assert_eq(sched_getaffinity(0, sizeof(allowed), &allowed), 0);
+	rig_keep_to_this_cpu();
+	for (uint64_t stay = 1; stay <= 3; stay++) {
+		for (uint64_t i = 0; i < each; i++) {
+			rig_send(0, &flows[0]);
+			cr_assert(rig_receive(1, &frame, SECONDS(5)));
+		}
+		cr_assert_eq(counting_cpu(&flows[0]), (uint32_t)sched_getcpu());
+		cr_assert_eq(rig_route_status(&flows[0]).packets, stay * each);
+		cr_assert_eq(keep_to_another_cpu(&allowed), CPU_COUNT(&allowed) > 1);
+	}
+}
+
 #define STREAM_LENGTH 4000
 
 static bool stream_is_over;

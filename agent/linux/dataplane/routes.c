@@ -168,11 +168,13 @@ static bool read_totals(const struct dataplane *dataplane, const struct sg *sg,
 	bool found = read_route(dataplane, sg, &route);
 
 	*out = route.entry;
-	if (found && out->counted_by == COUNTED_PER_CPU) {
-		programs_add_counters(programs, programs->router->maps.busy_routes, out->id,
-				      &out->counters);
-		out->counters.cadence = latest_cadence(programs->per_cpu_values, programs->cpus);
-	}
+	if (!found || out->counted_by < COUNTED_BUSY_TOO || out->counted_by == COUNTED_BY_NOBODY)
+		return found;
+	programs_add_counters(programs, programs->router->maps.busy_routes, out->id,
+			      &out->counters);
+	out->counters.cadence = out->counted_by == COUNTED_PER_CPU
+					? latest_cadence(programs->per_cpu_values, programs->cpus)
+					: route.entry.counters.cadence;
 	return found;
 }
 
