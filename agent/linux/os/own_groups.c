@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "lib/base/memory.h"
+#include "lib/wire/gmp.h"
 
 #define RP_FILTER_STRICT 1
 #define LINE_SIZE 256
@@ -15,6 +16,7 @@
 struct collector {
 	struct own_groups groups;
 	size_t capacity;
+	size_t lines;
 	uint32_t ifindex; /* of the lines that follow */
 };
 
@@ -76,7 +78,7 @@ static bool read_table(struct collector *collector, const char *path,
 
 	if (!table)
 		return errno == ENOENT; /* a kernel without that family */
-	while (good && fgets(line, sizeof(line), table))
+	for (; good && fgets(line, sizeof(line), table); collector->lines++)
 		good = take_line(collector, line);
 	fclose(table);
 	return good;
@@ -106,7 +108,7 @@ static bool has_strict_rp_filter(uint32_t ifindex)
 	return MAX(overall, own) == RP_FILTER_STRICT;
 }
 
-bool own_groups_read(struct own_groups *groups)
+bool own_groups_read(struct own_groups *groups, size_t *lines)
 {
 	struct collector collector = {0};
 
@@ -116,6 +118,7 @@ bool own_groups_read(struct own_groups *groups)
 		return false;
 	}
 	*groups = collector.groups;
+	*lines = collector.lines;
 	for (size_t i = 0; i < groups->count && groups->items[i].group.family == FAMILY_IPV4; i++) {
 		struct own_group *own = &groups->items[i];
 
@@ -126,4 +129,33 @@ bool own_groups_read(struct own_groups *groups)
 	if (groups->count)
 		qsort(groups->items, groups->count, sizeof(*groups->items), own_group_compare);
 	return true;
+}
+
+static bool is_news(const struct own_groups *groups, struct own_group named, bool may_leave)
+{
+	return addr_is_routable_group(&named.group) &&
+	       (may_leave || !groups->count ||
+		!bsearch(&named, groups->items, groups->count, sizeof(named), own_group_compare));
+}
+
+bool own_groups_are_outdated_by(const struct own_groups *groups, uint32_t ifindex,
+				struct reader packet)
+{
+	struct ip_header header;
+	struct reader payload;
+	struct gmp_message report;
+	struct gmp_record record;
+
+	if (ip_decode(packet, &header, &payload) != WIRE_OK ||
+	    gmp_decode(&header, payload, &report) != WIRE_OK)
+		return true; /* what it says is unknown */
+	if (report.version < GMP_V3)
+		return is_news(groups, (struct own_group){report.group, ifindex, false},
+			       report.type == GMP_LEAVE);
+	while (gmp_read_record(&report.records, header.source.family, &record)) {
+		if (is_news(groups, (struct own_group){record.group, ifindex, false},
+			    record.type == GMP_TO_IN || record.type == GMP_BLOCK))
+			return true;
+	}
+	return false;
 }

@@ -9,6 +9,11 @@
 
 /* The kernel's tables are read whole, so a burst of reports shares one reading. */
 #define READ_GAP_MS 20
+/*
+ * Most reports tell nothing new: every link has some for link-local groups. They lead to a reading
+ * too, since a join or a leave may have gone unreported, but to one that is rare where it is long.
+ */
+#define ROUTINE_GAP_MS_PER_LINE 2
 #define RETRY_MS 2000
 
 /* Returns whether the lists differ. */
@@ -37,7 +42,7 @@ static void refresh(struct local_stack *self)
 	struct own_groups groups;
 
 	self->read_ms = self->clock->now_ms;
-	if (!own_groups_read(&groups)) {
+	if (!own_groups_read(&groups, &self->read_lines)) {
 		log_warning("cannot read this host's memberships: %s", strerror(errno));
 		timer_start(self->clock, &self->timer, RETRY_MS);
 		return;
@@ -70,8 +75,12 @@ void local_stack_start(struct local_stack *self)
 
 void local_stack_hear(struct local_stack *self, uint32_t ifindex, struct reader packet)
 {
+	time_ms gap_ms = READ_GAP_MS;
+
+	if (!own_groups_are_outdated_by(&self->groups, ifindex, packet))
+		gap_ms += (time_ms)self->read_lines * ROUTINE_GAP_MS_PER_LINE;
 	timer_lower(self->clock, &self->timer,
-		    MAX(self->read_ms + READ_GAP_MS - self->clock->now_ms, 0));
+		    MAX(self->read_ms + gap_ms - self->clock->now_ms, 0));
 	router_receive_own(self->router, ifindex, packet);
 }
 

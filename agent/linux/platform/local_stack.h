@@ -12,6 +12,7 @@ struct local_stack {
 	struct timer timer;
 	bool installed; /* the data plane has taken all of them */
 	time_ms read_ms;
+	size_t read_lines;
 };
 
 /* The caller fills in the first three fields. */
