@@ -4,10 +4,12 @@
  *   a (ifindex 10): 192.0.2.1/24, 2001:db8:a::1/64
  *   b (ifindex 11): 198.51.100.1/24, 2001:db8:b::1/64
  */
+#include <net/if.h>
 #include <stdio.h>
 #include <string.h>
 
 #include "bpf/os_fixture.h"
+#include "linux/os/device.h"
 #include "linux/os/fib.h"
 #include "linux/os/fib_filter.h"
 
@@ -216,8 +218,9 @@ Test(os_fib, nexthop_objects_with_and_without_compatibility)
 static void watch(const char *address)
 {
 	struct addr watched = addr_of(address);
+	struct unicast_route route;
 
-	fib_watch(fib, &watched);
+	fib_follow(fib, &os.netlink, &watched, 0, &route);
 }
 
 static bool was_heard(const char *address, unsigned length)
@@ -335,8 +338,7 @@ Test(os_fib, changes_that_move_routes_silently_are_reported_twice)
 	static const char *const commands[] = {
 		"rule add to 10.0.0.0/8 table 7",
 		"nexthop add id 1 via 192.0.2.2 dev a",
-		"address delete 198.51.100.1/24 dev b",
-		"link set dev a down",
+		"link set dev lo down",
 	};
 
 	follow();
@@ -345,6 +347,143 @@ Test(os_fib, changes_that_move_routes_silently_are_reported_twice)
 		os_ip("%s", commands[i]);
 		await(changed_everything >= 2);
 	}
+}
+
+static int times_heard(const char *text)
+{
+	int count = 0;
+
+	for (const char *at = changed_prefixes; (at = strstr(at, text)); at++)
+		count++;
+	return count;
+}
+
+/* Returns once all news from before has been reported, for the second time too. */
+static void settle(void)
+{
+	os_add_veth("marker", 99);
+	os_ip("route add 10.99.0.0/16 dev marker");
+	await(find_onlink("99 10.99.0.0/16"));
+	watch("10.99.0.1");
+	os_ip("link set dev marker mtu 1400");
+	await(times_heard("[10.99.0.1/32]"));
+	watch("10.99.0.1");
+	await(times_heard("[10.99.0.1/32]") > 1);
+}
+
+static void start_afresh(void)
+{
+	changed_prefixes[0] = '\0';
+	changed_everything = 0;
+}
+
+Test(os_fib, a_link_concerns_only_the_addresses_that_are_reached_through_it)
+{
+	os_ip("route add 10.1.0.0/16 via 192.0.2.2\nroute add 2001:db8:f::/48 via fe80::2 dev a");
+	follow();
+	watch("10.1.0.1");
+	watch("2001:db8:f::1");
+	watch("10.2.0.1");
+	start_afresh();
+	os_add_veth("c", 12);
+	os_ip("address add 203.0.113.1/24 dev c\naddress add 2001:db8:c::1/64 dev c nodad\n"
+	      "link set dev b down\nlink delete dev c");
+	settle();
+	cr_assert_eq(changed_everything, 0);
+	cr_assert_eq(times_heard("[10.1.") + times_heard("[10.2.") + times_heard("[2001:db8:f:"), 0,
+		     "%s", changed_prefixes);
+}
+
+Test(os_fib, a_links_addresses_are_reported_as_one_prefix_and_again_when_it_has_settled)
+{
+	os_ip("route add 10.1.0.0/16 via 192.0.2.2");
+	follow();
+	watch("10.1.0.1");
+	watch("10.1.3.1");
+	os_ip("link set dev a mtu 1400");
+	await(times_heard("[10.1.0.0/22]"));
+	watch("10.1.0.1");
+	await(times_heard("[10.1.0.1/32]"));
+}
+
+Test(os_fib, routes_that_change_silently_with_a_link_or_an_address_are_reported)
+{
+	static const char *const cases[][3] = {
+		{"10.1.0.1", "route add 10.1.0.0/16 via 198.51.100.2", "link set dev b down"},
+		{"10.2.0.1", "route add 10.2.0.0/16 via 198.51.100.2", "link set dev b-peer down"},
+		{"10.3.0.1", "route add 10.3.0.0/16 via 198.51.100.2", "link delete dev b"},
+		{"10.4.0.1", "route add 10.4.0.0/16 via 198.51.100.2", "address flush dev b"},
+		{"10.5.0.1", "route add 10.5.0.0/16 via 192.0.2.2 src 198.51.100.1",
+		 "address flush dev b"},
+		{"10.6.0.1",
+		 "route add 10.6.0.0/16 nexthop via 192.0.2.2 nexthop via 198.51.100.2\n"
+		 "link set dev b down",
+		 "link set dev b up"},
+		{"10.7.0.1",
+		 "route add 10.7.0.0/16 nexthop via 192.0.2.2 nexthop via 198.51.100.2\n"
+		 "address flush dev b",
+		 "address add 198.51.100.1/24 dev b"},
+		{"10.8.0.1",
+		 "nexthop add id 1 via 198.51.100.2 dev b\nroute add 10.8.0.0/16 nhid 1",
+		 "link set dev b-peer down"},
+		{"2001:db8:1::1", "route add 2001:db8:1::/48 via fe80::2 dev b",
+		 "link set dev b-peer down"},
+		{"2001:db8:2::1",
+		 "route add 2001:db8:2::/48 nexthop via fe80::2 dev a nexthop via fe80::2 dev b\n"
+		 "link set dev b down",
+		 "link set dev b up"},
+	};
+
+	os_sysctl("ipv4/nexthop_compat_mode", 0);
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		struct addr address = addr_of(cases[i][0]);
+		char before[1024];
+
+		os_ip("%s", cases[i][1]);
+		snprintf(before, sizeof(before), "%s", hops_to(cases[i][0]));
+		follow();
+		watch(cases[i][0]);
+		start_afresh();
+		os_ip("%s", cases[i][2]);
+		await(was_heard(cases[i][0], family_bits(address.family)));
+		await(!leads(cases[i][0], before));
+		fib_close(fib);
+		fib = NULL;
+		memset(onlink, 0, sizeof(onlink));
+		if (if_nametoindex("b"))
+			os_ip("link delete dev b");
+		os_add_veth("b", 11);
+		os_ip("address add 198.51.100.1/24 dev b");
+		await(leads("198.51.100.9", "11 0.0.0.0") &&
+		      device_is_operational(&os.netlink, 11));
+	}
+}
+
+static void expect_hidden_route_back(const char *address)
+{
+	watch(address);
+	start_afresh();
+	os_ip("link set dev b-peer up");
+	await(changed_everything && !leads(address, ""));
+}
+
+Test(os_fib, a_route_that_a_lost_carrier_hid_before_the_start_is_reported)
+{
+	os_sysctl("ipv4/conf/b/ignore_routes_with_linkdown", 1);
+	os_ip("route add 10.1.0.0/16 via 198.51.100.2\nlink set dev b-peer down");
+	await(leads("10.1.0.1", "") && !device_is_operational(&os.netlink, 11));
+	follow();
+	expect_hidden_route_back("10.1.0.1");
+}
+
+Test(os_fib, a_route_that_a_lost_carrier_hides_later_is_reported)
+{
+	os_ip("route add 2001:db8:f::/48 via fe80::2 dev b\nlink set dev b-peer down");
+	await(leads("2001:db8:f::1", ""));
+	follow();
+	os_sysctl("ipv6/conf/b/ignore_routes_with_linkdown", 1);
+	await(changed_everything >= 2);
+	expect_hidden_route_back("2001:db8:f::1");
 }
 
 Test(os_fib, only_routable_prefixes_without_a_gateway_are_on_link)

@@ -43,6 +43,12 @@ static void check_xfrm(struct nlmsghdr *message, uint16_t type)
 	xfrm_table_clear(&table);
 }
 
+static void count_link(void *count, uint32_t ifindex)
+{
+	(void)ifindex;
+	++*(size_t *)count;
+}
+
 void fuzz_one(struct reader input)
 {
 	/* The kernel pads every message. */
@@ -52,7 +58,9 @@ void fuzz_one(struct reader input)
 	struct rtnl_address address;
 	struct rtnl_route route;
 	struct rtnl_nexthop nexthop;
+	struct rtnl_netconf netconf;
 	struct qdisc qdisc;
+	size_t links = 0;
 
 	message->nlmsg_len = size;
 	reader_copy(&input, NLMSG_DATA(message), input.left);
@@ -67,7 +75,10 @@ void fuzz_one(struct reader input)
 	if (rtnl_decode_route(message, &route)) {
 		check_prefix(&route.destination);
 		check_hops(&route.usable);
+		rtnl_visit_route_links(message, count_link, &links);
+		require(links >= route.usable.hop_count);
 	}
+	rtnl_decode_netconf(message, &netconf);
 	if (rtnl_decode_nexthop(message, FAMILY_IPV4, &nexthop))
 		require(nexthop.member_count <= UNICAST_MAX_NEXT_HOPS);
 	message->nlmsg_type = RTM_NEWQDISC;

@@ -4,10 +4,12 @@
 #include <string.h>
 
 #include <linux/if.h>
+#include <linux/netconf.h>
 
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "linux/os/fib_filter.h"
+#include "linux/os/fib_reliance.h"
 #include "linux/os/monitor.h"
 #include "linux/os/onlink.h"
 
@@ -15,7 +17,7 @@
 #define PAUSE_MS 5
 /*
  * The kernel announces that a link or address has gone before it flushes the routes that needed it,
- * and lookups do not wait for the flush. So everything is reported as changed once more, later,
+ * and lookups do not wait for the flush. So what it concerns is reported once more, later,
  * and not before the flush has let go of the kernel's lock.
  */
 #define SETTLE_MS 200
@@ -27,7 +29,15 @@ struct fib {
 	struct monitor monitor;
 	struct fib_listener listener;
 	struct onlink onlink;
-	bool everything_changed; /* to report at the end of the batch */
+	bool everything_changed;                     /* to report at the end of the batch */
+	bool everything_shaken, everything_settling; /* as in struct fib_reliances */
+	struct fib_reliances reliances;
+	/*
+	 * Some link has ignore_routes_with_linkdown. No answer names the routes that this hides, so
+	 * the change of any link may bring one back.
+	 */
+	bool hides_routes;
+	uint32_t hiding_generation; /* of the last message that said so */
 	struct timer settle_timer;
 	struct rtnl_waiter flush;
 	struct fib_filter filter;
@@ -55,6 +65,18 @@ static void on_route(struct fib *fib, const struct nlmsghdr *message)
 		fib->listener.changed(fib->listener.context, &route.destination);
 }
 
+static void settle_later(struct fib *fib)
+{
+	timer_lower(&fib->monitor.loop->clock, &fib->settle_timer, SETTLE_MS);
+}
+
+static void shake(struct fib *fib, struct fib_support support)
+{
+	if (fib->hides_routes || !fib_reliances_shake(&fib->reliances, support))
+		fib->everything_changed = true;
+	settle_later(fib);
+}
+
 static void on_link(struct fib *fib, const struct nlmsghdr *message)
 {
 	struct rtnl_link link;
@@ -63,23 +85,44 @@ static void on_link(struct fib *fib, const struct nlmsghdr *message)
 		return;
 	if (message->nlmsg_type == RTM_DELLINK || !(link.flags & IFF_UP))
 		onlink_remove_link(&fib->onlink, link.link.ifindex);
-	fib->everything_changed = true;
+	/* IPv6 keeps its unreachable routes there, and their answers name no link. */
+	fib->everything_changed |= link.link.loopback;
+	shake(fib, (struct fib_support){.ifindex = link.link.ifindex});
 }
 
-static bool may_flush_onlink_routes(struct fib *fib, const struct nlmsghdr *message)
+/* The hops through a link are dead while it has no IPv4 address. */
+static void on_address(struct fib *fib, const struct nlmsghdr *message)
 {
 	struct rtnl_address address;
 
-	switch (message->nlmsg_type) {
-	case RTM_DELADDR:
-		return rtnl_decode_address(message, &address) &&
-		       onlink_may_need_address(&fib->onlink, &address);
-	case RTM_NEWNEXTHOP:
-	case RTM_DELNEXTHOP:
-		return onlink_uses_nexthop_objects(&fib->onlink);
-	default:
-		return false;
+	if (!rtnl_decode_address(message, &address))
+		return;
+	shake(fib, (struct fib_support){.ifindex = address.ifindex});
+	if (message->nlmsg_type != RTM_DELADDR)
+		return;
+	shake(fib, (struct fib_support){.ipv4_source = addr_to_u32(&address.local)});
+	if (onlink_may_need_address(&fib->onlink, &address))
+		monitor_resync(&fib->monitor);
+}
+
+static void on_netconf(struct fib *fib, const struct nlmsghdr *message)
+{
+	struct rtnl_netconf netconf;
+
+	if (!rtnl_decode_netconf(message, &netconf))
+		return;
+	if (netconf.ignores_linkdown) {
+		/* Links may have changed while the news of this was lost. */
+		fib->everything_changed |= !fib->hides_routes;
+		fib->hides_routes = true;
+		fib->hiding_generation = fib->monitor.generation;
 	}
+	if (monitor_is_dump_row(&fib->monitor, message))
+		return;
+	if (netconf.ifindex < 0)
+		fib->everything_changed = true;
+	else
+		shake(fib, (struct fib_support){.ifindex = (uint32_t)netconf.ifindex});
 }
 
 static void on_message(struct monitor *monitor, const struct nlmsghdr *message)
@@ -95,9 +138,21 @@ static void on_message(struct monitor *monitor, const struct nlmsghdr *message)
 	case RTM_DELLINK:
 		on_link(fib, message);
 		break;
-	default:
-		if (may_flush_onlink_routes(fib, message))
+	case RTM_NEWADDR:
+	case RTM_DELADDR:
+		on_address(fib, message);
+		break;
+	case RTM_NEWNETCONF:
+	case RTM_DELNETCONF:
+		on_netconf(fib, message);
+		break;
+	case RTM_NEWNEXTHOP:
+	case RTM_DELNEXTHOP:
+		if (onlink_uses_nexthop_objects(&fib->onlink))
 			monitor_resync(monitor);
+		fib->everything_changed = true;
+		break;
+	default:
 		fib->everything_changed = true;
 	}
 }
@@ -107,7 +162,9 @@ static void report_everything(struct monitor *monitor)
 	struct fib *fib = CONTAINER_OF(monitor, struct fib, monitor);
 
 	fib->everything_changed = false;
-	timer_start(&monitor->loop->clock, &fib->settle_timer, SETTLE_MS);
+	fib->everything_shaken = true;
+	fib_reliances_clear(&fib->reliances);
+	settle_later(fib);
 	fib->listener.changed(fib->listener.context, NULL);
 }
 
@@ -131,6 +188,7 @@ static void on_sweep(struct monitor *monitor)
 	struct fib *fib = CONTAINER_OF(monitor, struct fib, monitor);
 	bool doubtful = fib_filter_saw_ipv6_deletion(&fib->filter);
 
+	fib->hides_routes = fib->hiding_generation == monitor->generation;
 	fib_filter_set_dumping(&fib->filter, false);
 	onlink_sweep(&fib->onlink, monitor->generation,
 		     doubtful ? fib->doubted_generation : monitor->generation);
@@ -149,13 +207,19 @@ static void on_flushed(struct rtnl_waiter *waiter)
 {
 	struct fib *fib = CONTAINER_OF(waiter, struct fib, flush);
 
-	fib->listener.changed(fib->listener.context, NULL);
+	fib_reliances_end_settling(&fib->reliances);
+	if (fib->everything_settling)
+		fib->listener.changed(fib->listener.context, NULL);
+	fib->everything_settling = false;
 }
 
 static void on_settled(struct timer *timer)
 {
 	struct fib *fib = CONTAINER_OF(timer, struct fib, settle_timer);
 
+	fib_reliances_begin_settling(&fib->reliances);
+	fib->everything_settling |= fib->everything_shaken;
+	fib->everything_shaken = false;
 	rtnl_await(fib->monitor.loop->gate, &fib->flush, on_flushed);
 }
 
@@ -168,10 +232,14 @@ static void on_forget_due(struct timer *timer)
 		report_everything(&fib->monitor);
 }
 
-void fib_watch(struct fib *fib, const struct addr *address)
+void fib_follow(struct fib *fib, struct netlink *netlink, const struct addr *to, uint32_t ifindex,
+		struct unicast_route *out)
 {
-	if (!fib_filter_watch(&fib->filter, address))
-		timer_lower(&fib->monitor.loop->clock, &fib->settle_timer, SETTLE_MS);
+	if (!fib_filter_watch(&fib->filter, to)) {
+		fib->everything_shaken = true;
+		settle_later(fib);
+	}
+	fib_lookup_noting(&fib->reliances, netlink, to, ifindex, out);
 }
 
 /* IPv6 announces the routes that go with an address. Netconf has ignore_routes_with_linkdown. */
@@ -183,6 +251,8 @@ static const int groups[] = {
 /* A dump of all families takes the kernel's lock on links. On recent kernels one of these does not.
  */
 static const struct monitor_dump dumps[] = {
+	{RTM_GETNETCONF, sizeof(struct netconfmsg), AF_INET},
+	{RTM_GETNETCONF, sizeof(struct netconfmsg), AF_INET6},
 	{RTM_GETROUTE, sizeof(struct rtmsg), AF_INET},
 	{RTM_GETROUTE, sizeof(struct rtmsg), AF_INET6},
 };
@@ -211,6 +281,9 @@ struct fib *fib_open(struct loop *loop, const struct fib_listener *listener, str
 	}
 	fib->listener = *listener;
 	fib->onlink = (struct onlink){.handler = listener->onlink, .context = listener->context};
+	fib->reliances =
+		(struct fib_reliances){.report = listener->changed, .context = listener->context};
+	fib_reliances_init(&fib->reliances);
 	timer_init(&fib->settle_timer, on_settled);
 	timer_init(&fib->forget_timer, on_forget_due);
 	timer_start(&loop->clock, &fib->forget_timer, FORGET_PERIOD_MS);
@@ -233,6 +306,7 @@ void fib_close(struct fib *fib)
 	rtnl_cancel(&fib->flush);
 	timer_stop(&fib->forget_timer);
 	fib_filter_close(&fib->filter);
+	fib_reliances_clear(&fib->reliances);
 	onlink_clear(&fib->onlink);
 	memory_free(fib);
 }

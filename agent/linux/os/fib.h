@@ -14,7 +14,7 @@ struct fib_listener {
 	void *context;
 	/*
 	 * Lookups within prefix may have a new answer; with NULL, any lookup. It is only certain to
-	 * be called for addresses given to fib_watch since it was last called with NULL.
+	 * be called for addresses given to fib_follow since a call last covered them.
 	 */
 	void (*changed)(void *context, const struct prefix *prefix);
 	/* A prefix is now reached on a link without a gateway, or no longer. */
@@ -24,8 +24,6 @@ struct fib_listener {
 /* Has reported every on-link prefix when it returns. */
 struct fib *fib_open(struct loop *loop, const struct fib_listener *listener, struct error *error);
 void fib_close(struct fib *fib);
-/* Comes before a lookup whose answer is to be kept. */
-void fib_watch(struct fib *fib, const struct addr *address);
 
 /*
  * The route that the kernel would use, with its usable hops ordered by ifindex, then gateway. With
@@ -33,4 +31,7 @@ void fib_watch(struct fib *fib, const struct addr *address);
  * failed, errno says why.
  */
 void fib_lookup(struct netlink *netlink, const struct addr *to, uint32_t ifindex,
+		struct unicast_route *out);
+/* The same, for an answer that is to be kept: the listener hears when it may have changed. */
+void fib_follow(struct fib *fib, struct netlink *netlink, const struct addr *to, uint32_t ifindex,
 		struct unicast_route *out);

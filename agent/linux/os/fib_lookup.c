@@ -5,13 +5,27 @@
 
 #include <linux/nexthop.h>
 
+#include "linux/os/fib_reliance.h"
 #include "linux/os/rtnl.h"
 #include "linux/os/socket.h"
 
 struct lookup {
 	struct netlink *netlink;
 	int failure; /* the error number of a question that got no answer, or 0 */
+	struct fib_reliances *reliances; /* or NULL */
+	const struct addr *to;
 };
+
+static void rely_on(const struct lookup *lookup, struct fib_support support)
+{
+	if (lookup->reliances && (support.ifindex || support.ipv4_source))
+		fib_reliances_note(lookup->reliances, support, lookup->to);
+}
+
+static void rely_on_link(void *lookup, uint32_t ifindex)
+{
+	rely_on(lookup, (struct fib_support){.ifindex = ifindex});
+}
 
 /* The kernel also uses error numbers to say that there is no way. */
 static bool is_answer(int number)
@@ -55,7 +69,14 @@ static bool get_route(struct lookup *lookup, const struct addr *to, uint32_t ifi
 		mnl_attr_put_u32(&request.header, RTA_OIF, ifindex);
 
 	const struct nlmsghdr *answer = ask(lookup, &request);
-	return answer && rtnl_decode_route(answer, out);
+	rely_on_link(lookup, ifindex);
+	if (!answer || !rtnl_decode_route(answer, out))
+		return false;
+	rtnl_visit_route_links(answer, rely_on_link, lookup);
+	if (to->family == FAMILY_IPV4)
+		rely_on(lookup,
+			(struct fib_support){.ipv4_source = addr_to_u32(&out->preferred_source)});
+	return true;
 }
 
 static bool get_nexthop(struct lookup *lookup, uint32_t id, enum family family,
@@ -67,7 +88,10 @@ static bool get_nexthop(struct lookup *lookup, uint32_t id, enum family family,
 	mnl_attr_put_u32(&request.header, NHA_ID, id);
 
 	const struct nlmsghdr *answer = ask(lookup, &request);
-	return answer && rtnl_decode_nexthop(answer, family, out);
+	if (!answer || !rtnl_decode_nexthop(answer, family, out))
+		return false;
+	rely_on_link(lookup, out->hop.ifindex);
+	return true;
 }
 
 /* Groups do not nest. */
@@ -113,14 +137,20 @@ static void find_hops(struct lookup *lookup, const struct addr *to, uint32_t ifi
 	qsort(out->hops, out->hop_count, sizeof(*out->hops), compare_hops);
 }
 
-void fib_lookup(struct netlink *netlink, const struct addr *to, uint32_t ifindex,
-		struct unicast_route *out)
+void fib_lookup_noting(struct fib_reliances *reliances, struct netlink *netlink,
+		       const struct addr *to, uint32_t ifindex, struct unicast_route *out)
 {
-	struct lookup lookup = {.netlink = netlink};
+	struct lookup lookup = {.netlink = netlink, .reliances = reliances, .to = to};
 
 	find_hops(&lookup, to, ifindex, out);
 	if (lookup.failure) {
 		*out = (struct unicast_route){.failed = true};
 		errno = lookup.failure;
 	}
+}
+
+void fib_lookup(struct netlink *netlink, const struct addr *to, uint32_t ifindex,
+		struct unicast_route *out)
+{
+	fib_lookup_noting(NULL, netlink, to, ifindex, out);
 }

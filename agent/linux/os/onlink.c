@@ -8,7 +8,7 @@
 #include "lib/base/memory.h"
 
 struct onlink_route {
-	RB_ENTRY(onlink_route) in_tree;
+	RB_ENTRY(onlink_route) in_tree, by_link, by_source;
 	struct prefix prefix;
 	uint32_t ifindex;
 
@@ -50,6 +50,30 @@ static int compare_routes(const struct onlink_route *a, const struct onlink_rout
 
 RB_GENERATE_LOCAL(onlink_tree, onlink_route, in_tree, compare_routes)
 
+/* A link's IPv4 routes come before its others. */
+static int compare_by_link(const struct onlink_route *a, const struct onlink_route *b)
+{
+	return a->ifindex != b->ifindex ? COMPARE(a->ifindex, b->ifindex) : compare_routes(a, b);
+}
+
+RB_GENERATE_LOCAL(onlink_link_tree, onlink_route, by_link, compare_by_link)
+
+static int compare_by_source(const struct onlink_route *a, const struct onlink_route *b)
+{
+	return a->ipv4_source != b->ipv4_source ? COMPARE(a->ipv4_source, b->ipv4_source)
+						: compare_routes(a, b);
+}
+
+RB_GENERATE_LOCAL(onlink_source_tree, onlink_route, by_source, compare_by_source)
+
+static struct onlink_route *first_on_link(struct onlink *onlink, uint32_t ifindex)
+{
+	struct onlink_route key = {.ifindex = ifindex};
+	struct onlink_route *route = RB_NFIND(onlink_link_tree, &onlink->by_link, &key);
+
+	return route && route->ifindex == ifindex ? route : NULL;
+}
+
 static bool is_onlink(const struct rtnl_route *route)
 {
 	const struct prefix *prefix = &route->destination;
@@ -90,6 +114,8 @@ static void announce(struct onlink *onlink, struct onlink_route *route, bool pre
 static void destroy(struct onlink *onlink, struct onlink_route *route)
 {
 	RB_REMOVE(onlink_tree, &onlink->routes, route);
+	RB_REMOVE(onlink_link_tree, &onlink->by_link, route);
+	RB_REMOVE(onlink_source_tree, &onlink->by_source, route);
 	memory_free(route);
 }
 
@@ -111,6 +137,8 @@ bool onlink_add(struct onlink *onlink, const struct rtnl_route *route, uint32_t 
 		if (!known)
 			return false;
 		RB_INSERT(onlink_tree, &onlink->routes, known);
+		RB_INSERT(onlink_link_tree, &onlink->by_link, known);
+		RB_INSERT(onlink_source_tree, &onlink->by_source, known);
 		announce(onlink, known, true);
 	}
 	known->generation = generation;
@@ -130,12 +158,8 @@ void onlink_remove(struct onlink *onlink, const struct rtnl_route *route)
 
 void onlink_remove_link(struct onlink *onlink, uint32_t ifindex)
 {
-	struct onlink_route *route, *next;
-
-	RB_FOREACH_SAFE(route, onlink_tree, &onlink->routes, next) {
-		if (route->ifindex == ifindex)
-			withdraw(onlink, route);
-	}
+	for (struct onlink_route *route; (route = first_on_link(onlink, ifindex));)
+		withdraw(onlink, route);
 }
 
 void onlink_sweep(struct onlink *onlink, uint32_t ipv4_generation, uint32_t ipv6_generation)
@@ -174,17 +198,15 @@ bool onlink_may_be_replaced_by(struct onlink *onlink, const struct rtnl_route *r
 /* IPv4 routes go with their preferred source, and with the last address of their link. */
 bool onlink_may_need_address(struct onlink *onlink, const struct rtnl_address *address)
 {
-	struct onlink_route *route;
-
 	if (address->local.family != FAMILY_IPV4)
 		return false;
-	RB_FOREACH(route, onlink_tree, &onlink->routes) {
-		if (route->prefix.addr.family == FAMILY_IPV4 &&
-		    (route->ifindex == address->ifindex ||
-		     route->ipv4_source == addr_to_u32(&address->local)))
-			return true;
-	}
-	return false;
+
+	struct onlink_route key = {.ipv4_source = addr_to_u32(&address->local)};
+	const struct onlink_route *sourced = RB_NFIND(onlink_source_tree, &onlink->by_source, &key);
+	const struct onlink_route *first = first_on_link(onlink, address->ifindex);
+
+	return (sourced && sourced->ipv4_source == key.ipv4_source) ||
+	       (first && first->prefix.addr.family == FAMILY_IPV4);
 }
 
 bool onlink_uses_nexthop_objects(struct onlink *onlink)

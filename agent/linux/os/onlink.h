@@ -10,6 +10,8 @@ typedef void onlink_handler(void *context, uint32_t ifindex, const struct prefix
 /* Several routes may lead to one prefix on one link. The handler hears of the first and last. */
 struct onlink {
 	RB_HEAD(onlink_tree, onlink_route) routes;
+	RB_HEAD(onlink_link_tree, onlink_route) by_link;
+	RB_HEAD(onlink_source_tree, onlink_route) by_source;
 	onlink_handler *handler;
 	void *context;
 };

@@ -5,6 +5,7 @@
 
 #include <linux/if.h>
 #include <linux/if_arp.h>
+#include <linux/netconf.h>
 #include <linux/nexthop.h>
 
 #include "linux/os/route_distance.h"
@@ -167,13 +168,24 @@ static void add_hop(struct unicast_route *route, struct next_hop hop, uint32_t f
 		route->hops[route->hop_count++] = hop;
 }
 
+/* The hop after that one, or with NULL the first. */
+static const struct rtnexthop *next_hop_of(const struct nlattr *multipath,
+					   const struct rtnexthop *hop)
+{
+	const char *start = mnl_attr_get_payload(multipath);
+	int offset = hop ? (int)((const char *)hop - start) + (int)RTNH_ALIGN(hop->rtnh_len) : 0;
+	int left = mnl_attr_get_payload_len(multipath) - offset;
+
+	if (left < (int)sizeof(*hop))
+		return NULL;
+	hop = (const void *)(start + offset);
+	return RTNH_OK(hop, left) ? hop : NULL;
+}
+
 static void decode_multipath(const struct nlattr *multipath, enum family family,
 			     struct unicast_route *out)
 {
-	const struct rtnexthop *hop = mnl_attr_get_payload(multipath);
-	int left = mnl_attr_get_payload_len(multipath);
-
-	while (left >= (int)sizeof(*hop) && RTNH_OK(hop, left)) {
+	for (const struct rtnexthop *hop = NULL; (hop = next_hop_of(multipath, hop));) {
 		const struct nlattr *attributes[RTA_MAX + 1];
 
 		netlink_index(RTNH_DATA(hop), hop->rtnh_len - sizeof(*hop), attributes, RTA_MAX);
@@ -181,8 +193,6 @@ static void decode_multipath(const struct nlattr *multipath, enum family family,
 			(struct next_hop){(uint32_t)hop->rtnh_ifindex,
 					  decode_gateway(attributes, family)},
 			hop->rtnh_flags);
-		left -= RTNH_ALIGN(hop->rtnh_len);
-		hop = RTNH_NEXT(hop);
 	}
 }
 
@@ -217,6 +227,33 @@ bool rtnl_decode_route(const struct nlmsghdr *message, struct rtnl_route *out)
 		out->only_hop.gateway = decode_gateway(attributes, family);
 		add_hop(&out->usable, out->only_hop, header->rtm_flags);
 	}
+	return true;
+}
+
+void rtnl_visit_route_links(const struct nlmsghdr *message, rtnl_link_visitor *visit, void *context)
+{
+	const struct nlattr *attributes[RTA_MULTIPATH + 1];
+
+	if (!netlink_parse(message, sizeof(struct rtmsg), attributes, RTA_MULTIPATH))
+		return;
+	if (attributes[RTA_OIF])
+		visit(context, netlink_u32(attributes[RTA_OIF]));
+	for (const struct rtnexthop *hop = NULL;
+	     attributes[RTA_MULTIPATH] && (hop = next_hop_of(attributes[RTA_MULTIPATH], hop));)
+		visit(context, (uint32_t)hop->rtnh_ifindex);
+}
+
+bool rtnl_decode_netconf(const struct nlmsghdr *message, struct rtnl_netconf *out)
+{
+	const struct nlattr *attributes[NETCONFA_MAX + 1];
+
+	if (!netlink_parse(message, sizeof(struct netconfmsg), attributes, NETCONFA_MAX) ||
+	    !attributes[NETCONFA_IFINDEX])
+		return false;
+	*out = (struct rtnl_netconf){
+		.ifindex = (int32_t)netlink_u32(attributes[NETCONFA_IFINDEX]),
+		.ignores_linkdown = netlink_u32(attributes[NETCONFA_IGNORE_ROUTES_WITH_LINKDOWN]),
+	};
 	return true;
 }
 

@@ -42,9 +42,22 @@ struct rtnl_nexthop {
 	bool usable;
 };
 
+struct rtnl_netconf {
+	int32_t ifindex;
+	bool ignores_linkdown; /* ignore_routes_with_linkdown is on; false also if it is not named
+				*/
+};
+
+typedef void rtnl_link_visitor(void *context, uint32_t ifindex);
+
 bool rtnl_decode_link(const struct nlmsghdr *message, struct rtnl_link *out);
 bool rtnl_decode_address(const struct nlmsghdr *message, struct rtnl_address *out);
 bool rtnl_decode_route(const struct nlmsghdr *message, struct rtnl_route *out);
+/* The link of each of a route's hops, usable or not. */
+void rtnl_visit_route_links(const struct nlmsghdr *message, rtnl_link_visitor *visit,
+			    void *context);
+/* A link's settings of one family; a negative ifindex stands for `all` or `default`. */
+bool rtnl_decode_netconf(const struct nlmsghdr *message, struct rtnl_netconf *out);
 /* The family is that of the route which uses the object. */
 bool rtnl_decode_nexthop(const struct nlmsghdr *message, enum family family,
 			 struct rtnl_nexthop *out);

@@ -121,12 +121,14 @@ static bool send_too_big(struct platform *platform, const struct addr *source,
 static void unicast_lookup(struct platform *platform, const struct addr *to, uint32_t ifindex,
 			   struct unicast_route *out)
 {
-	if (self_of(platform)->fib)
-		fib_watch(self_of(platform)->fib, to);
+	struct linux_platform *self = self_of(platform);
+
 	if (!ifindex_is_device(ifindex))
 		*out = (struct unicast_route){0};
+	else if (self->fib)
+		fib_follow(self->fib, &self->netlink, to, ifindex, out);
 	else
-		fib_lookup(&self_of(platform)->netlink, to, ifindex, out);
+		fib_lookup(&self->netlink, to, ifindex, out);
 	if (out->failed)
 		log_warning("cannot look up the route to %s: %s; trying again", ADDR_TEXT(to),
 			    strerror(errno));
