@@ -67,7 +67,10 @@ struct protocol {
 	void (*mend)(void *self);
 
 	const struct protocol_on_link *on_link;
-	/* A link has come or gone, or has another name, state or address. */
+	/*
+	 * A link has come or gone, or has another name, state or address. The paths that this may
+	 * move are named by unicast_changed.
+	 */
 	void (*links_changed)(void *self);
 	/* A routed link has another policy now, from a reload or at run time. `old` may be NULL. */
 	void (*policy_changed)(void *self, struct iface *iface, const struct link_policy *old);

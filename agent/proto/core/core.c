@@ -29,15 +29,19 @@ struct iface *core_iface(const struct core *core, uint32_t ifindex)
 	return iface;
 }
 
+struct iface *core_iface_toward(struct core *core, uint32_t ifindex, const struct addr *address)
+{
+	struct iface *iface = core_iface(core, ifindex);
+
+	span_add(iface ? &iface->reached : &core->reached_otherwise, address);
+	if (iface && iface->parent)
+		span_add(&iface->parent->reached, address);
+	return iface_routed_by(iface);
+}
+
 bool core_has_address(struct core *core, const struct addr *address)
 {
-	struct iface *iface;
-
-	RB_FOREACH(iface, iface_tree, &core->ifaces) {
-		if (iface_has_address(iface, address))
-			return true;
-	}
-	return false;
+	return address_index_has(&core->addresses, address);
 }
 
 void core_mend_later(struct core *core)

@@ -7,9 +7,11 @@
 #include "lib/base/containers.h"
 #include "lib/base/random.h"
 #include "lib/wire/ip.h"
+#include "proto/core/address_index.h"
 #include "proto/core/counters.h"
 #include "proto/core/platform.h"
 #include "proto/core/quota.h"
+#include "proto/core/span.h"
 #include "proto/policy/policy.h"
 
 struct config;
@@ -18,6 +20,8 @@ struct iface_config;
 /* Long jobs take this many items at a time, with a pause in which the event loop turns. */
 #define CORE_SLICE 1024
 #define CORE_SLICE_PAUSE_MS 1
+
+LIST_HEAD(iface_list, iface);
 
 /* One for every link of the platform, routed on or not. */
 struct iface {
@@ -40,9 +44,14 @@ struct iface {
 	 */
 	struct addr address[FAMILY_COUNT];
 	time_ms detection_ends_ms; /* until then a link-local address that has gone is still used */
+	/* Its entries in the core's index: for link.addresses, and for `address`. */
+	struct indexed_address *indexed_addresses;
+	struct indexed_address indexed_senders[FAMILY_COUNT];
+	struct span reached; /* the addresses whose unicast routes were found to lead through it */
 
 	struct iface *parent; /* what link.parent names, or NULL */
-	LIST_HEAD(, iface) macvlans;
+	struct iface_list macvlans;
+	struct iface_list *siblings; /* the parent's macvlans, the core's orphans, or NULL */
 	LIST_ENTRY(iface) among_macvlans;
 
 	/* Each protocol's state there; NULL where it is not running, or keeps none by link. */
@@ -68,16 +77,25 @@ struct core {
 	void *protocols[PROTOCOL_COUNT];            /* what each one's `create` returned */
 	SLIST_HEAD(, source_origin) source_origins; /* owned by sources/sources.c */
 	struct random random;
-	struct addr router_id;      /* IPv4; unspecified if the platform has no such address */
-	struct iface_tree ifaces;   /* by ifindex */
-	uint32_t policy_generation; /* counts the changes of any link's policy */
-	bool relearning;            /* routes of an earlier agent are still held after a restart */
+	struct addr router_id;          /* IPv4; unspecified if the platform has no such address */
+	struct iface_tree ifaces;       /* by ifindex */
+	struct iface_list orphans;      /* the macvlans whose parent is not among them */
+	struct address_index addresses; /* those of all interfaces */
+	struct span reached_otherwise; /* the addresses whose paths a change of any link may move */
+	uint32_t policy_generation;    /* counts the changes of any link's policy */
+	bool relearning; /* routes of an earlier agent are still held after a restart */
 	enum core_ending ending;
 	struct timer mend_timer; /* the router's: it derives again what may have been left out */
 	uint64_t counters[COUNTER_COUNT];
 };
 
 struct iface *core_iface(const struct core *core, uint32_t ifindex);
+
+/*
+ * The interface that routes for a next hop toward an address, or NULL. When that changes, or the
+ * hop's own link does, the protocols' unicast_changed will cover the address.
+ */
+struct iface *core_iface_toward(struct core *core, uint32_t ifindex, const struct addr *address);
 
 /* On any link of the platform, routed on or not. */
 bool core_has_address(struct core *core, const struct addr *address);

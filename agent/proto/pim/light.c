@@ -73,7 +73,7 @@ static void rejoin(struct timer *timer)
 		    !pim_reliable_find(pim_iface, &peer->address))
 			peer->incarnation = light->incarnation;
 	}
-	pim_rpf_changed(pim_iface->pim, NULL);
+	pim_rpf_routers_changed(pim_iface);
 	if (++light->rejoins < REJOINS)
 		timer_start(pim_iface->pim->core->clock, timer,
 			    (time_ms)FIRST_REJOIN_MS << light->rejoins);
@@ -156,7 +156,7 @@ void pim_light_set_liveness(struct pim_light_peer *peer, enum pim_liveness liven
 		return;
 	peer->liveness = liveness;
 	pim_light_end_stay(peer);
-	pim_rpf_changed(peer->pim_iface->pim, NULL);
+	pim_rpf_routers_changed(peer->pim_iface);
 	if (liveness == PIM_LIVENESS_UP)
 		peer->incarnation = ++peer->pim_iface->pim->incarnations;
 	if (reliable_peer && liveness != PIM_LIVENESS_UNKNOWN)

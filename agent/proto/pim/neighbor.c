@@ -174,7 +174,7 @@ static void identities_changed(struct pim_iface *pim_iface)
 	/* No unicast route leads over a mesh. Whoever made paths through it has them resolved
 	 * again. */
 	if (!pim_iface->iface->link.traits.full_mesh)
-		pim_rpf_changed(pim_iface->pim, NULL);
+		pim_rpf_routers_changed(pim_iface);
 	for (int i = 0; branch && i < CORE_SLICE; i++, branch = LIST_NEXT(branch, assert.link))
 		pim_settle_later(branch->route);
 	if (branch)

@@ -81,7 +81,6 @@ static void links_changed(void *self)
 {
 	struct pim *pim = self;
 
-	pim_rpf_changed(pim, NULL);
 	/* Static routes name their interfaces; all others learn of a change through their state. */
 	if (pim->core->config->static_route_count)
 		pim_settle_all(pim);

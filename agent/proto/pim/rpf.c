@@ -125,7 +125,7 @@ static bool consider_hops(struct core *core, const struct addr *address, uint32_
 	if (!look_up(core, address, ifindex, &route))
 		return false;
 	for (size_t i = 0; i < route.hop_count; i++) {
-		struct iface *iface = iface_routed_by(core_iface(core, route.hops[i].ifindex));
+		struct iface *iface = core_iface_toward(core, route.hops[i].ifindex, address);
 
 		if (!iface || !iface_is_active(iface) || iface->config->host_only)
 			continue;
@@ -179,6 +179,7 @@ struct pim_hop pim_rpf_resolve_by_routes(struct pim *pim, const struct addr *add
 		return best.hop;
 
 	struct candidate backup = {0};
+	span_add(&pim->core->reached_otherwise, address);
 	RB_FOREACH(iface, iface_tree, &pim->core->ifaces) {
 		if (may_stand_in(pim_iface_on(iface, address->family), &best) &&
 		    !consider_hops(pim->core, address, iface->link.ifindex, &backup))
@@ -315,6 +316,20 @@ void pim_rpf_changed(struct pim *pim, const struct prefix *prefix)
 	}
 	if ((table->all_stale || !TAILQ_EMPTY(&table->stale)) && !timer_is_running(&table->timer))
 		timer_start(pim->core->clock, &table->timer, 0);
+}
+
+/* In both families: on a Light link, one without peers goes by those of the other. */
+void pim_rpf_routers_changed(struct pim_iface *pim_iface)
+{
+	const struct span *spans[] = {&pim_iface->iface->reached,
+				      &pim_iface->pim->core->reached_otherwise};
+
+	FOREACH_FAMILY(family) {
+		for (size_t i = 0; i < ARRAY_SIZE(spans); i++) {
+			if (span_prefix(spans[i], family))
+				pim_rpf_changed(pim_iface->pim, span_prefix(spans[i], family));
+		}
+	}
 }
 
 bool pim_rpf_attach(struct pim_route *route, const struct addr *address)

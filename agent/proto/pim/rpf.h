@@ -46,3 +46,5 @@ uint32_t pim_rpf_ifindex(struct pim *pim, const struct addr *address);
 
 /* The paths to addresses within prefix may have changed; with NULL, those to any address. */
 void pim_rpf_changed(struct pim *pim, const struct prefix *prefix);
+/* The routers that can be joined there have changed, and so may the paths through it. */
+void pim_rpf_routers_changed(struct pim_iface *pim_iface);

@@ -48,9 +48,32 @@ static void stop_protocols(struct iface *iface, enum stop_scope scope)
 	}
 }
 
-/* A reload says so at its end, when the protocols have taken the new settings. */
-static void links_changed(struct router *router)
+static void review_span(struct router *router, const struct span *span)
 {
+	FOREACH_FAMILY(family) {
+		if (span_prefix(span, family))
+			router_unicast_changed(router, span_prefix(span, family));
+	}
+}
+
+/* Names the paths that a change of the link may move. No unicast route tells those of a mesh. */
+static void review_paths(struct router *router, const struct iface *iface)
+{
+	const struct iface *macvlan;
+
+	if (iface->link.traits.full_mesh)
+		router_unicast_changed(router, NULL);
+	review_span(router, &iface->reached);
+	LIST_FOREACH(macvlan, &iface->macvlans, among_macvlans)
+		review_span(router, &macvlan->reached);
+	review_span(router, &router->core.reached_otherwise);
+	router->core.reached_otherwise = (struct span){0}; /* the new look-ups fill it again */
+}
+
+/* A reload says so at its end, when the protocols have taken the new settings. */
+static void link_changed(struct router *router, const struct iface *iface)
+{
+	review_paths(router, iface);
 	if (!router->reloading)
 		PROTOCOLS_NOTIFY(&router->core, links_changed);
 }
@@ -96,6 +119,13 @@ static bool must_wait(const struct iface *iface)
 
 	return !iface->enabled && !iface->link.loopback && !iface->link.enslaved &&
 	       platform->link_must_wait && platform->link_must_wait(platform, iface->link.ifindex);
+}
+
+static void wait_for_turn(struct router *router, const struct iface *iface)
+{
+	if (!timer_is_running(&router->turn_timer) || iface->link.ifindex < router->first_waiting)
+		router->first_waiting = iface->link.ifindex;
+	timer_lower(router->core.clock, &router->turn_timer, TURN_MS);
 }
 
 static bool enable(struct router *router, struct iface *iface, struct error *error)
@@ -187,7 +217,7 @@ static void reconcile(struct router *router, struct iface *iface)
 		disable(router, iface);
 	iface->config = config;
 	if (config && must_wait(iface)) {
-		timer_lower(router->core.clock, &router->retry_timer, TURN_MS);
+		wait_for_turn(router, iface);
 	} else if (!config || enable(router, iface, &error)) {
 		set_problem(iface, NULL);
 	} else {
@@ -197,7 +227,7 @@ static void reconcile(struct router *router, struct iface *iface)
 	reconcile_protocols(router, iface);
 	announce_policy(router, iface, old_policy);
 	if (was_enabled || iface->enabled)
-		links_changed(router);
+		link_changed(router, iface);
 }
 
 static bool is_incomplete(const struct iface *iface)
@@ -225,22 +255,38 @@ static void retry_timer_expired(struct timer *timer)
 	}
 }
 
+/* Goes on where the last turn ended, so that a start with many links passes each only once. */
+static void turn_timer_expired(struct timer *timer)
+{
+	struct router *router = CONTAINER_OF(timer, struct router, turn_timer);
+	struct iface first = {.link.ifindex = router->first_waiting};
+
+	for (struct iface *iface = RB_NFIND(iface_tree, &router->core.ifaces, &first);
+	     iface && !timer_is_running(timer); iface = RB_NEXT(iface_tree, NULL, iface)) {
+		if (iface->config && !iface->enabled && !iface->draining)
+			reconcile(router, iface);
+	}
+}
+
 static void detection_timer_expired(struct timer *timer)
 {
 	struct router *router = CONTAINER_OF(timer, struct router, detection_timer);
 	struct iface *iface;
 
 	RB_FOREACH(iface, iface_tree, &router->core.ifaces) {
-		if (iface->link.up && iface->detection_ends_ms)
-			reconcile_protocols(router, iface);
+		if (!iface->link.up || !iface->detection_ends_ms)
+			continue;
+		reconcile_protocols(router, iface);
+		link_changed(router, iface);
 	}
-	links_changed(router);
 }
 
-static void addresses_changed(struct router *router)
+static void addresses_changed(struct router *router, uint32_t ifindex)
 {
-	if (router_choose_own_address(router))
-		router_links_mend(router);
+	if (!router_choose_own_address(router, ifindex))
+		return;
+	router_links_mend(router);
+	router_unicast_changed(router, NULL); /* PIM may have started on links that borrow it */
 }
 
 /* The parent's protocols speak for the addresses of its macvlans. */
@@ -249,7 +295,7 @@ static void tell_parent(struct router *router, struct iface *parent)
 	if (!parent || !iface_is_active(parent))
 		return;
 	reconcile_protocols(router, parent);
-	links_changed(router);
+	link_changed(router, parent);
 }
 
 static void reconcile_macvlans(struct router *router, struct iface *parent)
@@ -289,23 +335,14 @@ static struct iface *add_iface(struct router *router, uint32_t ifindex)
 	return iface;
 }
 
-/* Without memory for the new addresses the old ones stand. */
-static bool take_link(struct iface *iface, const struct link *link)
+static void take_all_but_addresses(struct iface *iface, const struct link *link)
 {
 	struct link old = iface->link;
-	size_t size = link->address_count * sizeof(*link->addresses);
-	struct prefix *addresses = size ? core_alloc(iface->core, size) : NULL;
 
 	iface->link = *link;
+	iface->link.addresses = old.addresses;
+	iface->link.address_count = old.address_count;
 	iface->has_been_down |= !link->up;
-	if (size && !addresses) {
-		iface->link.addresses = old.addresses;
-		iface->link.address_count = old.address_count;
-		return false;
-	}
-	iface->link.addresses = size ? memcpy(addresses, link->addresses, size) : NULL;
-	memory_free((void *)old.addresses);
-	return true;
 }
 
 static void free_iface(struct router *router, struct iface *iface)
@@ -313,7 +350,7 @@ static void free_iface(struct router *router, struct iface *iface)
 	disable(router, iface);
 	router_macvlans_detach(iface);
 	RB_REMOVE(iface_tree, &router->core.ifaces, iface);
-	memory_free((void *)iface->link.addresses);
+	router_drop_addresses(router, iface);
 	memory_free(iface->own_policy);
 	memory_free(iface->problem);
 	memory_free(iface);
@@ -321,14 +358,17 @@ static void free_iface(struct router *router, struct iface *iface)
 
 static void remove_iface(struct router *router, struct iface *iface)
 {
+	uint32_t ifindex = iface->link.ifindex;
 	bool had_addresses = iface->link.address_count;
 	struct iface *parent = iface->parent;
 
+	review_paths(router, iface);
 	free_iface(router, iface);
 	tell_parent(router, parent);
-	addresses_changed(router);
-	if (had_addresses)
-		links_changed(router);
+	if (had_addresses) {
+		addresses_changed(router, ifindex);
+		PROTOCOLS_NOTIFY(&router->core, links_changed);
+	}
 }
 
 static void drain_timer_expired(struct timer *timer)
@@ -365,14 +405,17 @@ bool router_link_update(struct router *router, const struct link *link)
 		return false;
 
 	bool readdressed = !same_addresses(&iface->link, link);
-	bool taken = take_link(iface, link);
+	bool taken = !readdressed || router_take_addresses(router, iface, link);
+	take_all_but_addresses(iface, link);
 	router_macvlans_attach(iface, is_new);
 	reconcile_macvlans(router, iface);
 	reconcile(router, iface);
 	tell_parent(router, iface->parent);
 	if (readdressed) {
-		addresses_changed(router);
-		links_changed(router);
+		addresses_changed(router, link->ifindex);
+		link_changed(router, iface);
+	} else {
+		review_paths(router, iface);
 	}
 	return taken;
 }
@@ -385,7 +428,7 @@ void router_link_remove(struct router *router, uint32_t ifindex)
 		return;
 	if (iface->enabled) {
 		log_info("%s has gone", iface->link.name);
-		links_changed(router);
+		link_changed(router, iface);
 	}
 	iface->link.up = false; /* too late for goodbyes */
 	iface->gone = true;
@@ -444,7 +487,7 @@ void router_links_reconfigure(struct router *router)
 			stop_protocols(iface, STOP_DRAINED);
 	}
 
-	bool renamed = router_choose_own_address(router);
+	bool renamed = router_choose_own_address(router, 0);
 
 	/* Those that go make room for those that come. */
 	RB_FOREACH(iface, iface_tree, &core->ifaces) {
@@ -474,6 +517,7 @@ void router_links_init(struct router *router)
 	router_addresses_init(router);
 	timer_init(&router->detection_timer, detection_timer_expired);
 	timer_init(&router->retry_timer, retry_timer_expired);
+	timer_init(&router->turn_timer, turn_timer_expired);
 	timer_init(&router->drain_timer, drain_timer_expired);
 }
 
@@ -482,6 +526,7 @@ void router_links_stop(struct router *router)
 	struct iface *iface;
 
 	timer_stop(&router->retry_timer);
+	timer_stop(&router->turn_timer);
 	timer_stop(&router->drain_timer);
 	timer_stop(&router->detection_timer);
 	timer_stop(&router->first_choice_timer);

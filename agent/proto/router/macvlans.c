@@ -17,35 +17,45 @@ static bool has_vrrp_mac(const struct link *link)
 	       (link->mac[4] == 1 || link->mac[4] == 2);
 }
 
+static void set_siblings(struct iface *iface, struct iface_list *siblings)
+{
+	if (iface->siblings == siblings)
+		return;
+	if (iface->siblings)
+		LIST_REMOVE(iface, among_macvlans);
+	if (siblings)
+		LIST_INSERT_HEAD(siblings, iface, among_macvlans);
+	iface->siblings = siblings;
+}
+
 static void set_parent(struct iface *iface, struct iface *parent)
 {
-	if (iface->parent == parent)
-		return;
-	if (iface->parent)
-		LIST_REMOVE(iface, among_macvlans);
-	if (parent)
-		LIST_INSERT_HEAD(&parent->macvlans, iface, among_macvlans);
 	iface->parent = parent;
+	if (parent)
+		set_siblings(iface, &parent->macvlans);
+	else
+		set_siblings(iface, iface->link.parent ? &iface->core->orphans : NULL);
 }
 
 void router_macvlans_attach(struct iface *iface, bool is_new)
 {
-	struct iface *other;
+	struct iface *orphan, *next;
 
 	set_parent(iface, iface->link.parent ? core_iface(iface->core, iface->link.parent) : NULL);
 	if (!is_new)
 		return;
-	RB_FOREACH(other, iface_tree, &iface->core->ifaces) {
-		if (other->link.parent == iface->link.ifindex)
-			set_parent(other, iface);
+	LIST_FOREACH_SAFE(orphan, &iface->core->orphans, among_macvlans, next) {
+		if (orphan->link.parent == iface->link.ifindex)
+			set_parent(orphan, iface);
 	}
 }
 
 void router_macvlans_detach(struct iface *iface)
 {
-	set_parent(iface, NULL);
 	while (!LIST_EMPTY(&iface->macvlans))
 		set_parent(LIST_FIRST(&iface->macvlans), NULL);
+	iface->parent = NULL;
+	set_siblings(iface, NULL);
 }
 
 const struct iface_config *router_settings_of(const struct iface *iface)

@@ -11,6 +11,7 @@ static void mend(struct timer *timer)
 	struct router *router = CONTAINER_OF(timer, struct router, core.mend_timer);
 
 	router_links_mend(router);
+	router_unicast_changed(router, NULL);
 	PROTOCOLS_NOTIFY(&router->core, links_changed);
 	PROTOCOLS_NOTIFY(&router->core, mend);
 }

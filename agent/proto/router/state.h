@@ -10,7 +10,10 @@ struct router {
 	size_t enabled_count;
 	bool reloading;
 	struct addr own_address;  /* IPv4; lent to links that have none */
+	uint32_t own_ifindex;     /* of the link that has it, or 0 */
 	struct timer retry_timer; /* runs while an interface could not be started */
+	struct timer turn_timer;  /* runs while interfaces wait for the platform to take them */
+	uint32_t first_waiting;   /* no lower ifindex is among those */
 	struct timer drain_timer;
 	struct timer detection_timer;    /* until the first of the links' detection_ends_ms */
 	struct timer first_choice_timer; /* runs while own_address has not been used yet */
@@ -19,10 +22,17 @@ struct router {
 /* addresses.c */
 
 void router_addresses_init(struct router *router);
-/* Sets own_address and the Router-ID. Returns whether either has changed. */
-bool router_choose_own_address(struct router *router);
+/*
+ * Sets own_address and the Router-ID, after a change of the link with that ifindex, or with 0 of
+ * anything. Returns whether either has changed.
+ */
+bool router_choose_own_address(struct router *router, uint32_t changed);
 /* Sets iface->address. */
 void router_choose_link_addresses(struct router *router, struct iface *iface);
+/* Sets the addresses of iface->link. False without memory, and then the old ones stand. */
+bool router_take_addresses(struct router *router, struct iface *iface, const struct link *link);
+/* Before the interface is freed. */
+void router_drop_addresses(struct router *router, struct iface *iface);
 
 /* macvlans.c */
 
