@@ -1,38 +1,61 @@
 """Many interfaces that are there at the start, come and go, are configured away, and are left.
 
-up - r = veths = pods, with BFD toward `up`, whose link r attaches first. Each
-change of links has r look up all sources again, so a pod joins many, and none has a route.
+up - r = veths = pods, with BFD toward `up`, whose link r attaches first. The first
+pod joins many sources in both families. Half of them have a route through it, and half have none.
+One more in each family is attached to the link that comes and goes.
 """
 
 import signal
 import time
-from socket import AF_INET, SOCK_DGRAM
+from socket import AF_INET, AF_INET6, SOCK_DGRAM
 
 from tests.lab.network import Lab, describe_veth
-from tests.lab.node import Port
+from tests.lab.node import FAMILIES, Port, family_of
 from tests.lab.stream import MCAST_JOIN_SOURCE_GROUP, set_membership
 from tests.bench.agent.probes import BFD, bfd_watched, cpu_s, figure, heading, require
 
-COMINGS = 10
+COMINGS = 50
+IDLE_S = 10
 SOURCES = 10_000
 
 
+class PodPort(Port):
+    @property
+    def ifindex(self):
+        """Consecutive, as a kernel gives them out. The lab's are 256 apart, which puts them all
+        in one chain of the kernel's hash table, and makes each of its look-ups a walk."""
+        return 100_000 * self.node.number + self.subnet
+
+
 def add_pods(router, pods, numbers):
-    near, far = ([Port(node, f"pod{n}", 2 + n) for n in numbers] for node in (router, pods))
+    near, far = ([PodPort(node, f"pod{n}", 2 + n) for n in numbers] for node in (router, pods))
     router.ip(*(f"link add {describe_veth(one)} type veth peer {describe_veth(other)}"
                 for one, other in zip(near, far)))
-    router.ip(*(f"address add {port.address(AF_INET)}/24 dev {port.name}" for port in near))
+    router.ip(*(f"address add {port.address(AF_INET)}/24 dev {port.name}" for port in near),
+              *(f"address add {port.address(AF_INET6)}/64 dev {port.name} nodad" for port in near))
     for node, ports in ((pods, far), (router, near)):
         node.ip(*(f"link set {port.name} up" for port in ports))
 
 
-def join_unreachable_sources(router, port):
-    port.node.ip(f"address add {port.address(AF_INET)}/24 dev {port.name}")
-    for number in range(SOURCES):
-        tail = "{}.{}".format(*divmod(number, 256))
-        set_membership(port.node.open_socket(AF_INET, SOCK_DGRAM), MCAST_JOIN_SOURCE_GROUP,
-                       port.ifindex, f"232.5.{tail}", f"198.18.{tail}")
-    require("the routes", lambda: len(router.show("routes")) == SOURCES)
+def channel(number):
+    """A group and a source."""
+    routed, high, low = number // 2 % 2, *divmod(number, 256)
+    if number % 2:
+        return f"ff3e::5:{number:x}", f"2001:db8:{routed}::{number:x}"
+    return f"232.5.{high}.{low}", f"198.{18 + routed}.{high}.{low}"
+
+
+def join_sources(router, port, visitor):
+    port.node.sysctl(f"ipv6/conf/{port.name}/disable_ipv6", 0)
+    port.bring_up()
+    router.ip(f"route add 198.19.0.0/16 via {port.address(AF_INET)}",
+              f"route add 2001:db8:1::/48 via {port.address(AF_INET6)}")
+    channels = [channel(number) for number in range(SOURCES)]
+    channels += zip(("232.6.0.1", "ff3e::6:1"), map(visitor.address, FAMILIES))
+    for group, source in channels:
+        set_membership(port.node.open_socket(family_of(group), SOCK_DGRAM),
+                       MCAST_JOIN_SOURCE_GROUP, port.ifindex, group, source)
+    require("the routes", lambda: len(router.show("routes")) == len(channels))
 
 
 def attached(router):
@@ -43,11 +66,17 @@ def attached(router):
     return len(router.show("interfaces", state="up"))
 
 
-def timed(name, router, action):
+def cost_of(router, action):
+    """The seconds that pass, and those of the agent's CPU."""
     start, spent = time.monotonic(), cpu_s(router)
     action()
-    figure(f"{name}: time", time.monotonic() - start, "s")
-    figure(f"{name}: the agent's CPU", cpu_s(router) - spent, "s")
+    return time.monotonic() - start, cpu_s(router) - spent
+
+
+def timed(name, router, action):
+    passed, spent = cost_of(router, action)
+    figure(f"{name}: time", passed, "s")
+    figure(f"{name}: the agent's CPU", spent, "s")
 
 
 def measure(options):
@@ -73,6 +102,7 @@ def measure(options):
                 wait_for(count + 1)
                 router.ip(f"link delete pod{count}")
                 wait_for(count)
+            time.sleep(1)  # for what the agent puts off
 
         def restart():
             router.stop(signal.SIGTERM)
@@ -88,16 +118,23 @@ def measure(options):
             router.ip(*(f"link delete pod{n}" for n in doomed))
             wait_for(left - len(doomed))
 
+        start = time.monotonic()
         lab.start_daemons()
         with bfd_watched("Start", up.port):
-            timed("Start", router, lambda: wait_for(count))
+            wait_for(count)
+            figure("Start: time", time.monotonic() - start, "s")
+            figure("Start: the agent's CPU", cpu_s(router), "s", under=2.5)
         with bfd_watched(f"{SOURCES:,} joins", up.port):
-            join_unreachable_sources(router, Port(pods, "pod0", 2))
+            join_sources(router, PodPort(pods, "pod0", 2), Port(pods, f"pod{count}", 2 + count))
+        time.sleep(IDLE_S)  # until the hosts have repeated their reports
+        passed, spent = cost_of(router, lambda: time.sleep(IDLE_S))
+        idle = spent / passed
+        figure("Idle: the agent's share of a CPU", idle * 100, "%")
         with bfd_watched("One comes and goes", up.port):
-            spent = cpu_s(router)
-            come_and_go()
-            figure("One comes and goes: the agent's CPU", (cpu_s(router) - spent) / COMINGS * 1000,
-                   "ms")
+            passed, spent = cost_of(router, come_and_go)
+            figure("One comes and goes: the agent's CPU", spent / COMINGS * 1000, "ms")
+            figure("One comes and goes: the same, less the idle share",
+                   (spent - idle * passed) / COMINGS * 1000, "ms", under=2)
         start = time.monotonic()
         restart()
         figure("A restart that keeps forwarding: time", time.monotonic() - start, "s")
