@@ -2,7 +2,7 @@
 # then starts a second, parallel make, so that no compiler runs before its headers are there.
 PACKAGES_lab := $(PACKAGES_build) python3 iproute2 ethtool mount
 PACKAGES_test := $(PACKAGES_lab) libcriterion-dev libpcap-dev python3-pytest python3-pytest-xdist \
-	groff-base jq python3-scapy tshark util-linux
+	groff-base jq python3-scapy strace tshark util-linux
 PACKAGES_lint := $(PACKAGES_build) libcriterion-dev libpcap-dev clang-format clang-tidy shellcheck \
 	flake8 mypy
 

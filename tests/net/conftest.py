@@ -29,7 +29,7 @@ def turn(folder, alone):
 @pytest.fixture
 def lab_alone(lab):
     """A lab with no other beside it. Their links come and go under RTNL, the lock that all
-    namespaces share, and a daemon that asks about a link just then may wait for over 100 ms."""
+    namespaces share. A daemon that looks at its overlay's device just then may wait 100 ms."""
     return lab
 
 

@@ -66,7 +66,6 @@ def add_host(lab, router):
 
 
 @needs_prompt_joins
-@pytest.mark.usefixtures("lab_alone")
 def test_under_pfm(lab, path):
     """src - r1 - r2 - r3 - dst, with a member at each router."""
     src, r1, r2, r3, dst = line(lab, 3)
@@ -111,7 +110,6 @@ def assert_repeats_come_once_each(source, hosts, routers):
 
 
 @needs_prompt_joins
-@pytest.mark.usefixtures("lab_alone")
 def test_with_an_rp(lab):
     src, hosts, routers = start_with_an_rp(lab)
     assert_each_starts_whole(src, hosts, routers)

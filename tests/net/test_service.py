@@ -38,7 +38,7 @@ def test_capabilities_are_dropped_and_xdp_still_comes_later(lab, start, kept):
     tasks = {int(task.name): capabilities(task)
              for task in Path(f"/proc/{r1.process.pid}/task").iterdir()}
     assert tasks.pop(r1.process.pid) == kept
-    assert tasks and all(held == {BPF} for held in tasks.values())
+    assert sorted(tasks.values(), key=len) == [{BPF}, {BPF, NET_ADMIN}]
 
     lab.link(src, r1, dst)
     stream = Stream(src.port)

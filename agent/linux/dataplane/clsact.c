@@ -44,13 +44,14 @@ bool clsact_runs(uint32_t program_id, struct tc_place place)
 	return bpf_tc_query(&hook, &filter) == 0 && filter.prog_id == program_id;
 }
 
-/* A filter of classic BPF has no program ID. */
+/* A filter of classic BPF has no program ID. The spare that a failed move leaves counts as none. */
 static void note_filter(const struct nlmsghdr *message, uint32_t own_id, struct tc_rank *rank)
 {
 	const struct nlattr *filter[TCA_OPTIONS + 1], *options[TCA_BPF_ID + 1];
 	const struct tcmsg *header = netlink_parse(message, sizeof(*header), filter, TCA_OPTIONS);
 
-	if (!header || !header->tcm_handle || !filter[TCA_OPTIONS])
+	if (!header || !header->tcm_handle || header->tcm_handle == CLSACT_SPARE_HANDLE ||
+	    !filter[TCA_OPTIONS])
 		return;
 	netlink_index(mnl_attr_get_payload(filter[TCA_OPTIONS]),
 		      mnl_attr_get_payload_len(filter[TCA_OPTIONS]), options, TCA_BPF_ID);

@@ -142,8 +142,7 @@ bool dataplane_take_over(struct dataplane *dataplane, struct error *error)
 static void release(struct dataplane *dataplane)
 {
 	timer_stop(&dataplane->lease.timer);
-	timer_stop(&dataplane->supervision.timer);
-	rtnl_cancel(&dataplane->supervision.rtnl);
+	supervision_stop(&dataplane->supervision);
 	precedence_stop(&dataplane->precedence);
 	timer_stop(&dataplane->pin_watch.timer);
 	relay_stop(&dataplane->relay);

@@ -37,12 +37,12 @@ static bool makes_lists(unsigned offloads)
 	return offloads & OFFLOAD_GRO && offloads & OFFLOAD_GRO_LIST;
 }
 
-static void read_offloads(struct routed_link *routed)
+static void take_offloads(struct routed_link *routed, unsigned offloads)
 {
 	struct driver_watch *watch = &routed->driver;
 	unsigned before = watch->offloads;
 
-	offloads_get(routed_link_socket(routed), routed->ifindex, &watch->offloads);
+	watch->offloads = offloads;
 	routed->entry->forms_trains =
 		watch->trains != TRAINS_OFF && (watch->offloads & ~OFFLOAD_LRO) == TRAIN_OFFLOADS;
 	if (makes_lists(watch->offloads) && !makes_lists(before))
@@ -81,25 +81,20 @@ bool driver_needs_trust(const struct routed_link *routed)
 	return routed->driver.traits && routed->driver.traits->virtual_function;
 }
 
-bool driver_count_ring_drops(const struct routed_link *routed, uint64_t *dropped)
+const char *driver_ring_statistics(const struct routed_link *routed)
 {
-	const struct driver_traits *traits = routed->driver.traits;
-
-	return traits && traits->ring_drops &&
-	       ethtool_sum_statistics(routed_link_socket(routed), routed->ifindex,
-				      traits->ring_drops, dropped);
+	return routed->driver.traits ? routed->driver.traits->ring_drops : NULL;
 }
 
 /* True if the count of CPUs without a channel has changed. */
-static bool read_channels(struct routed_link *routed)
+static bool take_channels(struct routed_link *routed, const struct driver_reading *reading)
 {
 	struct driver_watch *watch = &routed->driver;
-	uint32_t channels, cpus;
 
-	if (!watch->traits || !watch->traits->channel_per_cpu)
+	if (!reading->counts_channels)
 		return false;
-	ethtool_sending_channels(routed_link_socket(routed), routed->ifindex, &channels);
-	cpus = process_cpu_numbers();
+
+	uint32_t channels = reading->channels, cpus = process_cpu_numbers();
 	if (channels >= cpus)
 		channels = cpus = 0;
 	if (channels == watch->channels && cpus == watch->cpus)
@@ -114,34 +109,48 @@ static bool read_channels(struct routed_link *routed)
 	return true;
 }
 
+void driver_prepare(const struct routed_link *routed, struct driver_reading *reading)
+{
+	reading->counts_channels = routed->driver.traits && routed->driver.traits->channel_per_cpu;
+}
+
+void driver_ask(struct netlink *netlink, uint32_t ifindex, struct driver_reading *reading)
+{
+	int fd = mnl_socket_get_fd(netlink->socket);
+
+	offloads_get(fd, ifindex, &reading->offloads);
+	if (reading->counts_channels)
+		ethtool_sending_channels(fd, ifindex, &reading->channels);
+}
+
+void driver_take(struct routed_link *routed, const struct driver_reading *reading)
+{
+	take_offloads(routed, reading->offloads);
+	if (take_channels(routed, reading))
+		xdp_choice_review_output(routed);
+}
+
 void driver_configure(struct routed_link *routed, enum trains_mode trains)
 {
 	struct driver_watch *watch = &routed->driver;
 	bool turn_on = trains == TRAINS_ON && watch->trains != TRAINS_ON;
+	struct driver_reading reading = {0};
 
 	if (!ifindex_is_device(routed->ifindex))
 		return;
 	if (routed->hardware && !watch->traits)
 		identify(routed);
-	read_channels(routed);
 	watch->trains = trains;
 	bool refused = turn_on && !offloads_set(routed_link_socket(routed), routed->ifindex,
 						TRAIN_OFFLOADS, OFFLOAD_GRO_LIST);
 	const char *reason = refused ? strerror(errno) : "its driver does not allow it";
-	read_offloads(routed);
+	driver_prepare(routed, &reading);
+	driver_ask(&routed->dataplane->netlink, routed->ifindex, &reading);
+	take_channels(routed, &reading);
+	take_offloads(routed, reading.offloads);
 	if (turn_on && !routed->entry->forms_trains)
 		log_warning(
 			"%s: cannot turn on GRO and rx-udp-gro-forwarding for packet-trains: %s",
 			routed->name, reason);
-	link_drops_check(routed);
-}
-
-void driver_check(struct routed_link *routed)
-{
-	if (!ifindex_is_device(routed->ifindex))
-		return;
-	read_offloads(routed);
-	if (read_channels(routed))
-		xdp_choice_review_output(routed);
 	link_drops_check(routed);
 }

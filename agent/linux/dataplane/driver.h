@@ -1,7 +1,7 @@
 /* What a link's driver does out of our programs' sight, and what is known of particular drivers. */
 #pragma once
 
-#include "lib/base/util.h"
+#include "linux/os/netlink.h"
 #include "proto/config/link_modes.h"
 
 struct routed_link;
@@ -17,12 +17,21 @@ struct driver_watch {
 
 /* When a link is enabled or its settings change. Only TRAINS_ON changes anything on the device. */
 void driver_configure(struct routed_link *routed, enum trains_mode trains);
-/* Nothing announces these changes, so each link is checked in turn. */
-void driver_check(struct routed_link *routed);
+
+struct driver_reading {
+	bool counts_channels;
+	unsigned offloads;
+	uint32_t channels;
+};
+
+/* Nothing announces these changes, so they are the steps of a struct link_check. */
+void driver_prepare(const struct routed_link *routed, struct driver_reading *reading);
+void driver_ask(struct netlink *netlink, uint32_t ifindex, struct driver_reading *reading);
+void driver_take(struct routed_link *routed, const struct driver_reading *reading);
 
 /* Only for the drivers of which something is known. */
 bool driver_is(const struct routed_link *routed, const char *name);
-/* False if the driver keeps no such count, or none that we know. */
-bool driver_count_ring_drops(const struct routed_link *routed, uint64_t *dropped);
+/* The pattern of its statistics of XDP frames that found no room. NULL if we know of none. */
+const char *driver_ring_statistics(const struct routed_link *routed);
 /* A virtual function of an SR-IOV card, which hears groups only if its host trusts it. */
 bool driver_needs_trust(const struct routed_link *routed);

@@ -6,6 +6,7 @@
 #include "lib/base/log.h"
 #include "linux/dataplane/state.h"
 #include "linux/os/device.h"
+#include "linux/os/ethtool.h"
 
 struct copies {
 	uint64_t xdp, tc;
@@ -37,16 +38,32 @@ static uint64_t take_reading(struct routed_link *routed, struct drop_count *coun
 	return began ? gain : 0;
 }
 
-static void check_device(struct routed_link *routed, struct copies before)
+void link_drops_prepare(struct routed_link *routed, struct drops_reading *reading)
 {
-	uint64_t dropped;
+	struct copies before = copies_sent(routed);
+	struct drop_count *ring = &routed->drops.ring;
 
 	routed->drops.device.sent_by_next = before.xdp + before.tc;
-	if (!device_count_dropped(&routed->dataplane->netlink, routed->ifindex, &dropped))
-		return;
+	ring->sent_by_next = before.xdp;
+	/* Some drivers ask their firmware for each reading, so an idle ring is left alone. */
+	if (ring->known && ring->sent == before.xdp)
+		ring->growing = false;
+	else
+		reading->ring_statistics = driver_ring_statistics(routed);
+}
 
-	struct copies after = copies_sent(routed);
-	dropped = take_reading(routed, &routed->drops.device, dropped, after.xdp + after.tc);
+void link_drops_ask(struct netlink *netlink, uint32_t ifindex, struct drops_reading *reading)
+{
+	reading->has_device = device_count_dropped(netlink, ifindex, &reading->device);
+	reading->has_ring = reading->ring_statistics &&
+			    ethtool_sum_statistics(mnl_socket_get_fd(netlink->socket), ifindex,
+						   reading->ring_statistics, &reading->ring);
+}
+
+static void take_device(struct routed_link *routed, uint64_t count, struct copies after)
+{
+	uint64_t dropped = take_reading(routed, &routed->drops.device, count, after.xdp + after.tc);
+
 	if (dropped)
 		log_warning("%s dropped %" PRIu64 " packets that it was given to send; %s",
 			    routed->name, dropped,
@@ -55,32 +72,33 @@ static void check_device(struct routed_link *routed, struct copies before)
 				    : "if bursts do that, raise net.core.netdev_max_backlog");
 }
 
-/* Some drivers ask their firmware for each reading, so an idle ring is left alone. */
-static void check_ring(struct routed_link *routed, struct copies before)
+static void take_ring(struct routed_link *routed, uint64_t count, struct copies after)
 {
-	struct drop_count *count = &routed->drops.ring;
-	uint64_t dropped;
+	uint64_t dropped = take_reading(routed, &routed->drops.ring, count, after.xdp);
 
-	count->sent_by_next = before.xdp;
-	if (count->known && count->sent == before.xdp) {
-		count->growing = false;
-		return;
-	}
-	if (!driver_count_ring_drops(routed, &dropped))
-		return;
-	dropped = take_reading(routed, count, dropped, copies_sent(routed).xdp);
 	if (dropped)
 		log_warning("%s: its XDP ring was full, and dropped %" PRIu64 " copies or more; "
 			    "enlarge it with `ethtool -G`, or set dataplane: tc to queue bursts",
 			    routed->name, dropped);
 }
 
+void link_drops_take(struct routed_link *routed, const struct drops_reading *reading)
+{
+	struct copies after = copies_sent(routed);
+
+	if (reading->has_device)
+		take_device(routed, reading->device, after);
+	if (reading->has_ring)
+		take_ring(routed, reading->ring, after);
+}
+
 void link_drops_check(struct routed_link *routed)
 {
-	struct copies before = copies_sent(routed);
+	struct drops_reading reading = {0};
 
-	check_device(routed, before);
-	check_ring(routed, before);
+	link_drops_prepare(routed, &reading);
+	link_drops_ask(&routed->dataplane->netlink, routed->ifindex, &reading);
+	link_drops_take(routed, &reading);
 }
 
 /* Most links have no queue, and adding up their counters for each survey would be wasted. */

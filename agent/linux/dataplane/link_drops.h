@@ -5,8 +5,7 @@
  */
 #pragma once
 
-#include <stdbool.h>
-#include <stdint.h>
+#include "linux/os/netlink.h"
 
 struct routed_link;
 
@@ -23,7 +22,18 @@ struct link_drops {
 	struct drop_count device, qdisc, ring;
 };
 
-/* Reads the counts of the device and the ring. */
+/* The counts of the device and the ring. */
+struct drops_reading {
+	const char *ring_statistics; /* NULL if the ring is not to be read */
+	bool has_device, has_ring;
+	uint64_t device, ring;
+};
+
+/* The steps of a struct link_check, on a zeroed reading. */
+void link_drops_prepare(struct routed_link *routed, struct drops_reading *reading);
+void link_drops_ask(struct netlink *netlink, uint32_t ifindex, struct drops_reading *reading);
+void link_drops_take(struct routed_link *routed, const struct drops_reading *reading);
+/* All three at once. */
 void link_drops_check(struct routed_link *routed);
 /* All qdiscs are read at once, between these two. */
 void link_drops_before_survey(struct routed_link *routed);

@@ -9,15 +9,13 @@
 #include "linux/dataplane/device.h"
 #include "linux/dataplane/state.h"
 #include "linux/dataplane/tcx.h"
-#include "linux/os/process.h"
 
 /* A sweep takes this long at most, however many links there are. */
 #define SWEEP_MS SECONDS(4)
-#define PAUSE_MAX_MS 500
 #define SLICE_LINKS 256
-#define SLICE_US 10000
 #define MOVE_PAUSE_MS 5
-#define RELAY_REST_MS SECONDS(2) /* longer than any pause of the sweep */
+#define RELAY_CHECK_MS 500
+#define RELAY_REST_MS SECONDS(2) /* longer than that */
 
 /*
  * The other program's owner may put it back as we do ours. So each move doubles the wait before the
@@ -29,16 +27,6 @@
 
 static const char *const side_names[] = {
 	[HOOK_PIN_INGRESS] = "ingress", [HOOK_PIN_EGRESS] = "egress"};
-
-static struct routed_link *next_link(const struct dataplane *dataplane,
-				     struct precedence_task *task)
-{
-	const struct programs *programs = &dataplane->programs;
-	uint32_t ifindex = programs->interfaces[task->next_slot].ifindex;
-
-	task->next_slot = (task->next_slot + 1) % programs->interface_slots;
-	return ifindex ? routed_links_find(dataplane, ifindex) : NULL;
-}
 
 static bool is_due(const struct routed_link *routed, enum hook_pin side)
 {
@@ -106,45 +94,122 @@ static void note_rank(struct routed_link *routed, enum hook_pin side, uint32_t a
 	describe_problem(routed);
 }
 
-/* False if our program is not on the hook at all. */
-static bool check_side(struct routed_link *routed, enum hook_pin side)
-{
-	const struct tc_side *own = &routed->tc.sides[side];
-	struct tc_place place = {routed->ifindex, side};
-	struct tc_rank rank;
+/* The sweep. */
 
-	if (!own->attached || !(own->link_fd >= 0 ? tcx_rank(own->program_id, place, &rank)
-						  : clsact_rank(&routed->dataplane->netlink,
-								own->program_id, place, &rank)))
-		return true;
-	note_rank(routed, side, rank.present ? rank.ahead_id : 0);
-	return rank.present;
+struct side_findings {
+	uint32_t program_id; /* 0 if ours has not been attached */
+	bool tcx;
+	bool known;
+	struct tc_rank rank;
+};
+
+struct findings {
+	struct side_findings sides[2];
+	/* A peer's link has no hook but that of the overlay's device. */
+	const struct bpf_program *overlay_program;
+	uint32_t overlay_device;
+};
+
+static struct side_findings prepare_side(const struct tc_side *own)
+{
+	return (struct side_findings){.program_id = own->attached ? own->program_id : 0,
+				      .tcx = own->link_fd >= 0};
 }
 
-/* A peer's link has no hook but that of the overlay's device. */
-static void check_peer(struct routed_link *routed)
+static void ask_side(struct netlink *netlink, struct tc_place place, struct side_findings *side)
+{
+	side->known = side->program_id &&
+		      (side->tcx ? tcx_rank(side->program_id, place, &side->rank)
+				 : clsact_rank(netlink, side->program_id, place, &side->rank));
+}
+
+static void take_side(struct routed_link *routed, enum hook_pin side,
+		      const struct side_findings *found)
+{
+	if (found->known)
+		note_rank(routed, side, found->rank.present ? found->rank.ahead_id : 0);
+}
+
+static bool prepare(struct routed_link *routed, void *sheet)
 {
 	struct dataplane *dataplane = routed->dataplane;
+	struct findings *findings = sheet;
 	struct overlay_path path;
-	uint32_t ahead_id;
 
-	if (!bpf_map_lookup_elem(MAP_FD(dataplane, overlay_paths), &routed->ifindex, &path) &&
-	    tc_hook_own_device_rival(&dataplane->netlink,
-				     dataplane->programs.router->progs.xpimd_overlay, path.device,
-				     &ahead_id))
-		note_rank(routed, HOOK_PIN_INGRESS, ahead_id);
+	if (ifindex_is_device(routed->ifindex)) {
+		FOREACH_SIDE(side)
+			findings->sides[side] = prepare_side(&routed->tc.sides[side]);
+		return !routed->inherited;
+	}
+	if (bpf_map_lookup_elem(MAP_FD(dataplane, overlay_paths), &routed->ifindex, &path))
+		return false;
+	findings->overlay_program = dataplane->programs.router->progs.xpimd_overlay;
+	findings->overlay_device = path.device;
+	return true;
+}
+
+static void ask(struct netlink *netlink, uint32_t ifindex, void *sheet)
+{
+	struct findings *findings = sheet;
+	struct side_findings *ingress = &findings->sides[HOOK_PIN_INGRESS];
+
+	if (findings->overlay_program) {
+		ingress->rank.present = true;
+		ingress->known =
+			tc_hook_own_device_rival(netlink, findings->overlay_program,
+						 findings->overlay_device, &ingress->rank.ahead_id);
+		return;
+	}
+	FOREACH_SIDE(side)
+		ask_side(netlink, (struct tc_place){ifindex, side}, &findings->sides[side]);
+}
+
+static void take(struct routed_link *routed, const void *sheet)
+{
+	const struct findings *findings = sheet;
+	struct dataplane *dataplane = routed->dataplane;
+	struct precedence *precedence = &dataplane->precedence;
+
+	FOREACH_SIDE(side) {
+		const struct side_findings *found = &findings->sides[side];
+		const struct tc_side *own = &routed->tc.sides[side];
+
+		take_side(routed, side, found);
+		if (!findings->overlay_program &&
+		    (own->attached ? found->known && !found->rank.present : !own->missing))
+			supervision_suspect(routed);
+		if (is_due(routed, side) && !precedence->move.list)
+			timer_lower(dataplane->clock, &precedence->move_timer, MOVE_PAUSE_MS);
+	}
+}
+
+static const struct link_check sweep = {
+	.sheet_size = sizeof(struct findings),
+	.prepare = prepare,
+	.ask = ask,
+	.take = take,
+	.slice = SLICE_LINKS,
+	.round_ms = SWEEP_MS,
+};
+
+/* The relay. */
+
+static void ask_about_relay(struct rtnl_inquiry *inquiry, struct netlink *netlink)
+{
+	struct relay_contest *contest = CONTAINER_OF(inquiry, struct relay_contest, inquiry);
+
+	tc_hook_own_device_rival(netlink, contest->program, contest->exit, &contest->ahead_id);
 }
 
 /* The relay only saves time, so it is not used while another program is ahead there. */
-static void check_relay(struct dataplane *dataplane)
+static void take_relay(struct rtnl_inquiry *inquiry)
 {
+	struct dataplane *dataplane =
+		CONTAINER_OF(inquiry, struct dataplane, precedence.relay.inquiry);
 	struct precedence *precedence = &dataplane->precedence;
-	uint32_t ahead_id = 0;
+	uint32_t ahead_id =
+		precedence->relay.exit == dataplane->relay.exit ? precedence->relay.ahead_id : 0;
 
-	if (dataplane->relay.ifindex || precedence->avoids_relay)
-		tc_hook_own_device_rival(&dataplane->netlink,
-					 dataplane->programs.router->progs.xpimd_relay,
-					 dataplane->relay.exit, &ahead_id);
 	if (ahead_id && !precedence->avoids_relay) {
 		dataplane->links.departed.verdicts[VERDICT_HOOK_DISPLACED]++;
 		log_warning("%s has been put ahead of ours on the relay device; until it goes, TC "
@@ -163,50 +228,32 @@ static void check_relay(struct dataplane *dataplane)
 	}
 }
 
-static void check_link(struct routed_link *routed)
+static void on_relay_due(struct timer *timer)
 {
-	struct dataplane *dataplane = routed->dataplane;
-	struct precedence_task *moves = &dataplane->precedence.moves;
+	struct dataplane *dataplane = CONTAINER_OF(timer, struct dataplane, precedence.relay.timer);
+	struct relay_contest *contest = &dataplane->precedence.relay;
 
-	if (!ifindex_is_device(routed->ifindex))
-		check_peer(routed);
-	FOREACH_SIDE(side) {
-		if (!check_side(routed, side) && !dataplane_link_must_wait(dataplane, 0))
-			supervision_repair(routed);
-		if (is_due(routed, side) && !moves->rtnl.list)
-			timer_lower(dataplane->clock, &moves->timer, MOVE_PAUSE_MS);
-	}
+	timer_start(dataplane->clock, timer, RELAY_CHECK_MS);
+	if (contest->inquiry.pending ||
+	    (!dataplane->relay.ifindex && !dataplane->precedence.avoids_relay))
+		return;
+	contest->program = dataplane->programs.router->progs.xpimd_relay;
+	contest->exit = dataplane->relay.exit;
+	rtnl_inquire(dataplane->gate, &dataplane->netlink, &contest->inquiry);
 }
 
-static void sweep_slice(struct rtnl_waiter *waiter)
-{
-	struct dataplane *dataplane = CONTAINER_OF(waiter, struct dataplane, precedence.sweep.rtnl);
-	struct precedence_task *sweep = &dataplane->precedence.sweep;
-	int64_t end_us = process_monotonic_us() + SLICE_US;
-	time_ms checked = 0, count = (time_ms)dataplane->links.count;
-
-	for (uint32_t i = 0; i < dataplane->programs.interface_slots && checked < SLICE_LINKS;
-	     i++) {
-		struct routed_link *routed = next_link(dataplane, sweep);
-
-		if (!routed)
-			continue;
-		check_link(routed);
-		checked++;
-		if (process_monotonic_us() >= end_us)
-			break;
-	}
-	check_relay(dataplane);
-	timer_start(dataplane->clock, &sweep->timer,
-		    count ? MIN(1 + SWEEP_MS * checked / count, PAUSE_MAX_MS) : PAUSE_MAX_MS);
-}
+/* Moves. */
 
 static void move(struct routed_link *routed, enum hook_pin side)
 {
 	struct dataplane *dataplane = routed->dataplane;
 	struct tc_contest *contest = &routed->tc.contests[side];
+	struct side_findings found = prepare_side(&routed->tc.sides[side]);
 
-	check_side(routed, side); /* the sweep's finding may be seconds old */
+	/* The sweep's finding may be seconds old. */
+	ask_side(&dataplane->netlink, (struct tc_place){routed->ifindex, side}, &found);
+	take_side(routed, side, &found);
+	routed_link_outdate(routed);
 	if (!contest->ahead_id)
 		return;
 	contest->failure = -overtake(&dataplane->precedence.overtaker, routed->ifindex, side,
@@ -221,34 +268,30 @@ static void move(struct routed_link *routed, enum hook_pin side)
 
 static void move_next(struct rtnl_waiter *waiter)
 {
-	struct dataplane *dataplane = CONTAINER_OF(waiter, struct dataplane, precedence.moves.rtnl);
-	struct precedence_task *moves = &dataplane->precedence.moves;
+	struct dataplane *dataplane = CONTAINER_OF(waiter, struct dataplane, precedence.move);
+	struct precedence *precedence = &dataplane->precedence;
+	struct routed_link *routed = routed_links_from(dataplane, precedence->next_to_move);
 
-	for (uint32_t i = 0; i < dataplane->programs.interface_slots; i++) {
-		struct routed_link *routed = next_link(dataplane, moves);
-
+	for (size_t i = 0; i < dataplane->links.count; i++) {
+		if (!routed)
+			routed = routed_links_next(dataplane, NULL);
 		FOREACH_SIDE(side) {
-			if (!routed || !is_due(routed, side))
+			if (!is_due(routed, side))
 				continue;
 			move(routed, side);
-			timer_start(dataplane->clock, &moves->timer, MOVE_PAUSE_MS);
+			precedence->next_to_move = routed->ifindex + 1;
+			timer_start(dataplane->clock, &precedence->move_timer, MOVE_PAUSE_MS);
 			return;
 		}
+		routed = routed_links_next(dataplane, routed);
 	}
-}
-
-static void on_sweep_due(struct timer *timer)
-{
-	struct dataplane *dataplane = CONTAINER_OF(timer, struct dataplane, precedence.sweep.timer);
-
-	rtnl_await(dataplane->gate, &dataplane->precedence.sweep.rtnl, sweep_slice);
 }
 
 static void on_move_due(struct timer *timer)
 {
-	struct dataplane *dataplane = CONTAINER_OF(timer, struct dataplane, precedence.moves.timer);
+	struct dataplane *dataplane = CONTAINER_OF(timer, struct dataplane, precedence.move_timer);
 
-	rtnl_await(dataplane->gate, &dataplane->precedence.moves.rtnl, move_next);
+	rtnl_await(dataplane->gate, &dataplane->precedence.move, move_next);
 }
 
 void precedence_start(struct dataplane *dataplane)
@@ -257,20 +300,22 @@ void precedence_start(struct dataplane *dataplane)
 
 	precedence->overtaker =
 		(struct overtaker){.programs = &dataplane->programs, .pins = &dataplane->pins};
-	timer_init(&precedence->sweep.timer, on_sweep_due);
-	timer_init(&precedence->moves.timer, on_move_due);
-	timer_start(dataplane->clock, &precedence->sweep.timer, PAUSE_MAX_MS);
-}
-
-static void stop_task(struct precedence_task *task)
-{
-	timer_stop(&task->timer);
-	rtnl_cancel(&task->rtnl);
+	precedence->relay.inquiry =
+		(struct rtnl_inquiry){.ask = ask_about_relay, .take = take_relay};
+	link_round_start(&precedence->sweep, dataplane, &sweep);
+	timer_init(&precedence->move_timer, on_move_due);
+	timer_init(&precedence->relay.timer, on_relay_due);
+	timer_start(dataplane->clock, &precedence->relay.timer, RELAY_CHECK_MS);
 }
 
 void precedence_stop(struct precedence *precedence)
 {
-	stop_task(&precedence->sweep);
-	stop_task(&precedence->moves);
+	struct dataplane *dataplane = CONTAINER_OF(precedence, struct dataplane, precedence);
+
+	link_round_stop(&precedence->sweep);
+	timer_stop(&precedence->relay.timer);
+	rtnl_withdraw(dataplane->gate, &precedence->relay.inquiry);
+	timer_stop(&precedence->move_timer);
+	rtnl_cancel(&precedence->move);
 	overtaker_close(&precedence->overtaker);
 }

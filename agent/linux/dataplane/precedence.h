@@ -5,24 +5,27 @@
  */
 #pragma once
 
-#include "lib/base/timer.h"
+#include "linux/dataplane/link_round.h"
 #include "linux/dataplane/overtake.h"
-#include "linux/os/rtnl_gate.h"
 
-struct dataplane;
-
-/* Goes round the table of interfaces. */
-struct precedence_task {
+/* The relay is no routed link, so it has an inquiry of its own. */
+struct relay_contest {
 	struct timer timer;
-	struct rtnl_waiter rtnl;
-	uint32_t next_slot;
+	struct rtnl_inquiry inquiry;
+	const struct bpf_program *program;
+	uint32_t exit;
+	uint32_t ahead_id;
 };
 
 struct precedence {
-	struct precedence_task sweep;
-	struct precedence_task moves;
-	struct overtaker overtaker;
+	struct link_round sweep;
+	struct relay_contest relay;
 	bool avoids_relay;
+
+	struct timer move_timer;
+	struct rtnl_waiter move;
+	uint32_t next_to_move; /* an ifindex */
+	struct overtaker overtaker;
 };
 
 void precedence_start(struct dataplane *dataplane);

@@ -2,11 +2,10 @@
 
 #include <string.h>
 
+#include "linux/dataplane/device.h"
 #include "linux/dataplane/state.h"
 
 #define SURVEY_PERIOD_MS 500
-/* With many links, this keeps the surveys to about a thousandth of the time. */
-#define SURVEY_PERIOD_PER_QDISC_MS 2
 
 /* The kinds that kernels and distributions give a link by themselves. */
 static bool is_default(const struct qdisc *qdisc)
@@ -20,80 +19,84 @@ static bool is_default(const struct qdisc *qdisc)
 	return false;
 }
 
-struct survey {
-	struct dataplane *dataplane;
-	time_ms period_ms;
+/* What a survey has shown of one link. */
+struct listed {
+	char chosen[QDISC_KIND_SIZE];
+	struct qdisc root;
 };
 
-static void on_listed(void *context, const struct qdisc *qdisc)
+static bool prepare(struct routed_link *routed, void *sheet)
 {
-	struct survey *survey = context;
-	struct routed_link *routed = routed_links_find(survey->dataplane, qdisc->ifindex);
-
-	survey->period_ms += SURVEY_PERIOD_PER_QDISC_MS;
-	if (!routed)
-		return;
-	if (qdisc->root)
-		routed->queue.listed_root = *qdisc;
-	if (!is_default(qdisc) && !routed->queue.listed_chosen[0])
-		memcpy(routed->queue.listed_chosen, qdisc->kind, QDISC_KIND_SIZE);
+	(void)sheet;
+	link_drops_before_survey(routed);
+	return ifindex_is_device(routed->ifindex);
 }
 
-static void take_listed(struct routed_link *routed)
+static void on_listed(void *sheets, const struct qdisc *qdisc)
+{
+	struct listed *listed = link_sheets_find(sheets, qdisc->ifindex);
+
+	if (!listed)
+		return;
+	if (qdisc->root)
+		listed->root = *qdisc;
+	if (!is_default(qdisc) && !listed->chosen[0])
+		memcpy(listed->chosen, qdisc->kind, QDISC_KIND_SIZE);
+}
+
+static bool list(struct netlink *netlink, struct link_sheets *sheets)
+{
+	return qdiscs_list(netlink, on_listed, sheets);
+}
+
+static void take_listed(struct routed_link *routed, const struct listed *listed)
 {
 	struct link_queue *queue = &routed->queue;
-	const struct qdisc *root = &queue->listed_root;
+	const struct qdisc *root = &listed->root;
 	bool same_root = root->handle == queue->root.handle && root->drops >= queue->root.drops &&
 			 strcmp(root->kind, queue->root.kind) == 0;
-	bool changed = !queue->known || strcmp(queue->chosen, queue->listed_chosen) != 0;
+	bool changed = !queue->known || strcmp(queue->chosen, listed->chosen) != 0;
 
 	if (queue->known)
 		queue->dropped += root->drops - (same_root ? queue->root.drops : 0);
 	queue->known = true;
 	queue->root = *root;
-	memcpy(queue->chosen, queue->listed_chosen, QDISC_KIND_SIZE);
+	memcpy(queue->chosen, listed->chosen, QDISC_KIND_SIZE);
 	if (changed)
 		xdp_choice_review_output(routed);
 }
 
+static void take(struct routed_link *routed, const void *sheet)
+{
+	const struct listed *listed = sheet;
+
+	/* A list skips links when others are deleted meanwhile. */
+	if (listed->root.kind[0])
+		take_listed(routed, listed);
+	link_drops_after_survey(routed);
+}
+
+static const struct link_check survey = {
+	.sheet_size = sizeof(struct listed),
+	.prepare = prepare,
+	.list = list,
+	.take = take,
+	.round_ms = SURVEY_PERIOD_MS,
+};
+
 void queues_survey(struct dataplane *dataplane)
 {
-	struct survey survey = {dataplane, 0};
-
-	FOREACH_ROUTED_LINK(routed, dataplane) {
-		routed->queue.listed_chosen[0] = '\0';
-		routed->queue.listed_root = (struct qdisc){0};
-		link_drops_before_survey(routed);
-	}
-	if (qdiscs_list(&dataplane->netlink, on_listed, &survey)) {
-		FOREACH_ROUTED_LINK(routed, dataplane) {
-			/* A list skips links when others are deleted meanwhile. */
-			if (routed->queue.listed_root.kind[0])
-				take_listed(routed);
-			link_drops_after_survey(routed);
-		}
-	}
-	timer_start(dataplane->clock, &dataplane->queues.timer,
-		    MAX(survey.period_ms, SURVEY_PERIOD_MS));
-}
-
-static void on_turn(struct rtnl_waiter *waiter)
-{
-	queues_survey(CONTAINER_OF(waiter, struct dataplane, queues.rtnl));
-}
-
-static void on_survey_due(struct timer *timer)
-{
-	struct dataplane *dataplane = CONTAINER_OF(timer, struct dataplane, queues.timer);
-
-	rtnl_await(dataplane->gate, &dataplane->queues.rtnl, on_turn);
+	link_round_list_now(&dataplane->queues.surveys);
 }
 
 static void on_notice(void *context, const struct qdisc *qdisc)
 {
 	struct routed_link *routed = routed_links_find(context, qdisc->ifindex);
 
-	if (!routed || is_default(qdisc) || routed->queue.chosen[0])
+	if (!routed || is_default(qdisc))
+		return;
+	routed_link_outdate(routed);
+	if (routed->queue.chosen[0])
 		return;
 	memcpy(routed->queue.chosen, qdisc->kind, QDISC_KIND_SIZE);
 	xdp_choice_review_output(routed);
@@ -101,15 +104,13 @@ static void on_notice(void *context, const struct qdisc *qdisc)
 
 bool queues_open(struct dataplane *dataplane, struct error *error)
 {
-	timer_init(&dataplane->queues.timer, on_survey_due);
-	timer_start(dataplane->clock, &dataplane->queues.timer, SURVEY_PERIOD_MS);
+	link_round_start(&dataplane->queues.surveys, dataplane, &survey);
 	return qdiscs_subscribe(&dataplane->queues.notices, error);
 }
 
 void queues_close(struct queues *queues)
 {
-	timer_stop(&queues->timer);
-	rtnl_cancel(&queues->rtnl);
+	link_round_stop(&queues->surveys);
 	netlink_close(&queues->notices);
 }
 

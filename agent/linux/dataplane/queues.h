@@ -5,8 +5,8 @@
  */
 #pragma once
 
+#include "linux/dataplane/link_round.h"
 #include "linux/os/qdisc.h"
-#include "linux/os/rtnl_gate.h"
 
 struct dataplane;
 struct routed_link;
@@ -16,16 +16,11 @@ struct link_queue {
 	char chosen[QDISC_KIND_SIZE]; /* the kind of a qdisc that is no default; else empty */
 	struct qdisc root;
 	uint64_t dropped; /* by this root and those before it */
-
-	/* What the list that is being read has shown so far. */
-	char listed_chosen[QDISC_KIND_SIZE];
-	struct qdisc listed_root;
 };
 
 struct queues {
 	struct netlink notices;
-	struct timer timer;
-	struct rtnl_waiter rtnl;
+	struct link_round surveys;
 };
 
 /* Whether it succeeds or not, queues_close undoes it. */
@@ -34,5 +29,5 @@ void queues_close(struct queues *queues);
 int queues_fd(const struct queues *queues);
 void queues_poll(struct dataplane *dataplane);
 
-/* Lists them now. That takes time for each link in the namespace, routed or not. */
+/* Lists them now, which may wait for RTNL, and takes time for each link, routed or not. */
 void queues_survey(struct dataplane *dataplane);

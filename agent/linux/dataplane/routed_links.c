@@ -19,9 +19,10 @@
 #define XDP_LINGER_MS SECONDS(60)
 
 /*
- * Attaching or detaching with tcx waits for RCU, about 13 ms a hook, and the event loop waits with
- * it. So a turn does one link of each. A thread would not help: the kernel holds its lock on all
- * links meanwhile. Before the first turn no neighbour is waiting, and a small router starts whole.
+ * Detaching with tcx waits for RCU, about 13 ms a hook, and on most kernels so does attaching. The
+ * event loop waits with it, so a turn does one link of each. Threads could not share a wait: the
+ * kernel holds its lock on all links meanwhile. Before the first turn no neighbour is waiting, and
+ * a small router starts whole.
  */
 #define ATTACHES_AT_START 4
 
@@ -59,6 +60,22 @@ struct routed_link *routed_links_next(const struct dataplane *dataplane, struct 
 				: RB_MIN(routed_link_tree, tree);
 	while (routed && !routed->entry);
 	return routed;
+}
+
+struct routed_link *routed_links_from(const struct dataplane *dataplane, uint32_t ifindex)
+{
+	struct routed_link wanted;
+
+	wanted.ifindex = ifindex;
+
+	struct routed_link *routed = RB_NFIND(
+		routed_link_tree, (struct routed_link_tree *)&dataplane->links.tree, &wanted);
+	return !routed || routed->entry ? routed : routed_links_next(dataplane, routed);
+}
+
+void routed_link_outdate(struct routed_link *routed)
+{
+	routed->epoch = ++routed->dataplane->links.last_epoch;
 }
 
 int routed_link_socket(const struct routed_link *routed)
@@ -193,6 +210,7 @@ bool routed_link_attach_tc(struct routed_link *routed, struct error *error)
 	struct link link = {.ifindex = routed->ifindex, .ethernet = routed->ethernet};
 
 	memcpy(link.name, routed->name, sizeof(link.name));
+	routed_link_outdate(routed);
 	dataplane->links.attaches += ifindex_is_device(routed->ifindex);
 	timer_lower(dataplane->clock, &dataplane->links.pause_timer, 1);
 	return tc_hook_attach(&dataplane->programs, &dataplane->pins, &link, &routed->tc, error);
@@ -321,6 +339,7 @@ bool dataplane_link_enable(struct dataplane *dataplane, const struct link *link,
 			xdp_choice_detach(routed);
 	}
 	identify(routed, link);
+	routed_link_outdate(routed);
 
 	/* A driver that refused XDP may take it at another MTU. */
 	bool reconsider = !routed->entry || routed->mode != setup->dataplane ||

@@ -17,6 +17,8 @@ struct routed_link {
 	char name[LINK_NAME_SIZE];
 	bool inherited;          /* its TC programs are another agent's */
 	struct interface *entry; /* in the programs' table; NULL while the link lingers */
+	uint32_t epoch;          /* see routed_link_outdate */
+	bool suspect; /* a hook seems to be lost, and it awaits its turn to be repaired */
 	struct timer linger_timer;
 	bool leaving; /* it only awaits its turn to be detached */
 	TAILQ_ENTRY(routed_link) in_leaving;
@@ -38,6 +40,7 @@ struct routed_links {
 	RB_HEAD(routed_link_tree, routed_link) tree;
 	size_t count;
 	size_t xdp_count;
+	uint32_t last_epoch;
 	struct xdp_waiting xdp_waiting;
 	struct dataplane_counters departed;
 
@@ -59,11 +62,16 @@ bool routed_link_attach_tc(struct routed_link *routed, struct error *error);
 /* Counts and logs it. False if the link itself has gone, which the agent is about to hear. */
 bool routed_link_note_loss(struct routed_link *routed, const char *hook);
 
+/* What the gate's thread is reading of the link is older than what the loop now knows. */
+void routed_link_outdate(struct routed_link *routed);
+
 /* NULL unless the link is enabled. */
 struct routed_link *routed_links_find(const struct dataplane *dataplane, uint32_t ifindex);
 /* The enabled link after that one, or with NULL the first. */
 struct routed_link *routed_links_next(const struct dataplane *dataplane,
 				      struct routed_link *routed);
+/* The first enabled link with that ifindex or a higher one. */
+struct routed_link *routed_links_from(const struct dataplane *dataplane, uint32_t ifindex);
 #define FOREACH_ROUTED_LINK(routed, dataplane)                                           \
 	for (struct routed_link * (routed) = routed_links_next(dataplane, NULL); routed; \
 	     (routed) = routed_links_next(dataplane, routed))

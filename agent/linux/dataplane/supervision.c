@@ -3,13 +3,20 @@
 #include <inttypes.h>
 
 #include "lib/base/log.h"
+#include "linux/dataplane/device.h"
 #include "linux/dataplane/state.h"
-#include "linux/os/process.h"
+#include "linux/os/device.h"
 
-#define ROUND_MS 500
-#define LINKS_PER_ROUND 64
-/* A check takes microseconds, but first waits for whoever holds the kernel's lock on all links. */
-#define ROUND_BUDGET_MS 10
+#define LINKS_PER_SLICE 64
+#define DEVMAPS_RETRY_MS 500
+#define REPAIR_PAUSE_MS 5
+
+struct findings {
+	struct driver_reading driver;
+	struct drops_reading drops;
+	bool runs_xdp, has_xdp_id;
+	uint32_t xdp_id;
+};
 
 static void log_drops(struct routed_link *routed)
 {
@@ -36,50 +43,115 @@ void supervision_repair(struct routed_link *routed)
 {
 	struct error error;
 
-	driver_check(routed);
 	if (tc_hook_is_lost(routed->ifindex, &routed->tc) && routed_link_note_loss(routed, "TC") &&
 	    !routed_link_attach_tc(routed, &error))
 		log_warning("%s; trying again", error.text);
 	xdp_choice_repair(routed);
 }
 
-static void check_links(struct rtnl_waiter *waiter)
+/* One link a turn, since attaching may wait for RCU. */
+static void repair_next(struct rtnl_waiter *waiter)
 {
-	struct dataplane *dataplane = CONTAINER_OF(waiter, struct dataplane, supervision.rtnl);
-	const struct programs *programs = &dataplane->programs;
-	uint32_t *slot = &dataplane->supervision.next_slot;
-	time_ms end_ms = process_monotonic_us() / 1000 + ROUND_BUDGET_MS;
-	size_t checked = 0;
+	struct dataplane *dataplane = CONTAINER_OF(waiter, struct dataplane, supervision.repair);
 
-	for (uint32_t i = 0; i < programs->interface_slots && checked < LINKS_PER_ROUND &&
-			     !dataplane_link_must_wait(dataplane, 0);
-	     i++) {
-		struct routed_link *routed =
-			routed_links_find(dataplane, programs->interfaces[*slot].ifindex);
-
-		*slot = (*slot + 1) % programs->interface_slots;
-		if (!routed)
+	FOREACH_ROUTED_LINK(routed, dataplane) {
+		if (!routed->suspect)
 			continue;
-		if (!routed->inherited)
-			supervision_repair(routed);
-		log_drops(routed);
-		checked++;
-		if (process_monotonic_us() / 1000 >= end_ms)
-			break;
+		routed->suspect = false;
+		supervision_repair(routed);
+		timer_start(dataplane->clock, &dataplane->supervision.repair_timer,
+			    REPAIR_PAUSE_MS);
+		return;
 	}
-	timer_start(dataplane->clock, &dataplane->supervision.timer, ROUND_MS);
 }
 
-static void on_round_due(struct timer *timer)
+static void on_repair_due(struct timer *timer)
 {
-	struct dataplane *dataplane = CONTAINER_OF(timer, struct dataplane, supervision.timer);
+	struct dataplane *dataplane =
+		CONTAINER_OF(timer, struct dataplane, supervision.repair_timer);
+
+	rtnl_await(dataplane->gate, &dataplane->supervision.repair, repair_next);
+}
+
+void supervision_suspect(struct routed_link *routed)
+{
+	struct dataplane *dataplane = routed->dataplane;
+
+	routed->suspect = true;
+	timer_lower(dataplane->clock, &dataplane->supervision.repair_timer, REPAIR_PAUSE_MS);
+}
+
+static bool prepare(struct routed_link *routed, void *sheet)
+{
+	struct findings *findings = sheet;
+
+	log_drops(routed);
+	if (routed->inherited || !ifindex_is_device(routed->ifindex))
+		return false;
+	driver_prepare(routed, &findings->driver);
+	link_drops_prepare(routed, &findings->drops);
+	findings->runs_xdp = routed->xdp.attached;
+	return true;
+}
+
+static void ask(struct netlink *netlink, uint32_t ifindex, void *sheet)
+{
+	struct findings *findings = sheet;
+
+	driver_ask(netlink, ifindex, &findings->driver);
+	link_drops_ask(netlink, ifindex, &findings->drops);
+	findings->has_xdp_id =
+		findings->runs_xdp && device_xdp_id(netlink, ifindex, &findings->xdp_id);
+}
+
+/* Ours alone, or a dispatcher in which ours has been seen. */
+static bool is_known_xdp(const struct routed_link *routed, uint32_t id)
+{
+	return id &&
+	       (id == routed->xdp.seen || programs_find_xdp(&routed->dataplane->programs, id) >= 0);
+}
+
+static void take(struct routed_link *routed, const void *sheet)
+{
+	const struct findings *findings = sheet;
+
+	driver_take(routed, &findings->driver);
+	link_drops_take(routed, &findings->drops);
+	if (findings->has_xdp_id && !is_known_xdp(routed, findings->xdp_id))
+		supervision_suspect(routed);
+}
+
+static const struct link_check check = {
+	.sheet_size = sizeof(struct findings),
+	.prepare = prepare,
+	.ask = ask,
+	.take = take,
+	.slice = LINKS_PER_SLICE,
+};
+
+static void on_devmaps_due(struct timer *timer)
+{
+	struct dataplane *dataplane =
+		CONTAINER_OF(timer, struct dataplane, supervision.devmaps_timer);
 
 	devmaps_retry(dataplane);
-	rtnl_await(dataplane->gate, &dataplane->supervision.rtnl, check_links);
+	timer_start(dataplane->clock, timer, DEVMAPS_RETRY_MS);
 }
 
 void supervision_start(struct dataplane *dataplane)
 {
-	timer_init(&dataplane->supervision.timer, on_round_due);
-	timer_start(dataplane->clock, &dataplane->supervision.timer, ROUND_MS);
+	struct supervision *supervision = &dataplane->supervision;
+
+	link_round_start(&supervision->round, dataplane, &check);
+	timer_init(&supervision->repair_timer, on_repair_due);
+	timer_init(&supervision->devmaps_timer, on_devmaps_due);
+	timer_start(dataplane->clock, &supervision->devmaps_timer, DEVMAPS_RETRY_MS);
+}
+
+void supervision_stop(struct supervision *supervision)
+{
+	link_round_stop(&supervision->round);
+	timer_stop(&supervision->devmaps_timer);
+	timer_stop(&supervision->repair_timer);
+	rtnl_cancel(&supervision->repair);
 }

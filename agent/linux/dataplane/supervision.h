@@ -1,18 +1,22 @@
-/* Nothing announces a removed hook or a policer's drops, so the links are checked in turn. */
+/*
+ * Nothing announces a removed XDP program, a driver's changes or a policer's drops, so the links
+ * are checked in turn. precedence.c looks at the TC hooks. A hook that seems lost is repaired here.
+ */
 #pragma once
 
-#include "lib/base/timer.h"
-#include "linux/os/rtnl_gate.h"
-
-struct dataplane;
-struct routed_link;
+#include "linux/dataplane/link_round.h"
 
 struct supervision {
-	struct timer timer;
-	struct rtnl_waiter rtnl;
-	uint32_t next_slot;
+	struct link_round round;
+	struct timer devmaps_timer;
+	struct timer repair_timer;
+	struct rtnl_waiter repair;
 };
 
 void supervision_start(struct dataplane *dataplane);
-/* One link's turn: attaches again whatever has been removed. */
+/* Safe without a start too. */
+void supervision_stop(struct supervision *supervision);
+/* Has supervision_repair called for it soon. */
+void supervision_suspect(struct routed_link *routed);
+/* Looks at the link's hooks, and attaches again whatever has been removed. */
 void supervision_repair(struct routed_link *routed);

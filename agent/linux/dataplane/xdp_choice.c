@@ -103,7 +103,6 @@ static void set_attached(struct routed_link *routed, bool attached)
 		return;
 	if (attached)
 		devmaps_stock(dataplane);
-	xdp_features_watch(dataplane);
 	output_sets_review(dataplane, 0);
 }
 

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "lib/base/log.h"
+#include "linux/dataplane/device.h"
 #include "linux/dataplane/state.h"
 
 /* From linux/netdev.h, which is newer than the oldest headers that we build with. */
@@ -118,23 +119,12 @@ static int on_answer(const struct nlmsghdr *message, void *context)
 	return MNL_CB_OK;
 }
 
-static struct mnl_socket *open_socket(void)
-{
-	struct mnl_socket *socket = mnl_socket_open2(NETLINK_GENERIC, SOCK_CLOEXEC | SOCK_NONBLOCK);
-
-	if (socket && mnl_socket_bind(socket, 0, MNL_SOCKET_AUTOPID)) {
-		mnl_socket_close(socket);
-		return NULL;
-	}
-	return socket;
-}
-
 static bool subscribe(struct xdp_features *features)
 {
 	union buffer buffer;
 
-	features->requests = open_socket();
-	features->notices = open_socket();
+	features->requests = netlink_socket_open(NETLINK_GENERIC);
+	features->notices = netlink_socket_open(NETLINK_GENERIC);
 	mnl_attr_put_strz(start_request(&buffer, GENL_ID_CTRL, CTRL_CMD_GETFAMILY, NLM_F_ACK),
 			  CTRL_ATTR_FAMILY_NAME, "netdev");
 	return features->requests && features->notices &&
@@ -143,52 +133,80 @@ static bool subscribe(struct xdp_features *features)
 				      &features->notice_group, sizeof(features->notice_group));
 }
 
-/* An ifindex of 0 asks about all. */
-static void query(struct xdp_features *features, uint32_t ifindex, mnl_cb_t handler, void *context)
+struct listed {
+	uint16_t family;
+	bool seen;
+	unsigned abilities;
+};
+
+static bool prepare(struct routed_link *routed, void *sheet)
 {
+	((struct listed *)sheet)->family = routed->dataplane->features.family;
+	return ifindex_is_device(routed->ifindex);
+}
+
+static int on_listed(const struct nlmsghdr *message, void *sheets)
+{
+	uint32_t ifindex = 0;
+	unsigned abilities = read_abilities(message, &ifindex);
+	struct listed *listed = link_sheets_find(sheets, ifindex);
+
+	if (listed) {
+		listed->seen = true;
+		listed->abilities = abilities;
+	}
+	return MNL_CB_OK;
+}
+
+/* The thread's own socket is of another bus. */
+static bool list(struct netlink *netlink, struct link_sheets *sheets)
+{
+	const struct listed *first = link_sheets_first(sheets);
+	struct mnl_socket *socket = netlink_socket_open(NETLINK_GENERIC);
 	union buffer buffer;
 
-	if (!features->requests)
-		return;
-	struct nlmsghdr *request = start_request(&buffer, features->family, NETDEV_GET,
-						 ifindex ? NLM_F_ACK : NLM_F_DUMP);
-	if (ifindex)
-		mnl_attr_put_u32(request, NETDEV_IFINDEX, ifindex);
-	if (exchange(features->requests, &buffer, handler, context))
-		return;
-	/* What is left of a broken answer must not be taken for the next one. */
-	while (mnl_socket_recvfrom(features->requests, &buffer, sizeof(buffer)) > 0)
-		continue;
+	(void)netlink;
+	if (!socket)
+		return false;
+	start_request(&buffer, first->family, NETDEV_GET, NLM_F_DUMP);
+	exchange(socket, &buffer, on_listed, sheets);
+	mnl_socket_close(socket);
+	return true; /* each row stands by itself */
 }
 
-static void refresh(struct rtnl_waiter *waiter)
+/* A notice may have overtaken the list, so a difference is asked about again. */
+static void take(struct routed_link *routed, const void *sheet)
 {
-	struct dataplane *dataplane = CONTAINER_OF(waiter, struct dataplane, features.rtnl);
+	const struct listed *listed = sheet;
+	unsigned abilities = routed->xdp.abilities;
 
-	query(&dataplane->features, 0, on_device, dataplane);
-	xdp_features_watch(dataplane);
+	if (!listed->seen || listed->abilities == abilities)
+		return;
+	xdp_features_get(routed->dataplane, routed->ifindex, &abilities);
+	xdp_choice_set_abilities(routed->dataplane, routed->ifindex, abilities);
 }
 
-static void on_refresh(struct timer *timer)
-{
-	struct dataplane *dataplane = CONTAINER_OF(timer, struct dataplane, features.refresh_timer);
-
-	rtnl_await(dataplane->gate, &dataplane->features.rtnl, refresh);
-}
+static const struct link_check refresh = {
+	.sheet_size = sizeof(struct listed),
+	.prepare = prepare,
+	.list = list,
+	.take = take,
+	.round_ms = REFRESH_PERIOD_MS,
+};
 
 void xdp_features_open(struct dataplane *dataplane)
 {
-	timer_init(&dataplane->features.refresh_timer, on_refresh);
-	if (subscribe(&dataplane->features))
+	if (subscribe(&dataplane->features)) {
+		link_round_start(&dataplane->features.refreshes, dataplane, &refresh);
 		return;
+	}
 	log_debug("the kernel does not tell which interfaces can transmit XDP frames");
 	xdp_features_close(&dataplane->features);
 }
 
 void xdp_features_close(struct xdp_features *features)
 {
-	timer_stop(&features->refresh_timer);
-	rtnl_cancel(&features->rtnl);
+	link_round_stop(&features->refreshes);
 	if (features->requests)
 		mnl_socket_close(features->requests);
 	if (features->notices)
@@ -201,16 +219,20 @@ int xdp_features_fd(const struct xdp_features *features)
 	return features->notices ? mnl_socket_get_fd(features->notices) : -1;
 }
 
-void xdp_features_watch(struct dataplane *dataplane)
-{
-	if (dataplane->features.requests && dataplane->links.xdp_count)
-		timer_lower(dataplane->clock, &dataplane->features.refresh_timer,
-			    REFRESH_PERIOD_MS);
-}
-
 void xdp_features_get(struct dataplane *dataplane, uint32_t ifindex, unsigned *abilities)
 {
-	query(&dataplane->features, ifindex, on_answer, abilities);
+	struct xdp_features *features = &dataplane->features;
+	union buffer buffer;
+
+	if (!features->requests)
+		return;
+	mnl_attr_put_u32(start_request(&buffer, features->family, NETDEV_GET, NLM_F_ACK),
+			 NETDEV_IFINDEX, ifindex);
+	if (exchange(features->requests, &buffer, on_answer, abilities))
+		return;
+	/* What is left of a broken answer must not be taken for the next one. */
+	while (mnl_socket_recvfrom(features->requests, &buffer, sizeof(buffer)) > 0)
+		continue;
 }
 
 void xdp_features_poll(struct dataplane *dataplane)
@@ -223,7 +245,7 @@ void xdp_features_poll(struct dataplane *dataplane)
 
 		if (size < 0) {
 			if (errno == ENOBUFS)
-				timer_lower(dataplane->clock, &features->refresh_timer, 0);
+				link_round_hurry(&features->refreshes);
 			return;
 		}
 		mnl_cb_run(&buffer, (size_t)size, 0, 0, on_device, dataplane);

@@ -5,10 +5,7 @@
  */
 #pragma once
 
-#include "lib/base/timer.h"
-#include "linux/os/rtnl_gate.h"
-
-struct dataplane;
+#include "linux/dataplane/link_round.h"
 
 /* The kernel's own bits. */
 enum xdp_ability {
@@ -23,8 +20,7 @@ struct xdp_features {
 	struct mnl_socket *notices;
 	uint16_t family;
 	uint32_t notice_group;
-	struct timer refresh_timer;
-	struct rtnl_waiter rtnl;
+	struct link_round refreshes; /* in case a notice is lost, or a driver sends none */
 };
 
 void xdp_features_open(struct dataplane *dataplane);
@@ -37,5 +33,3 @@ int xdp_features_fd(const struct xdp_features *features);
 void xdp_features_get(struct dataplane *dataplane, uint32_t ifindex, unsigned *abilities);
 /* Changes go to xdp_choice_set_abilities. */
 void xdp_features_poll(struct dataplane *dataplane);
-/* Asks about all every second, for as long as XDP is attached anywhere. */
-void xdp_features_watch(struct dataplane *dataplane);

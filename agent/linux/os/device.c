@@ -137,6 +137,20 @@ uint32_t device_mtu(struct netlink *netlink, uint32_t ifindex)
 								: 0;
 }
 
+bool device_xdp_id(struct netlink *netlink, uint32_t ifindex, uint32_t *out)
+{
+	const struct nlattr *attributes[IFLA_XDP + 1], *xdp[IFLA_XDP_DRV_PROG_ID + 1] = {0};
+
+	if (!describe(netlink, ifindex, attributes, IFLA_XDP))
+		return false;
+	if (attributes[IFLA_XDP])
+		netlink_index(mnl_attr_get_payload(attributes[IFLA_XDP]),
+			      mnl_attr_get_payload_len(attributes[IFLA_XDP]), xdp,
+			      IFLA_XDP_DRV_PROG_ID);
+	*out = netlink_u32(xdp[IFLA_XDP_DRV_PROG_ID]);
+	return true;
+}
+
 bool device_count_dropped(struct netlink *netlink, uint32_t ifindex, uint64_t *out)
 {
 	const size_t offset = offsetof(struct rtnl_link_stats64, tx_dropped);

@@ -25,5 +25,7 @@ bool device_is_operational(struct netlink *netlink, uint32_t ifindex);
 bool device_has_alias(struct netlink *netlink, uint32_t ifindex, const char *alias);
 /* 0 on failure. */
 uint32_t device_mtu(struct netlink *netlink, uint32_t ifindex);
+/* The ID of the XDP program that its driver runs, or 0. */
+bool device_xdp_id(struct netlink *netlink, uint32_t ifindex, uint32_t *out);
 /* The packets that its driver has dropped instead of sending them. */
 bool device_count_dropped(struct netlink *netlink, uint32_t ifindex, uint64_t *out);

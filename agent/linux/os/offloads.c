@@ -16,8 +16,8 @@
 static const char *const names[] = {"rx-gro", "rx-udp-gro-forwarding", "rx-gro-list", "rx-lro"};
 
 /* Where the running kernel keeps each of them, which is the same for every device. */
-static uint32_t positions[ARRAY_SIZE(names)];
-static uint32_t block_count;
+static _Thread_local uint32_t positions[ARRAY_SIZE(names)];
+static _Thread_local uint32_t block_count;
 
 #define WITH_ROOM(head_type, bytes)                     \
 	union {                                         \

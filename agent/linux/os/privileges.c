@@ -97,10 +97,15 @@ bool privileges_drop(bool xdp, struct error *error)
 			 strerror(errno));
 }
 
-/* Whatever makes this fail also fails privileges_drop, which reports it. */
+/* Whatever makes these fail also fails privileges_drop, which reports it. */
 void privileges_drop_worker(void)
 {
 	keep_only(BIT(CAP_BPF));
+}
+
+void privileges_drop_inquirer(void)
+{
+	keep_only(BIT(CAP_BPF) | BIT(CAP_NET_ADMIN));
 }
 
 static bool find_group(const char *name, gid_t *id)

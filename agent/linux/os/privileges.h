@@ -1,6 +1,6 @@
 /*
  * Checking capabilities, and giving them up for good. They belong to a thread, so each thread drops
- * its own: one that is started before privileges_drop calls privileges_drop_worker first.
+ * its own: one that is started before privileges_drop calls one of the two functions after it.
  */
 #pragma once
 
@@ -12,6 +12,8 @@ bool privileges_check(struct error *error);
 bool privileges_drop(bool xdp, struct error *error);
 /* Keeps only the right to update BPF maps. */
 void privileges_drop_worker(void);
+/* Keeps only the right to ask which programs are on a hook. */
+void privileges_drop_inquirer(void);
 
 /* Lets the members of a group, by name or number, connect to a socket that only we could. */
 bool privileges_share_socket(const char *path, const char *group, struct error *error);

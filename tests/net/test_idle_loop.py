@@ -1,0 +1,49 @@
+"""An idle agent's event loop leaves all waiting for the kernel's lock on links to a thread."""
+
+import re
+import subprocess
+from contextlib import contextmanager
+from pathlib import Path
+
+from flowing import flowing_line
+from tests.lab.wait import wait_until
+
+# Any request over netlink counts, and so does a tcx link's description.
+TAKES_RTNL = re.compile(r"(socket|sendto|sendmsg)\(.*AF_NETLINK|SIOCETHTOOL|BPF_PROG_QUERY|"
+                        r"BPF_OBJ_GET_INFO_BY_FD.*bpf.link")
+# Of the checks of each link. All other periodic questions come up at least twice in that many.
+ROUNDS = 6
+
+
+@contextmanager
+def traced(router, path):
+    """Yields a function that gives the calls that take the lock, each with its thread's name."""
+    pid = router.process.pid
+    names = {task.name: (task / "comm").read_text().strip()
+             for task in Path(f"/proc/{pid}/task").iterdir()}
+    path.touch()
+    tracer = subprocess.Popen(["strace", "-qq", "-f", "-y", "-o", path, "-p", str(pid),
+                               "-e", "trace=socket,sendto,sendmsg,ioctl,bpf"])
+    try:
+        yield lambda: [(names[line.split()[0]], line) for line in path.read_text().splitlines()
+                       if TAKES_RTNL.search(line)]
+    finally:
+        tracer.terminate()
+        tracer.wait()
+
+
+def rounds_left_to_the_thread(calls, links):
+    """Since the last call of any other thread, which the start may still account for."""
+    readings = 0
+    for thread, call in calls:
+        readings = readings + ("SIOCETHTOOL" in call) if thread == "xpimd-rtnl" else 0
+    return readings // links, [call for thread, call in calls if thread != "xpimd-rtnl"][-3:]
+
+
+def test_only_the_thread_asks_about_links(lab, path, tmp_path):
+    router, stream, viewer = flowing_line(lab, path)
+    with traced(router, tmp_path / "calls") as calls:
+        wait_until(f"{ROUNDS} rounds of checks with no call by the loop",
+                   lambda: rounds_left_to_the_thread(calls(), len(router.ports)),
+                   lambda seen: seen[0] >= ROUNDS)
+    stream.assert_delivered(viewer)
