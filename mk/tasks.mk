@@ -1,7 +1,7 @@
 # The tasks that set a machine up for themselves. Each installs the packages that it lacks and only
 # then starts a second, parallel make, so that no compiler runs before its headers are there.
 PACKAGES_lab := $(PACKAGES_build) python3 iproute2 ethtool mount
-PACKAGES_test := $(PACKAGES_lab) libcriterion-dev libpcap-dev python3-pytest python3-pytest-xdist \
+PACKAGES_test := $(PACKAGES_lab) nftables libcriterion-dev libpcap-dev python3-pytest python3-pytest-xdist \
 	groff-base jq python3-scapy strace tshark util-linux
 PACKAGES_lint := $(PACKAGES_build) libcriterion-dev libpcap-dev clang-format clang-tidy shellcheck \
 	flake8 mypy

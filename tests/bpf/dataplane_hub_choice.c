@@ -141,6 +141,9 @@ Test(hub_choice, an_output_stands_aside_while_something_would_be_skipped)
 		 true},
 		{"tc filter add dev r2 egress prio 7 bpf bytecode-file /sys/fs/bpf/classic",
 		 "tc filter del dev r2 egress prio 7", "skip a TC filter", true},
+		{"nft add table netdev t ; add chain netdev t c { type filter hook egress device "
+		 "r2 priority 0 ; }",
+		 "nft delete table netdev t", "nftables has a chain", false},
 		{"ethtool -K r2 tx off", "ethtool -K r2 tx on", "tx-checksumming is off", false},
 	};
 
@@ -158,14 +161,21 @@ Test(hub_choice, an_output_stands_aside_while_something_would_be_skipped)
 	assert_all_share();
 }
 
-Test(hub_choice, a_filter_on_ingress_is_no_obstacle)
+Test(hub_choice, what_is_on_ingress_is_no_obstacle)
 {
 	hub_rig_start(5);
 	prepare_filter();
 	rig_run("tc filter add dev r2 ingress prio 7 bpf bytecode-file /sys/fs/bpf/classic");
+	rig_run("nft add table netdev t ; add chain netdev t c { type filter hook ingress device "
+		"r2 priority 0 ; }");
 	rig_drain();
-	AWAIT(TAILQ_EMPTY(&rig.dataplane->share_watch.due));
 	cr_assert_eq(rig_route_status(&flows[0]).shared_outputs, 5);
+
+	/* By then both have been seen. */
+	rig_run("nft add chain netdev t d { type filter hook egress device r5 priority 0 ; }");
+	rig_run("ethtool -K r2 gso off");
+	hub_rig_await_shared(4);
+	expect_both_families(UP_TO(5), UP_TO(4));
 }
 
 Test(hub_choice, an_output_stands_aside_for_a_tcx_program)

@@ -168,7 +168,8 @@ Test(relay, a_successor_that_has_no_use_for_it_still_replaces_the_program)
 	dataplane_hand_over(rig.dataplane);
 	rig.dataplane = rig_open(RIG_PIN_DIR, &error);
 	cr_assert(rig.dataplane && dataplane_take_over(rig.dataplane, &error), "%s", error.text);
-	cr_assert(tc_hook_own_device_runs(rig.dataplane->programs.router->progs.xpimd_relay, exit));
+	cr_assert(own_end_runs(&rig.dataplane->netlink, exit,
+			       rig.dataplane->programs.router->progs.xpimd_relay));
 }
 
 Test(relay, is_not_made_while_no_route_needs_it)

@@ -2,12 +2,17 @@
 #include <netinet/in.h>
 
 #include <linux/gen_stats.h>
+#include <linux/netfilter.h>
+#include <linux/netfilter/nf_tables.h>
+#include <linux/netfilter/nfnetlink.h>
 #include <linux/nexthop.h>
 #include <linux/xfrm.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "fuzz/support/harness.h"
+#include "linux/dataplane/egress.h"
+#include "linux/os/nft_egress.h"
 #include "linux/os/qdisc.h"
 #include "linux/os/rtnl.h"
 #include "linux/os/xfrm_table.h"
@@ -41,6 +46,22 @@ static void check_xfrm(struct nlmsghdr *message, uint16_t type)
 	FOREACH_FAMILY(family)
 		require(xfrm_table_state(&table, &link, &addresses[family].addr) != IPSEC_READY);
 	xfrm_table_clear(&table);
+}
+
+static void check_egress(struct nlmsghdr *message)
+{
+	static const uint16_t types[] = {RTM_NEWLINK, RTM_DELLINK, RTM_NEWQDISC, RTM_NEWTFILTER};
+	struct nft_egress rules = {.count = NFT_EGRESS_DEVICES_MAX - 2};
+	uint32_t ifindex;
+
+	for (size_t i = 0; i < ARRAY_SIZE(types); i++) {
+		message->nlmsg_type = types[i];
+		egress_decode_notice(message, &ifindex);
+	}
+	nft_egress_decode(message, &rules);
+	require(rules.count <= NFT_EGRESS_DEVICES_MAX);
+	for (size_t i = 0; i < rules.count; i++)
+		require(nft_egress_covers(&rules, rules.devices[i].name));
 }
 
 static void count_link(void *count, uint32_t ifindex)
@@ -84,6 +105,7 @@ void fuzz_one(struct reader input)
 	message->nlmsg_type = RTM_NEWQDISC;
 	if (qdisc_decode(message, &qdisc))
 		require(strlen(qdisc.kind) > 0 && strlen(qdisc.kind) < QDISC_KIND_SIZE);
+	check_egress(message);
 	check_xfrm(message, XFRM_MSG_NEWPOLICY);
 	check_xfrm(message, XFRM_MSG_NEWSA);
 	message->nlmsg_type = XFRM_MSG_DELSA;
@@ -132,6 +154,22 @@ static void seed_qdisc(void)
 	struct nlattr *nest = mnl_attr_nest_start(message, TCA_STATS2);
 	mnl_attr_put(message, TCA_STATS_QUEUE, sizeof(queue), &queue);
 	mnl_attr_nest_end(message, nest);
+	seed(message);
+}
+
+static void seed_chain(void)
+{
+	struct nlmsghdr *message =
+		begin(&(struct nfgenmsg){NFPROTO_NETDEV}, sizeof(struct nfgenmsg));
+	struct nlattr *hook = mnl_attr_nest_start(message, NFTA_CHAIN_HOOK);
+
+	mnl_attr_put_u32(message, NFTA_HOOK_HOOKNUM, htonl(NF_NETDEV_EGRESS));
+
+	struct nlattr *devices = mnl_attr_nest_start(message, NFTA_HOOK_DEVS);
+	for (int i = 0; i < 3; i++)
+		mnl_attr_put_strz(message, NFTA_DEVICE_NAME + i % 2, "eth0");
+	mnl_attr_nest_end(message, devices);
+	mnl_attr_nest_end(message, hook);
 	seed(message);
 }
 
@@ -189,6 +227,7 @@ void fuzz_seeds(void)
 	seed_xfrm();
 	seed_link();
 	seed_qdisc();
+	seed_chain();
 	seed_family(AF_INET, 4);
 	seed_family(AF_INET6, 16);
 }

@@ -5,7 +5,10 @@ import subprocess
 from contextlib import contextmanager
 from pathlib import Path
 
-from flowing import flowing_line
+import pytest
+
+from flowing import flowing_line, flowing_through_relay
+from sharing import sharing_star
 from tests.lab.wait import wait_until
 
 # Any request over netlink counts, and so does a tcx link's description.
@@ -40,10 +43,12 @@ def rounds_left_to_the_thread(calls, links):
     return readings // links, [call for thread, call in calls if thread != "xpimd-rtnl"][-3:]
 
 
-def test_only_the_thread_asks_about_links(lab, path, tmp_path):
-    router, stream, viewer = flowing_line(lab, path)
+@pytest.mark.parametrize("build", [flowing_line, flowing_through_relay, sharing_star],
+                         ids=["tc", "relay", "hub"])
+def test_only_the_thread_asks_about_links(lab, build, tmp_path):
+    router, stream, viewers = build(lab)
     with traced(router, tmp_path / "calls") as calls:
         wait_until(f"{ROUNDS} rounds of checks with no call by the loop",
                    lambda: rounds_left_to_the_thread(calls(), len(router.ports)),
                    lambda seen: seen[0] >= ROUNDS)
-    stream.assert_delivered(viewer)
+    stream.assert_delivered(*(viewers if isinstance(viewers, list) else [viewers]))

@@ -62,6 +62,12 @@ def test_vlans_share_whatever_their_trunk_does(lab):
     assert_shared(r1, stream, viewers)
     assert [viewer.tally(numbers).received for viewer in viewers] == [0] * 5
 
+    r1.run("nft", "add table netdev t; "
+           "add chain netdev t c { type filter hook egress device wire priority 0; }")
+    wait_shared(r1, 0)
+    r1.run("nft", "delete table netdev t")
+    wait_shared(r1, 5)
+
     with stream.running(0.02) as numbers:
         r1.ip("link set to-h2 down")
     assert_whole_and_in_order(numbers, viewers[0], *viewers[2:])

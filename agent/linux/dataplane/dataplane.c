@@ -133,6 +133,7 @@ bool dataplane_take_over(struct dataplane *dataplane, struct error *error)
 	routed_links_take_over(dataplane);
 	relay_take_over(dataplane);
 	hub_take_over(dataplane);
+	link_round_hurry(&dataplane->share_watch.round);
 	if (leftovers_next(&dataplane->pins, 0))
 		predecessor_end_lease(&dataplane->predecessor);
 	pins_keep_hook(&dataplane->pins, HOOK_PIN_JUMPS, jumps_id(dataplane));
@@ -150,6 +151,7 @@ static void release(struct dataplane *dataplane)
 	precedence_stop(&dataplane->precedence);
 	timer_stop(&dataplane->pin_watch.timer);
 	relay_stop(&dataplane->relay);
+	rtnl_withdraw(dataplane->gate, &dataplane->relay.inquiry);
 	hub_stop(dataplane);
 	dataplane_underlay_end_round(dataplane);
 	predecessor_close(&dataplane->predecessor);
@@ -157,7 +159,7 @@ static void release(struct dataplane *dataplane)
 	devmaps_destroy(&dataplane->devmaps);
 	output_sets_destroy(&dataplane->sets);
 	queues_close(&dataplane->queues);
-	share_watch_close(&dataplane->share_watch);
+	share_watch_close(dataplane);
 	xdp_features_close(&dataplane->features);
 	rings_close(&dataplane->rings);
 	programs_unload(&dataplane->programs);

@@ -13,20 +13,23 @@
 
 #define EGRESS_PARENT TC_H_MAKE(TC_H_CLSACT, TC_H_MIN_EGRESS)
 
-static bool read_qdisc(struct netlink *netlink, uint32_t ifindex, struct egress *out)
+static bool read_link(struct netlink *netlink, uint32_t ifindex, struct egress *out)
 {
-	const struct nlattr *attributes[IFLA_QDISC + 1];
+	const struct nlattr *attributes[IFLA_LINK_NETNSID + 1];
 	union netlink_request request;
 
 	device_request(&request, RTM_GETLINK, 0, ifindex);
 	mnl_attr_put_u32(&request.header, IFLA_EXT_MASK, RTEXT_FILTER_SKIP_STATS);
 
 	const struct nlmsghdr *answer = netlink_ask(netlink, &request);
-	if (!answer || !netlink_parse(answer, sizeof(struct ifinfomsg), attributes, IFLA_QDISC))
+	if (!answer ||
+	    !netlink_parse(answer, sizeof(struct ifinfomsg), attributes, IFLA_LINK_NETNSID))
 		return false;
 
 	const char *kind = netlink_string(attributes[IFLA_QDISC]);
 	snprintf(out->qdisc, sizeof(out->qdisc), "%s", strcmp(kind, "noqueue") != 0 ? kind : "");
+	if (attributes[IFLA_LINK] && !attributes[IFLA_LINK_NETNSID])
+		if_indextoname(netlink_u32(attributes[IFLA_LINK]), out->parent);
 	return true;
 }
 
@@ -82,7 +85,7 @@ bool egress_read(struct netlink *netlink, uint32_t ifindex, uint32_t own_id, str
 
 	*out = (struct egress){0};
 	egress_read_programs(ifindex, own_id, out); /* before Linux 6.6 there are none */
-	if (!read_qdisc(netlink, ifindex, out) || !read_filters(netlink, ifindex, out) ||
+	if (!read_link(netlink, ifindex, out) || !read_filters(netlink, ifindex, out) ||
 	    !offloads_get(mnl_socket_get_fd(netlink->socket), ifindex, &offloads))
 		return false;
 	out->finishes_checksums = !(offloads & OFFLOAD_CHECKSUMS);

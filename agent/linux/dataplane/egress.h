@@ -1,13 +1,16 @@
 /* What a packet meets on its way out of a link. A shared clone would pass all of it by. */
 #pragma once
 
+#include <net/if.h>
+
 #include "linux/os/qdisc.h"
 
 struct egress {
 	char qdisc[QDISC_KIND_SIZE]; /* the root's kind; empty for noqueue */
-	bool filtered;               /* by a TC filter that is not ours */
-	bool has_program;            /* a tcx program that is not ours */
-	bool finishes_checksums;     /* the stack does, because the device offers not to */
+	char parent[IF_NAMESIZE]; /* the link that it is on top of, if that is in this namespace */
+	bool filtered;            /* by a TC filter that is not ours */
+	bool has_program;         /* a tcx program that is not ours */
+	bool finishes_checksums;  /* the stack does, because the device offers not to */
 };
 
 /* `own_id` is our program on that hook. Both wait for RTNL, and are false if the link has gone. */

@@ -54,23 +54,24 @@ static bool attach_xdp(struct dataplane *dataplane)
 }
 
 /* Another's program ahead of ours could keep the tickets from it. */
-static bool end_is_intact(struct dataplane *dataplane, uint32_t ifindex)
+static bool end_is_intact(struct netlink *netlink, uint32_t ifindex,
+			  const struct bpf_program *program)
 {
 	uint32_t ahead_id = 0;
 
-	tc_hook_own_device_rival(&dataplane->netlink, tc_program(dataplane), ifindex, &ahead_id);
-	errno = EBUSY;
-	return !ahead_id && tc_hook_own_device_runs(tc_program(dataplane), ifindex) &&
-	       device_is_running(&dataplane->netlink, ifindex) &&
-	       device_mtu(&dataplane->netlink, ifindex) == UINT16_MAX;
+	tc_hook_own_device_rival(netlink, program, ifindex, &ahead_id);
+	return !ahead_id && own_end_runs(netlink, ifindex, program) &&
+	       device_mtu(netlink, ifindex) == UINT16_MAX;
 }
 
-static bool is_intact(struct dataplane *dataplane)
+static bool is_intact(struct netlink *netlink, struct own_pair pair,
+		      const struct bpf_program *program)
 {
-	const struct hub *hub = &dataplane->hub;
+	bool intact = end_is_intact(netlink, pair.first, program) &&
+		      end_is_intact(netlink, pair.second, program);
 
-	return end_is_intact(dataplane, hub->pair.first) &&
-	       end_is_intact(dataplane, hub->pair.second);
+	errno = EBUSY;
+	return intact;
 }
 
 static bool raise_end(struct netlink *netlink, uint32_t ifindex)
@@ -86,7 +87,7 @@ static bool set_up(struct dataplane *dataplane)
 	return own_pair_make(netlink, &dataplane->pins, PAIR_HUB, 1, pair) &&
 	       attach_tc(dataplane, *pair) && attach_xdp(dataplane) &&
 	       raise_end(netlink, pair->first) && raise_end(netlink, pair->second) &&
-	       is_intact(dataplane);
+	       is_intact(netlink, *pair, tc_program(dataplane));
 }
 
 void hub_give_up(struct dataplane *dataplane)
@@ -141,24 +142,37 @@ static void open_for_use(struct dataplane *dataplane)
 	state_of(dataplane)->sharing = true;
 	hub->ready = true;
 	hub->failure = 0;
-	share_choice_watch_programs(dataplane);
 	output_sets_review(dataplane, 0);
 }
 
-static void check(struct rtnl_waiter *waiter)
+static void ask(struct rtnl_inquiry *inquiry, struct netlink *netlink)
+{
+	struct hub_findings *findings = &CONTAINER_OF(inquiry, struct hub, inquiry)->findings;
+
+	findings->intact = is_intact(netlink, findings->pair, findings->program);
+}
+
+static void take(struct rtnl_inquiry *inquiry)
+{
+	struct dataplane *dataplane = CONTAINER_OF(inquiry, struct dataplane, hub.inquiry);
+	struct hub *hub = &dataplane->hub;
+
+	timer_start(dataplane->clock, &hub->timer, CHECK_MS);
+	if (hub->ready && hub->findings.intact)
+		try_again(dataplane);
+	else if (hub->ready)
+		lose(dataplane);
+}
+
+static void provide(struct rtnl_waiter *waiter)
 {
 	struct dataplane *dataplane = CONTAINER_OF(waiter, struct dataplane, hub.rtnl);
 	struct hub *hub = &dataplane->hub;
 
 	timer_start(dataplane->clock, &hub->timer, CHECK_MS);
-	if (dataplane->predecessor.present) /* its programs still use the pair */
+	/* A predecessor's programs still use the pair. */
+	if (hub->ready || dataplane->predecessor.present || !share_watch_is_polling(dataplane))
 		return;
-	if (hub->ready && is_intact(dataplane)) {
-		try_again(dataplane);
-		return;
-	}
-	if (hub->ready)
-		lose(dataplane);
 	/* A set may have wanted it only while its outputs changed one by one. */
 	hub->wanted = false;
 	output_sets_review(dataplane, 0);
@@ -181,13 +195,22 @@ static void check(struct rtnl_waiter *waiter)
 static void on_timer(struct timer *timer)
 {
 	struct dataplane *dataplane = CONTAINER_OF(timer, struct dataplane, hub.timer);
+	struct hub *hub = &dataplane->hub;
 
-	rtnl_await(dataplane->gate, &dataplane->hub.rtnl, check);
+	if (hub->inquiry.pending)
+		return;
+	if (!hub->ready) {
+		rtnl_await(dataplane->gate, &hub->rtnl, provide);
+		return;
+	}
+	hub->findings = (struct hub_findings){hub->pair, tc_program(dataplane), false};
+	rtnl_inquire(dataplane->gate, &dataplane->netlink, &hub->inquiry);
 }
 
 void hub_init(struct hub *hub)
 {
 	hub->link_fd = -1;
+	hub->inquiry = (struct rtnl_inquiry){.ask = ask, .take = take};
 	timer_init(&hub->timer, on_timer);
 }
 
@@ -201,6 +224,7 @@ void hub_stop(struct dataplane *dataplane)
 	detach_xdp(hub);
 	timer_stop(&hub->timer);
 	rtnl_cancel(&hub->rtnl);
+	rtnl_withdraw(dataplane->gate, &hub->inquiry);
 }
 
 uint32_t hub_want(struct dataplane *dataplane)
@@ -208,9 +232,15 @@ uint32_t hub_want(struct dataplane *dataplane)
 	struct hub *hub = &dataplane->hub;
 
 	hub->wanted = true;
-	if (!timer_is_running(&hub->timer))
+	if (!hub->ready && !timer_is_running(&hub->timer))
 		timer_start(dataplane->clock, &hub->timer, 1);
 	return hub->ready ? hub->pair.first : 0;
+}
+
+void hub_hurry(struct dataplane *dataplane)
+{
+	if (dataplane->hub.wanted)
+		timer_lower(dataplane->clock, &dataplane->hub.timer, 0);
 }
 
 void hub_take_over(struct dataplane *dataplane)
@@ -219,6 +249,5 @@ void hub_take_over(struct dataplane *dataplane)
 
 	if (pair.first && pair.second)
 		attach_tc(dataplane, pair);
-	if (dataplane->hub.wanted)
-		timer_lower(dataplane->clock, &dataplane->hub.timer, 1);
+	hub_hurry(dataplane);
 }

@@ -19,7 +19,14 @@ struct hub {
 	int failure; /* the error number of the last attempt to set it up, or 0 */
 	unsigned checks;
 	struct timer timer;
-	struct rtnl_waiter rtnl;
+	struct rtnl_waiter rtnl; /* for setting it up */
+
+	struct rtnl_inquiry inquiry;
+	struct hub_findings {
+		struct own_pair pair;
+		const struct bpf_program *program;
+		bool intact;
+	} findings;
 };
 
 void hub_init(struct hub *hub);
@@ -28,6 +35,8 @@ void hub_stop(struct dataplane *dataplane);
 /* The ifindex that takes a broadcast's spare, or 0. Then the sets are reviewed once there is one.
  */
 uint32_t hub_want(struct dataplane *dataplane);
+/* What it was waiting for to be set up has come. */
+void hub_hurry(struct dataplane *dataplane);
 /* Leaves the sets to TC until the hub has been set up anew. */
 void hub_give_up(struct dataplane *dataplane);
 /* For any link that has gone down or away. */

@@ -9,7 +9,9 @@
 #include <linux/veth.h>
 
 #include "lib/base/memory.h"
+#include "linux/dataplane/clsact.h"
 #include "linux/dataplane/dataplane.h"
+#include "linux/dataplane/programs.h"
 #include "linux/os/device.h"
 #include "linux/os/ifindexes.h"
 
@@ -94,6 +96,16 @@ bool own_pair_make(struct netlink *netlink, const struct pins *pins, enum pair_r
 	if (pins->in_use)
 		device_set_alias(netlink, out->first, pins->path);
 	return true;
+}
+
+bool own_end_runs(struct netlink *netlink, uint32_t ifindex, const struct bpf_program *program)
+{
+	struct tc_rank rank;
+
+	return device_is_running(netlink, ifindex) &&
+	       clsact_rank(netlink, programs_id_of(bpf_program__fd(program)),
+			   (struct tc_place){ifindex, HOOK_PIN_INGRESS}, &rank) &&
+	       rank.present;
 }
 
 /* A pair's name dies with its pin directory, so its alias gives that directory's path. */

@@ -35,46 +35,46 @@ static uint32_t set_up(struct dataplane *dataplane)
 }
 
 /* Without GRO or the program, frames would vanish and no counter would show it. */
-static bool is_intact(struct dataplane *dataplane)
+static void ask(struct rtnl_inquiry *inquiry, struct netlink *netlink)
 {
-	const struct relay *relay = &dataplane->relay;
+	struct relay_findings *found = &CONTAINER_OF(inquiry, struct relay, inquiry)->findings;
 	unsigned offloads;
 
-	return device_is_running(&dataplane->netlink, relay->ifindex) &&
-	       offloads_get(mnl_socket_get_fd(dataplane->netlink.socket), relay->exit, &offloads) &&
-	       offloads & OFFLOAD_GRO &&
-	       tc_hook_own_device_runs(dataplane->programs.router->progs.xpimd_relay, relay->exit);
+	found->intact = own_end_runs(netlink, found->exit, found->program) &&
+			offloads_get(mnl_socket_get_fd(netlink->socket), found->exit, &offloads) &&
+			offloads & OFFLOAD_GRO &&
+			device_count_dropped(netlink, found->entrance, &found->dropped);
 }
 
-static void count_drops(struct dataplane *dataplane)
+static void take(struct rtnl_inquiry *inquiry)
 {
+	struct dataplane *dataplane = CONTAINER_OF(inquiry, struct dataplane, relay.inquiry);
 	struct relay *relay = &dataplane->relay;
-	uint64_t dropped;
+	const struct relay_findings *found = &relay->findings;
 
-	if (!device_count_dropped(&dataplane->netlink, relay->ifindex, &dropped) ||
-	    dropped <= relay->dropped)
+	if (found->entrance != relay->ifindex) /* it was given up meanwhile */
 		return;
-	dataplane->links.departed.verdicts[VERDICT_RELAY_DROPPED] += dropped - relay->dropped;
-	relay->dropped = dropped;
+	if (!found->intact) {
+		log_warning("the relay device was removed or changed; setting it up again");
+		relay->ifindex = 0;
+		output_sets_review(dataplane, 0);
+		timer_lower(dataplane->clock, &relay->timer, 0);
+	} else if (found->dropped > relay->dropped) {
+		dataplane->links.departed.verdicts[VERDICT_RELAY_DROPPED] +=
+			found->dropped - relay->dropped;
+		relay->dropped = found->dropped;
+	}
 }
 
-static void check(struct rtnl_waiter *waiter)
+static void provide(struct rtnl_waiter *waiter)
 {
 	struct dataplane *dataplane = CONTAINER_OF(waiter, struct dataplane, relay.rtnl);
 	struct relay *relay = &dataplane->relay;
 	struct timer *timer = &relay->timer;
 
-	timer_start(dataplane->clock, timer, CHECK_MS);
-	if (dataplane->predecessor.present) /* its programs still use the pair */
+	if (relay->ifindex || dataplane->predecessor.present) /* its programs still use the pair */
 		return;
-	if (relay->ifindex && is_intact(dataplane)) {
-		count_drops(dataplane);
-		return;
-	}
-	if (relay->ifindex)
-		log_warning("the relay device was removed or changed; setting it up again");
 	/* A set may have been mixed only while its outputs changed one by one. */
-	relay->ifindex = 0;
 	relay->wanted = false;
 	output_sets_review(dataplane, 0);
 	if (!relay->wanted) {
@@ -95,12 +95,25 @@ static void check(struct rtnl_waiter *waiter)
 static void on_timer(struct timer *timer)
 {
 	struct dataplane *dataplane = CONTAINER_OF(timer, struct dataplane, relay.timer);
+	struct relay *relay = &dataplane->relay;
 
-	rtnl_await(dataplane->gate, &dataplane->relay.rtnl, check);
+	timer_start(dataplane->clock, timer, CHECK_MS);
+	if (relay->inquiry.pending)
+		return;
+	if (!relay->ifindex) {
+		rtnl_await(dataplane->gate, &relay->rtnl, provide);
+		return;
+	}
+	relay->findings =
+		(struct relay_findings){.entrance = relay->ifindex,
+					.exit = relay->exit,
+					.program = dataplane->programs.router->progs.xpimd_relay};
+	rtnl_inquire(dataplane->gate, &dataplane->netlink, &relay->inquiry);
 }
 
 void relay_init(struct relay *relay)
 {
+	relay->inquiry = (struct rtnl_inquiry){.ask = ask, .take = take};
 	timer_init(&relay->timer, on_timer);
 }
 

@@ -8,6 +8,7 @@
 #include "lib/base/timer.h"
 #include "linux/os/rtnl_gate.h"
 
+struct bpf_program;
 struct dataplane;
 
 struct relay {
@@ -16,7 +17,15 @@ struct relay {
 	uint64_t dropped; /* by the first end's driver, when last asked */
 	bool wanted;
 	struct timer timer;
-	struct rtnl_waiter rtnl;
+	struct rtnl_waiter rtnl; /* for setting it up */
+
+	struct rtnl_inquiry inquiry;
+	struct relay_findings {
+		uint32_t entrance, exit;
+		const struct bpf_program *program;
+		bool intact;
+		uint64_t dropped;
+	} findings;
 };
 
 void relay_init(struct relay *relay);

@@ -397,7 +397,6 @@ void routed_links_clear(struct dataplane *dataplane, bool abandon)
 			tc_hook_abandon(&routed->tc);
 			routed->inherited = true; /* by the next agent */
 			routed->entry = NULL;
-			share_choice_forget(routed);
 		}
 		destroy_link(routed);
 	}

@@ -7,9 +7,10 @@
 #include "linux/dataplane/state.h"
 
 #define NOTICES_PER_POLL 64
-#define READS_PER_TURN 64
-#define POLL_MS 100
-#define LINKS_PER_POLL 128
+#define POLL_MS 250
+#define LINKS_PER_SLICE 128
+/* Each question to a kernel without nftables has it look for the module. */
+#define RULES_RETRY_MS SECONDS(60)
 
 #define SAY(text, ...) snprintf(text, sizeof(text), __VA_ARGS__)
 
@@ -23,6 +24,7 @@ static void find_reason(struct routed_link *routed)
 {
 	struct share_choice *choice = &routed->share;
 	const struct egress *egress = &choice->egress;
+	const struct nft_egress *rules = &routed->dataplane->share_watch.rules;
 
 	choice->reason[0] = '\0';
 	if (choice->kind == SHARE_NEVER)
@@ -39,6 +41,9 @@ static void find_reason(struct routed_link *routed)
 		SAY(choice->reason, "shared clones would skip a TC filter on its egress");
 	else if (egress->has_program)
 		SAY(choice->reason, "shared clones would skip a tcx program on its egress");
+	else if (nft_egress_covers(rules, routed->name) ||
+		 (choice->kind == SHARE_AS_VLAN && nft_egress_covers(rules, egress->parent)))
+		SAY(choice->reason, "nftables has a chain on its egress, or on its trunk's");
 	else if (egress->finishes_checksums && choice->kind == SHARE_AS_VETH)
 		SAY(choice->reason, "its tx-checksumming is off, so checksums must be finished");
 }
@@ -59,95 +64,124 @@ static void choose(struct routed_link *routed)
 	output_sets_review(routed->dataplane, routed->ifindex);
 }
 
-/* Reading. */
+/* Reading the links. */
 
-static void set_due(struct routed_link *routed, bool due)
+struct reading {
+	uint32_t own_id;
+	uint32_t changes;
+	bool whole; /* else only the tcx programs */
+	bool done;
+	struct egress egress;
+};
+
+static bool prepare(struct routed_link *routed, void *sheet)
 {
-	struct share_watch *watch = &routed->dataplane->share_watch;
+	const struct dataplane *dataplane = routed->dataplane;
+	const struct share_choice *choice = &routed->share;
+	struct reading *reading = sheet;
 
-	if (due && !routed->share.due) {
-		TAILQ_INSERT_TAIL(&watch->due, routed, share.in_due);
-		timer_lower(routed->dataplane->clock, &watch->read_timer, 1);
-	} else if (!due && routed->share.due) {
-		TAILQ_REMOVE(&watch->due, routed, share.in_due);
-	}
-	routed->share.due = due;
+	*reading =
+		(struct reading){.own_id = routed->tc.sides[HOOK_PIN_EGRESS].program_id,
+				 .changes = choice->changes,
+				 .whole = !choice->known || choice->changes != choice->changes_read,
+				 .egress = choice->egress};
+	/* Until the take-over, the programs on a link are another agent's. */
+	return could_share(routed) && !routed->inherited &&
+	       (reading->whole || (dataplane->programs.tcx && dataplane->hub.wanted));
 }
 
-static uint32_t own_program(const struct routed_link *routed)
+static void ask(struct netlink *netlink, uint32_t ifindex, void *sheet)
 {
-	return routed->tc.sides[HOOK_PIN_EGRESS].program_id;
+	struct reading *reading = sheet;
+
+	reading->done = reading->whole
+				? egress_read(netlink, ifindex, reading->own_id, &reading->egress)
+				: egress_read_programs(ifindex, reading->own_id, &reading->egress);
 }
 
-static void read_due(struct rtnl_waiter *waiter)
+static void take(struct routed_link *routed, const void *sheet)
 {
-	struct dataplane *dataplane = CONTAINER_OF(waiter, struct dataplane, share_watch.read_rtnl);
-	struct share_watch *watch = &dataplane->share_watch;
+	struct share_choice *choice = &routed->share;
+	const struct reading *reading = sheet;
 
-	/* Until the take-over, the programs on the links are another agent's. */
-	for (int i = 0;
-	     i < READS_PER_TURN && !TAILQ_EMPTY(&watch->due) && !dataplane->predecessor.present;
-	     i++) {
-		struct routed_link *routed = TAILQ_FIRST(&watch->due);
-
-		set_due(routed, false);
-		routed->share.known = egress_read(&dataplane->netlink, routed->ifindex,
-						  own_program(routed), &routed->share.egress);
-		choose(routed);
-	}
-	if (!TAILQ_EMPTY(&watch->due))
-		timer_start(dataplane->clock, &watch->read_timer, 1);
+	if (!reading->done || reading->changes != choice->changes)
+		return;
+	choice->known = true;
+	choice->egress = reading->egress;
+	choice->changes_read = reading->changes;
+	choose(routed);
 }
 
-static void on_read_due(struct timer *timer)
+static const struct link_check check = {
+	.sheet_size = sizeof(struct reading),
+	.prepare = prepare,
+	.ask = ask,
+	.take = take,
+	.slice = LINKS_PER_SLICE,
+	.round_ms = POLL_MS,
+};
+
+static void read_again(struct routed_link *routed)
 {
-	struct dataplane *dataplane = CONTAINER_OF(timer, struct dataplane, share_watch.read_timer);
-
-	rtnl_await(dataplane->gate, &dataplane->share_watch.read_rtnl, read_due);
+	routed->share.changes++;
+	link_round_hurry(&routed->dataplane->share_watch.round);
 }
-
-static void poll_programs(struct rtnl_waiter *waiter)
-{
-	struct dataplane *dataplane = CONTAINER_OF(waiter, struct dataplane, share_watch.poll_rtnl);
-	const struct programs *programs = &dataplane->programs;
-	uint32_t *slot = &dataplane->share_watch.next_slot;
-	size_t polled = 0;
-
-	for (uint32_t i = 0; i < programs->interface_slots && polled < LINKS_PER_POLL; i++) {
-		uint32_t ifindex = programs->interfaces[*slot].ifindex;
-		struct routed_link *routed = ifindex ? routed_links_find(dataplane, ifindex) : NULL;
-
-		*slot = (*slot + 1) % programs->interface_slots;
-		if (!routed || !could_share(routed))
-			continue;
-		polled++;
-		if (egress_read_programs(ifindex, own_program(routed), &routed->share.egress))
-			choose(routed);
-	}
-	if (dataplane->hub.ready)
-		timer_start(dataplane->clock, &dataplane->share_watch.poll_timer, POLL_MS);
-}
-
-static void on_poll_due(struct timer *timer)
-{
-	struct dataplane *dataplane = CONTAINER_OF(timer, struct dataplane, share_watch.poll_timer);
-
-	rtnl_await(dataplane->gate, &dataplane->share_watch.poll_rtnl, poll_programs);
-}
-
-void share_choice_watch_programs(struct dataplane *dataplane)
-{
-	if (dataplane->programs.tcx)
-		timer_lower(dataplane->clock, &dataplane->share_watch.poll_timer, 1);
-}
-
-/* Notices. */
 
 static void read_all_again(struct dataplane *dataplane)
 {
 	FOREACH_ROUTED_LINK(routed, dataplane)
-		set_due(routed, could_share(routed));
+		read_again(routed);
 }
+
+/* Reading nftables. */
+
+static void ask_for_rules(struct rtnl_inquiry *inquiry, struct netlink *netlink)
+{
+	struct share_watch *watch = CONTAINER_OF(inquiry, struct share_watch, rules_inquiry);
+
+	watch->rules_failure = nft_egress_read(netlink, &watch->rules_read) ? 0 : errno;
+}
+
+static void take_rules(struct rtnl_inquiry *inquiry)
+{
+	struct dataplane *dataplane =
+		CONTAINER_OF(inquiry, struct dataplane, share_watch.rules_inquiry);
+	struct share_watch *watch = &dataplane->share_watch;
+
+	timer_start(dataplane->clock, &watch->rules_timer,
+		    watch->rules_failure ? RULES_RETRY_MS : POLL_MS);
+	if (!watch->rules_known)
+		hub_hurry(dataplane);
+	watch->rules_known = true;
+	if (watch->rules_failure || (watch->rules.count == watch->rules_read.count &&
+				     memcmp(watch->rules.devices, watch->rules_read.devices,
+					    sizeof(watch->rules.devices)) == 0))
+		return;
+	watch->rules = watch->rules_read;
+	FOREACH_ROUTED_LINK(routed, dataplane)
+		choose(routed);
+}
+
+static void on_rules_due(struct timer *timer)
+{
+	struct dataplane *dataplane =
+		CONTAINER_OF(timer, struct dataplane, share_watch.rules_timer);
+
+	rtnl_inquire(dataplane->gate, &dataplane->netlink, &dataplane->share_watch.rules_inquiry);
+}
+
+bool share_watch_is_polling(struct dataplane *dataplane)
+{
+	struct share_watch *watch = &dataplane->share_watch;
+
+	if (!watch->rules_known && !watch->rules_inquiry.pending) {
+		timer_lower(dataplane->clock, &watch->rules_timer, 0);
+		link_round_hurry(&watch->round);
+	}
+	return watch->rules_known;
+}
+
+/* Notices. */
 
 static void take_notice(struct dataplane *dataplane, const struct nlmsghdr *message)
 {
@@ -163,7 +197,7 @@ static void take_notice(struct dataplane *dataplane, const struct nlmsghdr *mess
 		hub_note_loss(dataplane, ifindex);
 	if (!routed || !could_share(routed))
 		return;
-	set_due(routed, true);
+	read_again(routed);
 	if (news != EGRESS_MAY_DIFFER) {
 		routed->share.known = false;
 		choose(routed);
@@ -202,9 +236,9 @@ bool share_watch_open(struct dataplane *dataplane, struct error *error)
 	struct share_watch *watch = &dataplane->share_watch;
 	int groups[] = {RTNLGRP_LINK, RTNLGRP_TC};
 
-	TAILQ_INIT(&watch->due);
-	timer_init(&watch->read_timer, on_read_due);
-	timer_init(&watch->poll_timer, on_poll_due);
+	link_round_start(&watch->round, dataplane, &check);
+	timer_init(&watch->rules_timer, on_rules_due);
+	watch->rules_inquiry = (struct rtnl_inquiry){.ask = ask_for_rules, .take = take_rules};
 	watch->notices = netlink_socket_open(NETLINK_ROUTE);
 	for (size_t i = 0; i < ARRAY_SIZE(groups); i++) {
 		if (!watch->notices || mnl_socket_setsockopt(watch->notices, NETLINK_ADD_MEMBERSHIP,
@@ -214,12 +248,13 @@ bool share_watch_open(struct dataplane *dataplane, struct error *error)
 	return true;
 }
 
-void share_watch_close(struct share_watch *watch)
+void share_watch_close(struct dataplane *dataplane)
 {
-	timer_stop(&watch->read_timer);
-	timer_stop(&watch->poll_timer);
-	rtnl_cancel(&watch->read_rtnl);
-	rtnl_cancel(&watch->poll_rtnl);
+	struct share_watch *watch = &dataplane->share_watch;
+
+	link_round_stop(&watch->round);
+	timer_stop(&watch->rules_timer);
+	rtnl_withdraw(dataplane->gate, &watch->rules_inquiry);
 	if (watch->notices)
 		mnl_socket_close(watch->notices);
 	watch->notices = NULL;
@@ -242,13 +277,13 @@ void share_choice_link_changed(struct routed_link *routed, const struct link *li
 	else if (strcmp(link->kind, "vlan") == 0)
 		choice->kind = SHARE_AS_VLAN;
 	choice->known &= could_share(routed); /* its notices are ignored otherwise */
-	set_due(routed, could_share(routed) && (choice->due || !choice->known));
+	if (could_share(routed) && !choice->known)
+		read_again(routed);
 	choose(routed);
 }
 
 void share_choice_forget(struct routed_link *routed)
 {
-	set_due(routed, false);
 	routed->share.known = false;
 	choose(routed);
 }

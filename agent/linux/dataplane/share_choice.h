@@ -1,14 +1,13 @@
 /*
  * Decides which links may be sent shared clones. Those go straight to the driver, so only a veth or
  * a VLAN qualifies, and only while nothing else wants to see what it sends. A notice of a qdisc or
- * a filter ends that at once. tcx programs come with no notice, so they are polled.
+ * a filter ends that at once. tcx programs and nftables chains are polled, while the hub is wanted.
  */
 #pragma once
 
-#include "lib/base/containers.h"
-#include "lib/base/timer.h"
 #include "linux/dataplane/egress.h"
-#include "linux/os/rtnl_gate.h"
+#include "linux/dataplane/link_round.h"
+#include "linux/os/nft_egress.h"
 #include "proto/core/link.h"
 
 struct dataplane;
@@ -26,8 +25,7 @@ struct share_choice {
 	enum share_kind kind;
 	bool known; /* `egress` has been read since the last sign of an obstacle */
 	struct egress egress;
-	bool due; /* to be read */
-	TAILQ_ENTRY(routed_link) in_due;
+	uint32_t changes, changes_read; /* signs that it may differ */
 
 	/* What the sets go by. */
 	uint32_t mtu; /* 0 unless it may be sent shared clones */
@@ -37,21 +35,23 @@ struct share_choice {
 
 struct share_watch {
 	struct mnl_socket *notices;
-	TAILQ_HEAD(, routed_link) due;
-	struct timer read_timer;
-	struct rtnl_waiter read_rtnl;
-	struct timer poll_timer;
-	struct rtnl_waiter poll_rtnl;
-	uint32_t next_slot;
+	struct link_round round;
+
+	struct timer rules_timer;
+	struct rtnl_inquiry rules_inquiry;
+	bool rules_known;
+	struct nft_egress rules;
+	struct nft_egress rules_read; /* the thread's */
+	int rules_failure;
 };
 
 /* Whether it succeeds or not, share_watch_close undoes it. */
 bool share_watch_open(struct dataplane *dataplane, struct error *error);
-void share_watch_close(struct share_watch *watch);
+void share_watch_close(struct dataplane *dataplane);
 int share_watch_fd(const struct share_watch *watch);
 void share_watch_poll(struct dataplane *dataplane);
-/* Starts to poll for tcx programs, which goes on for as long as the hub is ready. */
-void share_choice_watch_programs(struct dataplane *dataplane);
+/* Starts the polls. False until the first answer about nftables, which hurries the hub. */
+bool share_watch_is_polling(struct dataplane *dataplane);
 
 /* The link has been enabled, or its settings may have changed. */
 void share_choice_link_changed(struct routed_link *routed, const struct link *link);

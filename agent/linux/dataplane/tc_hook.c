@@ -23,12 +23,6 @@ int tc_hook_attach_own_device(const struct bpf_program *program, uint32_t ifinde
 			     CLSACT_HANDLE);
 }
 
-bool tc_hook_own_device_runs(const struct bpf_program *program, uint32_t ifindex)
-{
-	return clsact_runs(programs_id_of(bpf_program__fd(program)),
-			   (struct tc_place){ifindex, HOOK_PIN_INGRESS});
-}
-
 /* All tcx programs run before any filter. */
 bool tc_hook_own_device_rival(struct netlink *netlink, const struct bpf_program *program,
 			      uint32_t ifindex, uint32_t *ahead_id)

@@ -41,7 +41,6 @@ bool tc_hook_is_lost(uint32_t ifindex, const struct tc_hook *hook);
 
 /* On the ingress of a device that is ours alone, with no pin. 0, or a negative error number. */
 int tc_hook_attach_own_device(const struct bpf_program *program, uint32_t ifindex);
-bool tc_hook_own_device_runs(const struct bpf_program *program, uint32_t ifindex);
 /* The program that runs ahead of ours there, as in struct tc_rank. False if the kernel does not
  * say. */
 bool tc_hook_own_device_rival(struct netlink *netlink, const struct bpf_program *program,
