@@ -222,13 +222,13 @@ static long visit_output(__u32 index, struct replication *job)
 	return 0;
 }
 
-static __always_inline bool may_need_hub(const struct order *order,
+static __always_inline bool may_need_hub(const struct interface *in, const struct order *order,
 					 const struct set_summary *summary)
 {
 	const struct hub_queue *queue = hub_queue_here();
 
 	return !order->prepared && summary && queue &&
-	       (summary->parts.word || queue->issued != queue->served);
+	       ((summary->parts.word && in->is_auto) || queue->issued != queue->served);
 }
 
 /* The set that is left to TC. If the hub is to serve other outputs, `ticket` has a number. */
@@ -273,7 +273,7 @@ __noinline int replicate_to_set(struct __sk_buff *skb, const struct packet *pack
 	const struct set_summary *summary = summary_of(order->output_set);
 	struct ticket ticket = {};
 	struct output_key key = {
-		may_need_hub(order, summary) ? divide(job, &ticket) : order->output_set, 0};
+		may_need_hub(in, order, summary) ? divide(job, &ticket) : order->output_set, 0};
 
 	if (ticket.number) {
 		order->output_set = key.output_set;
@@ -303,7 +303,7 @@ static __always_inline const struct interface *plain_lone_output(const struct in
 	const struct set_summary *summary = summary_of(order->output_set);
 
 	if (!summary || summary->first.total != 1 || order->local || order->contested ||
-	    order->prepared || may_need_hub(order, summary))
+	    order->prepared || may_need_hub(in, order, summary))
 		return NULL;
 
 	const struct interface *out = interface_find(summary->first.ifindexes[0]);

@@ -21,7 +21,8 @@ def parser_for(target: str, description: str, parts: Collection[str]) -> argpars
     parser.add_argument("--parts", choices=parts, nargs="+", default=list(parts),
                         help="what to measure")
     parser.add_argument("--outputs", type=between(1, SOFTIRQ_BUDGET), nargs="+",
-                        default=[1, 4, 16, 256], help="copies of each packet, where a part has a choice")
+                        default=[1, 4, 16, 256],
+                        help="copies of each packet, where a part has a choice")
     parser.add_argument("--ip", type=int, choices=(4, 6), nargs="+", default=[4, 6],
                         help="IP versions")
     parser.add_argument("--bytes", type=between(64, 1514), nargs="+", default=[64, 1358],

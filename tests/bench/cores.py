@@ -70,7 +70,7 @@ def move(rig: Tc, routes: Sequence[Flow]) -> Traffic:
 
 
 def on_two_cpus(options: argparse.Namespace) -> None:
-    """Two CPUs of a virtual machine may be one core's threads, so a second router is the control."""
+    """Two virtual CPUs may be one core's threads, so a second router is the control."""
     if CPU == OTHER_CPU:
         raise Invalid("this part needs two CPUs")
     table = Table(f"The cost of a packet of one of {FLOWS} flows, while another CPU forwards as "

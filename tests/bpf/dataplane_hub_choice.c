@@ -56,6 +56,7 @@ Test(hub_choice, outputs_with_one_address_keep_it)
 		memcpy(rig.ports[port].link.mac, rig.ports[1].link.mac, 6);
 		rig_enable(&rig.ports[port]);
 	}
+	hub_rig_await_shared(SHARED_OUTPUTS_MIN);
 	expect_both_families(UP_TO(SHARED_OUTPUTS_MIN), 0);
 	cr_assert_eq(rig_count(1, VERDICT_SENT_SHARED), 2);
 }
@@ -84,6 +85,31 @@ Test(hub_choice, tc_on_the_input_or_on_an_output_keeps_its_copies_apart)
 	rig_enable(&rig.ports[0]);
 	expect_both_families(UP_TO(5), 0);
 	assert_reason("tc", "dataplane is not auto on the input");
+}
+
+Test(hub_choice, the_hub_runs_only_while_an_input_can_use_it)
+{
+	rig_start(DATAPLANE_AUTO, 6);
+	rig.ports[0].setup.dataplane = DATAPLANE_TC;
+	rig_enable(&rig.ports[0]);
+	FOREACH_FAMILY(family)
+		rig_set_route(&flows[family], UP_TO(5));
+	AWAIT(routed_links_find(rig.dataplane, rig_ifindex(5))->share.mtu &&
+	      TAILQ_EMPTY(&rig.dataplane->sets.due));
+	cr_assert_not(rig.dataplane->hub.wanted);
+
+	rig.ports[0].setup.dataplane = DATAPLANE_AUTO;
+	rig_enable(&rig.ports[0]);
+	hub_rig_await_shared(5);
+	FOREACH_FAMILY(family)
+		rig_set_route(&flows[family], PORT(1));
+	rig.dataplane->hub.idle_checks = 1000;
+	AWAIT(rig.dataplane->hub.link_fd < 0);
+
+	FOREACH_FAMILY(family)
+		rig_set_route(&flows[family], UP_TO(4));
+	hub_rig_await_shared(4);
+	expect_both_families(UP_TO(4), UP_TO(4));
 }
 
 /* The agent goes by the kind that it is told, so veths can stand in for VLANs. */
@@ -204,6 +230,7 @@ Test(hub_choice, parts_go_with_their_routes)
 
 	/* One route takes the shared part for its whole, and then the first whole goes. */
 	rig_set_route(&flows[0], UP_TO(5));
+	rig_poll(2);
 	rig_send(0, &flows[0]);
 	hub_rig_expect(&flows[0], UP_TO(5), UP_TO(5));
 	rig_set_route(&flows[1], 0);

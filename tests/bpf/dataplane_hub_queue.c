@@ -317,6 +317,7 @@ Test(hub_queue, the_sum_that_a_card_gave_stays_right)
 	rig_enable(&rig.ports[0]);
 	FOREACH_FAMILY(family)
 		rig_set_route(&flows[family], UP_TO(5));
+	hub_rig_await_shared(5);
 
 	const int maps[] = {attach_sum_reader(rig.ports[1].peer_ifindex),
 			    attach_sum_reader(rig.ports[5].peer_ifindex)};

@@ -118,6 +118,7 @@ def test_the_routers_own_application_is_shared_too(lab):
         viewer.leave()
     stream = Stream(r1.ports["to-src"], ("232.1.1.2", "ff3e::8000:2"))
     viewers = [Viewer(other.port, stream) for other in others]
-    wait_equal("the routes' paths", lambda: [
-        row["shared_outputs"] for row in r1.show("routes") if row["group"] in stream.groups], [6, 6])
+    for group in stream.groups:
+        wait_equal("the outputs that share",
+                   lambda: r1.column("routes", "shared_outputs", group=group), {6})
     assert_shared(r1, stream, viewers)

@@ -8,6 +8,7 @@
 #include <linux/if_link.h>
 
 #include "lib/base/log.h"
+#include "linux/dataplane/set_sharing.h"
 #include "linux/dataplane/state.h"
 #include "linux/os/device.h"
 
@@ -15,6 +16,8 @@
 #define RETRY_MS SECONDS(10)
 /* So often an input whose packets skipped the hub's XDP program is given another try. */
 #define CHECKS_PER_TRY 20
+/* While any generic XDP program is attached, the kernel looks for one on every packet. */
+#define IDLE_CHECKS_MAX 120
 
 static volatile struct hub_state *state_of(const struct dataplane *dataplane)
 {
@@ -99,7 +102,7 @@ void hub_give_up(struct dataplane *dataplane)
 	state_of(dataplane)->sharing = false;
 	state_of(dataplane)->tc_end = 0;
 	hub->ready = false;
-	output_sets_review(dataplane, 0);
+	set_sharing_review_all(dataplane, 0, true);
 }
 
 static void lose(struct dataplane *dataplane)
@@ -123,7 +126,7 @@ static void try_again(struct dataplane *dataplane)
 {
 	if (state_of(dataplane)->withdrawn) {
 		state_of(dataplane)->withdrawn = false;
-		output_sets_review(dataplane, 0);
+		set_sharing_review_all(dataplane, 0, false);
 	}
 	if (++dataplane->hub.checks % CHECKS_PER_TRY)
 		return;
@@ -142,7 +145,19 @@ static void open_for_use(struct dataplane *dataplane)
 	state_of(dataplane)->sharing = true;
 	hub->ready = true;
 	hub->failure = 0;
-	output_sets_review(dataplane, 0);
+	set_sharing_review_all(dataplane, 0, false);
+}
+
+/* Until a set wants it again. */
+static void rest(struct dataplane *dataplane)
+{
+	struct hub *hub = &dataplane->hub;
+
+	hub_give_up(dataplane);
+	detach_xdp(hub);
+	hub->wanted = false;
+	hub->idle_checks = 0;
+	timer_stop(&hub->timer);
 }
 
 static void ask(struct rtnl_inquiry *inquiry, struct netlink *netlink)
@@ -158,10 +173,13 @@ static void take(struct rtnl_inquiry *inquiry)
 	struct hub *hub = &dataplane->hub;
 
 	timer_start(dataplane->clock, &hub->timer, CHECK_MS);
-	if (hub->ready && hub->findings.intact)
-		try_again(dataplane);
-	else if (hub->ready)
+	hub->idle_checks = dataplane->devmaps.in_use_by_hub ? 0 : hub->idle_checks + 1;
+	if (hub->ready && !hub->findings.intact)
 		lose(dataplane);
+	else if (hub->ready && hub->idle_checks > IDLE_CHECKS_MAX)
+		rest(dataplane);
+	else if (hub->ready)
+		try_again(dataplane);
 }
 
 static void provide(struct rtnl_waiter *waiter)
@@ -173,12 +191,7 @@ static void provide(struct rtnl_waiter *waiter)
 	/* A predecessor's programs still use the pair. */
 	if (hub->ready || dataplane->predecessor.present || !share_watch_is_polling(dataplane))
 		return;
-	/* A set may have wanted it only while its outputs changed one by one. */
-	hub->wanted = false;
-	output_sets_review(dataplane, 0);
-	if (!hub->wanted) {
-		timer_stop(&hub->timer);
-	} else if (set_up(dataplane)) {
+	if (set_up(dataplane)) {
 		open_for_use(dataplane);
 	} else {
 		int number = errno;

@@ -18,6 +18,7 @@ struct hub {
 	bool wanted;
 	int failure; /* the error number of the last attempt to set it up, or 0 */
 	unsigned checks;
+	unsigned idle_checks; /* in a row, with no set shared */
 	struct timer timer;
 	struct rtnl_waiter rtnl; /* for setting it up */
 

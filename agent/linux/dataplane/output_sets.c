@@ -28,6 +28,7 @@ bool output_sets_init(struct dataplane *dataplane, uint32_t capacity)
 	sets->first_generation =
 		programs_id_of(bpf_program__fd(dataplane->programs.router->progs.xpimd_hub)) *
 		40503;
+	set_sharing_init(sets);
 	sets->capacity = capacity;
 	sets->by_id = memory_alloc(capacity * sizeof(*sets->by_id));
 	return sets->by_id;
@@ -35,6 +36,7 @@ bool output_sets_init(struct dataplane *dataplane, uint32_t capacity)
 
 void output_sets_destroy(struct output_sets *sets)
 {
+	timer_stop(&sets->review_timer);
 	memory_free(sets->by_id);
 }
 
@@ -95,6 +97,8 @@ static void choose_xdp(struct dataplane *dataplane, struct output_set *set)
 	uint32_t mtu = UINT16_MAX, relay = 0, xdp_output = 0;
 	size_t direct = 0;
 
+	if (set->id >= SET_SUMMARIES)
+		return;
 	for (size_t i = 0; set->routes && i < set->count; i++) {
 		uint32_t its_mtu = routed_links_xdp_mtu(dataplane, set->ifindexes[i]);
 
@@ -122,10 +126,8 @@ static void choose_xdp(struct dataplane *dataplane, struct output_set *set)
 
 static void choose_path(struct dataplane *dataplane, struct output_set *set)
 {
-	if (set->id >= SET_SUMMARIES)
-		return;
 	choose_xdp(dataplane, set);
-	set_sharing_review(dataplane, set);
+	set_sharing_review_soon(dataplane, set);
 }
 
 static struct output_set *create_set(struct dataplane *dataplane, const uint32_t *ifindexes,
@@ -195,6 +197,7 @@ static void retire_set(struct dataplane *dataplane, struct output_set *set)
 	dataplane->sets.count--;
 	devmaps_withdraw(dataplane, &set->for_xdp);
 	set_sharing_end(dataplane, set);
+	set->routes = set->wholes = 0;
 	rcu_worker_wait(&dataplane->worker, &set->retirement, on_retired);
 }
 
@@ -235,6 +238,7 @@ void output_sets_abandon(struct dataplane *dataplane)
 {
 	struct output_set *set, *next;
 
+	TAILQ_INIT(&dataplane->sets.due);
 	RB_FOREACH_SAFE(set, output_set_tree, &dataplane->sets.tree, next) {
 		RB_REMOVE(output_set_tree, &dataplane->sets.tree, set);
 		devmaps_abandon(dataplane, &set->for_xdp);
@@ -243,22 +247,25 @@ void output_sets_abandon(struct dataplane *dataplane)
 	}
 }
 
-/* A visit may add and retire parts, but never the set that is being visited. */
+bool output_set_holds(const struct output_set *set, uint32_t ifindex)
+{
+	return bsearch(&ifindex, set->ifindexes, set->count, sizeof(ifindex), ifindex_compare);
+}
+
 static void for_sets_with(struct dataplane *dataplane, uint32_t ifindex,
 			  void (*visit)(struct dataplane *dataplane, struct output_set *set))
 {
 	struct output_set *set;
 
 	RB_FOREACH(set, output_set_tree, &dataplane->sets.tree) {
-		if (!ifindex ||
-		    bsearch(&ifindex, set->ifindexes, set->count, sizeof(ifindex), ifindex_compare))
+		if (!ifindex || output_set_holds(set, ifindex))
 			visit(dataplane, set);
 	}
 }
 
 void output_sets_review(struct dataplane *dataplane, uint32_t ifindex)
 {
-	for_sets_with(dataplane, ifindex, choose_path);
+	for_sets_with(dataplane, ifindex, choose_xdp);
 }
 
 static void withdraw_from_xdp(struct dataplane *dataplane, struct output_set *set)

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "lib/base/containers.h"
+#include "lib/base/timer.h"
 #include "linux/dataplane/rcu_worker.h"
 
 /* A set's need for a devmap. It has one, awaits one, or neither if TC must carry the set. */
@@ -32,6 +33,10 @@ struct output_set {
 	/* Owned by set_sharing.c. */
 	struct output_set *shared_part, *rest_part;
 	struct devmap_claim for_hub;
+	bool has_had_auto_input; /* only such a route can share */
+	bool is_shared_part;
+	bool review_is_due;
+	TAILQ_ENTRY(output_set) due_entry;
 
 	struct rcu_job retirement;
 	uint32_t storage[];
@@ -50,6 +55,8 @@ struct output_sets {
 	uint32_t capacity;
 	uint32_t last_id;
 	uint16_t first_generation;
+	TAILQ_HEAD(, output_set) due; /* for set_sharing.c */
+	struct timer review_timer;
 	/* Two lists, which end in 0: the numbers that have a summary, and so can ride XDP, go
 	 * first. */
 	uint32_t first_free[2];
@@ -75,7 +82,9 @@ struct output_set *output_set_take_part(struct dataplane *dataplane, const uint3
 					size_t count);
 void output_set_drop_part(struct dataplane *dataplane, struct output_set *part);
 
-/* Decides again which path carries the sets that hold an interface, or all of them for 0. */
+bool output_set_holds(const struct output_set *set, uint32_t ifindex);
+
+/* Decides again whether XDP carries the sets that hold an interface, or all of them for 0. */
 void output_sets_review(struct dataplane *dataplane, uint32_t ifindex);
 /* Keeps the sets that hold an interface off XDP until they are reviewed. */
 void output_sets_suspend(struct dataplane *dataplane, uint32_t ifindex);

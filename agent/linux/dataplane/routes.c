@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "linux/dataplane/route_path.h"
+#include "linux/dataplane/set_sharing.h"
 #include "linux/dataplane/state.h"
 
 /* One route's place in the maps. */
@@ -99,12 +100,16 @@ static bool write_route(struct dataplane *dataplane, const struct sg *sg,
 				  .local = local_members_want(dataplane, &sg->group),
 				  .report = forwarding->report,
 				  .encapsulate = forwarding->encapsulate};
+	const struct routed_link *in = routed_links_find(dataplane, forwarding->in);
 	struct route_handle route;
 	uint32_t set;
 
 	if (!output_set_acquire(dataplane, forwarding->out, forwarding->out_count, &set))
 		return false;
 	path.output_set = set;
+	if (in && in->mode == DATAPLANE_AUTO)
+		set_sharing_allow(dataplane, set);
+
 	bool exists = read_route(dataplane, sg, &route);
 	route.entry.counters = *counters;
 	route.change.when_read = when_read;

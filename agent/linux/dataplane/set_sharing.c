@@ -10,6 +10,9 @@
 #define CLASS_NONE 0
 #define CLASS_VETH 1
 
+/* Each costs a few microseconds. */
+#define OUTPUTS_PER_TURN 1024
+
 static const struct share_choice *choice_of(const struct dataplane *dataplane, uint32_t ifindex)
 {
 	const struct routed_link *routed = routed_links_find(dataplane, ifindex);
@@ -84,18 +87,21 @@ static void describe(const struct dataplane *dataplane, const struct output_set 
 {
 	static const uint8_t prefix[] = SHARED_MAC_PREFIX;
 	struct set_summary *summary = &dataplane->programs.set_summaries[set->id];
-	const struct share_choice *first = choice_of(dataplane, set->ifindexes[0]);
 	uint32_t mtu = UINT16_MAX;
-	uint8_t mac[sizeof(first->mac)];
+	uint8_t mac[sizeof(summary->shared_mac)] = {0};
+	bool differ = false;
 
-	memcpy(mac, first->mac, sizeof(mac));
 	for (size_t i = 0; i < set->count; i++) {
-		const struct share_choice *choice = choice_of(dataplane, set->ifindexes[i]);
+		const struct share_choice *choice =
+			&routed_links_find(dataplane, set->ifindexes[i])->share;
 
+		if (!i)
+			memcpy(mac, choice->mac, sizeof(mac));
 		mtu = MIN(mtu, choice->mtu);
-		if (memcmp(choice->mac, first->mac, sizeof(mac)) != 0)
-			memcpy(mac, prefix, sizeof(prefix));
+		differ |= memcmp(choice->mac, mac, sizeof(mac)) != 0;
 	}
+	if (differ)
+		memcpy(mac, prefix, sizeof(prefix));
 	memcpy(summary->shared_mac, mac, sizeof(mac));
 	__atomic_store_n(&summary->shared_mtu, mtu, __ATOMIC_RELEASE);
 }
@@ -117,6 +123,13 @@ static void publish(struct dataplane *dataplane, struct output_set *set, struct 
 		output_set_drop_part(dataplane, before[i]);
 }
 
+static void share_whole(struct dataplane *dataplane, struct output_set *set)
+{
+	describe(dataplane, set);
+	devmaps_provide(dataplane, &set->for_hub, set->count + 1);
+	publish(dataplane, set, NULL, NULL, true);
+}
+
 static void divide(struct dataplane *dataplane, struct output_set *set, const uint32_t *ifindexes,
 		   size_t shared_count)
 {
@@ -129,35 +142,107 @@ static void divide(struct dataplane *dataplane, struct output_set *set, const ui
 		output_set_drop_part(dataplane, rest);
 		shared = rest = NULL;
 	}
+	if (shared) {
+		shared->is_shared_part = true;
+		share_whole(dataplane, shared);
+	}
 	publish(dataplane, set, shared, rest, false);
+}
+
+static void set_due(struct output_sets *sets, struct output_set *set, bool due)
+{
+	if (due && !set->review_is_due)
+		TAILQ_INSERT_TAIL(&sets->due, set, due_entry);
+	else if (!due && set->review_is_due)
+		TAILQ_REMOVE(&sets->due, set, due_entry);
+	set->review_is_due = due;
 }
 
 void set_sharing_end(struct dataplane *dataplane, struct output_set *set)
 {
+	set_due(&dataplane->sets, set, false);
 	if (set->id >= SET_SUMMARIES)
 		return;
 	publish(dataplane, set, NULL, NULL, false);
 	devmaps_withdraw(dataplane, &set->for_hub);
 }
 
-void set_sharing_review(struct dataplane *dataplane, struct output_set *set)
+static void review(struct dataplane *dataplane, struct output_set *set)
 {
-	if (set->count < SHARED_OUTPUTS_MIN)
-		return;
-
 	uint32_t *ifindexes = memory_resize(NULL, set->count, sizeof(*ifindexes));
 	size_t shared = ifindexes ? partition(dataplane, set, ifindexes) : 0;
-	if (!shared || (shared < set->count && !set->routes) || !hub_want(dataplane)) {
+	bool needed = set->routes && set->has_had_auto_input;
+	if (!shared || !(needed || (set->is_shared_part && shared == set->count)) ||
+	    !hub_want(dataplane)) {
 		set_sharing_end(dataplane, set);
 	} else if (shared < set->count) {
 		devmaps_withdraw(dataplane, &set->for_hub);
 		divide(dataplane, set, ifindexes, shared);
 	} else {
-		describe(dataplane, set);
-		devmaps_provide(dataplane, &set->for_hub, set->count + 1);
-		publish(dataplane, set, NULL, NULL, true);
+		share_whole(dataplane, set);
 	}
 	memory_free(ifindexes);
+}
+
+static void on_review_due(struct timer *timer)
+{
+	struct dataplane *dataplane = CONTAINER_OF(timer, struct dataplane, sets.review_timer);
+	struct output_sets *sets = &dataplane->sets;
+
+	for (size_t outputs = 0; !TAILQ_EMPTY(&sets->due) && outputs < OUTPUTS_PER_TURN;) {
+		struct output_set *set = TAILQ_FIRST(&sets->due);
+
+		outputs += set->count;
+		set_due(sets, set, false);
+		review(dataplane, set);
+	}
+	if (!TAILQ_EMPTY(&sets->due))
+		timer_start(dataplane->clock, timer, 1);
+}
+
+void set_sharing_init(struct output_sets *sets)
+{
+	TAILQ_INIT(&sets->due);
+	timer_init(&sets->review_timer, on_review_due);
+}
+
+void set_sharing_review_soon(struct dataplane *dataplane, struct output_set *set)
+{
+	if (set->count < SHARED_OUTPUTS_MIN || set->id >= SET_SUMMARIES)
+		return;
+	set_due(&dataplane->sets, set, true);
+	timer_lower(dataplane->clock, &dataplane->sets.review_timer, 1);
+}
+
+void set_sharing_review_all(struct dataplane *dataplane, uint32_t ifindex, bool urgent)
+{
+	for (uint32_t id = 1; id <= dataplane->sets.last_id && id < SET_SUMMARIES; id++) {
+		struct output_set *set = output_set_find(dataplane, id);
+
+		/* One with no reference is only waiting to be freed. */
+		if (!set || (!set->routes && !set->wholes) ||
+		    (ifindex && !output_set_holds(set, ifindex)))
+			continue;
+		if (urgent)
+			set_sharing_end(dataplane, set);
+		set_sharing_review_soon(dataplane, set);
+	}
+}
+
+void set_sharing_allow(struct dataplane *dataplane, uint32_t id)
+{
+	struct output_set *set = output_set_find(dataplane, id);
+
+	if (!set || set->has_had_auto_input || !set->routes)
+		return;
+	set->has_had_auto_input = true;
+	set_sharing_review_soon(dataplane, set);
+}
+
+void set_sharing_allow_all(struct dataplane *dataplane)
+{
+	for (uint32_t id = 1; id <= dataplane->sets.last_id && id < SET_SUMMARIES; id++)
+		set_sharing_allow(dataplane, id);
 }
 
 size_t set_sharing_count(const struct dataplane *dataplane, const struct output_set *set)

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "linux/dataplane/set_sharing.h"
 #include "linux/dataplane/state.h"
 
 #define NOTICES_PER_POLL 64
@@ -58,10 +59,12 @@ static void choose(struct routed_link *routed)
 	if (mtu == choice->mtu &&
 	    (!mtu || memcmp(choice->mac, routed->entry->mac, sizeof(choice->mac)) == 0))
 		return;
+
+	bool urgent = choice->mtu;
 	choice->mtu = mtu;
 	if (mtu)
 		memcpy(choice->mac, routed->entry->mac, sizeof(choice->mac));
-	output_sets_review(routed->dataplane, routed->ifindex);
+	set_sharing_review_all(routed->dataplane, routed->ifindex, urgent);
 }
 
 /* Reading the links. */
@@ -148,11 +151,11 @@ static void take_rules(struct rtnl_inquiry *inquiry)
 		CONTAINER_OF(inquiry, struct dataplane, share_watch.rules_inquiry);
 	struct share_watch *watch = &dataplane->share_watch;
 
-	timer_start(dataplane->clock, &watch->rules_timer,
-		    watch->rules_failure ? RULES_RETRY_MS : POLL_MS);
 	if (!watch->rules_known)
 		hub_hurry(dataplane);
 	watch->rules_known = true;
+	timer_start(dataplane->clock, &watch->rules_timer,
+		    watch->rules_failure ? RULES_RETRY_MS : POLL_MS);
 	if (watch->rules_failure || (watch->rules.count == watch->rules_read.count &&
 				     memcmp(watch->rules.devices, watch->rules_read.devices,
 					    sizeof(watch->rules.devices)) == 0))
@@ -276,6 +279,9 @@ void share_choice_link_changed(struct routed_link *routed, const struct link *li
 		choice->kind = SHARE_AS_VETH;
 	else if (strcmp(link->kind, "vlan") == 0)
 		choice->kind = SHARE_AS_VLAN;
+	if (routed->mode == DATAPLANE_AUTO && choice->was_not_auto)
+		set_sharing_allow_all(routed->dataplane);
+	choice->was_not_auto = routed->mode != DATAPLANE_AUTO;
 	choice->known &= could_share(routed); /* its notices are ignored otherwise */
 	if (could_share(routed) && !choice->known)
 		read_again(routed);

@@ -23,6 +23,7 @@ enum share_kind {
 
 struct share_choice {
 	enum share_kind kind;
+	bool was_not_auto;
 	bool known; /* `egress` has been read since the last sign of an obstacle */
 	struct egress egress;
 	uint32_t changes, changes_read; /* signs that it may differ */

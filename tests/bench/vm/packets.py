@@ -77,7 +77,8 @@ def trunk(options):
     table = Table(f"Instructions for one input packet, to {OUTPUTS} VLANs of one trunk", "IP",
                   "Bytes", "Default", "TC", "Default / TC")
     headline = []
-    with running([partial(kind, OUTPUTS, ONE_OF_EACH) for kind in (AutoOnTrunk, TcOnTrunk)]) as rigs:
+    kinds = AutoOnTrunk, TcOnTrunk
+    with running([partial(kind, OUTPUTS, ONE_OF_EACH) for kind in kinds]) as rigs:
         for version, size in shapes(options):
             ours, tc = counts(rigs, Traffic(flows(version), size))
             table.row(version, size, ours, tc, ours / tc)
