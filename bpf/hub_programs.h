@@ -69,7 +69,8 @@ static long count_later_chunk(__u32 index, const __u32 *output_set)
 {
 	struct output_key key = {*output_set, index + 1};
 
-	return count_shared_chunk(bpf_map_lookup_elem(&outputs, &key));
+	count_shared_chunk(bpf_map_lookup_elem(&outputs, &key));
+	return 0;
 }
 
 /* It takes no fragments, so the kernel hands it one buffer. A broadcast cannot clone any other. */

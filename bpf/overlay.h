@@ -93,7 +93,7 @@ __noinline int overlay_send_next(struct __sk_buff *skb)
 	struct overlay_template *template = batch ? template_at(batch->first) : NULL;
 
 	if (!template)
-		return 1;
+		return 0;
 	batch->first = template->next;
 
 	__u32 ifindex = template->peer;
@@ -116,7 +116,8 @@ __noinline int overlay_send_next(struct __sk_buff *skb)
 static long send_put_off(__u32 turn, struct __sk_buff *const *skb)
 {
 	(void)turn;
-	return overlay_send_next(*skb) != 0;
+	overlay_send_next(*skb);
+	return 0;
 }
 
 static __always_inline bool overlay_has_put_off(void)
