@@ -482,6 +482,9 @@ Test(os_fib, a_route_that_a_lost_carrier_hides_later_is_reported)
 	await(leads("2001:db8:f::1", ""));
 	follow();
 	os_sysctl("ipv6/conf/b/ignore_routes_with_linkdown", 1);
+	start_afresh();
+	os_ip("rule add to 10.0.0.0/8 table 7"); /* whose reports show that all news has been read
+						  */
 	await(changed_everything >= 2);
 	expect_hidden_route_back("2001:db8:f::1");
 }

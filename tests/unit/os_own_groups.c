@@ -52,7 +52,7 @@ static bool old_outdates(size_t family, enum gmp_type type, const char *group)
 Test(own_groups, only_a_new_join_or_a_leave_of_a_routable_group_is_news)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(families); i++) {
-		for (uint8_t type = GMP_IS_IN; type <= GMP_BLOCK; type++) {
+		for (int type = GMP_IS_IN; type <= GMP_BLOCK; type++) {
 			cr_assert_not(record_outdates(i, IFINDEX, type, families[i].link_local));
 			cr_assert(record_outdates(i, IFINDEX, type, families[i].other));
 			cr_assert(record_outdates(i, IFINDEX + 1, type, families[i].joined));

@@ -77,6 +77,14 @@ static void shake(struct fib *fib, struct fib_support support)
 	settle_later(fib);
 }
 
+static void note_hiding(struct fib *fib)
+{
+	/* Links may have changed while the news of this was lost. */
+	fib->everything_changed |= !fib->hides_routes;
+	fib->hides_routes = true;
+	fib->hiding_generation = fib->monitor.generation;
+}
+
 static void on_link(struct fib *fib, const struct nlmsghdr *message)
 {
 	struct rtnl_link link;
@@ -85,6 +93,8 @@ static void on_link(struct fib *fib, const struct nlmsghdr *message)
 		return;
 	if (message->nlmsg_type == RTM_DELLINK || !(link.flags & IFF_UP))
 		onlink_remove_link(&fib->onlink, link.link.ifindex);
+	if (link.ignores_linkdown) /* Linux 6.1 does not announce it for one link in IPv6 */
+		note_hiding(fib);
 	/* IPv6 keeps its unreachable routes there, and their answers name no link. */
 	fib->everything_changed |= link.link.loopback;
 	shake(fib, (struct fib_support){.ifindex = link.link.ifindex});
@@ -111,12 +121,8 @@ static void on_netconf(struct fib *fib, const struct nlmsghdr *message)
 
 	if (!rtnl_decode_netconf(message, &netconf))
 		return;
-	if (netconf.ignores_linkdown) {
-		/* Links may have changed while the news of this was lost. */
-		fib->everything_changed |= !fib->hides_routes;
-		fib->hides_routes = true;
-		fib->hiding_generation = fib->monitor.generation;
-	}
+	if (netconf.ignores_linkdown)
+		note_hiding(fib);
 	if (monitor_is_dump_row(&fib->monitor, message))
 		return;
 	if (netconf.ifindex < 0)

@@ -13,7 +13,7 @@ struct monitor;
 
 struct monitor_dump {
 	uint16_t type;
-	size_t header_size;
+	uint16_t header_size;
 	uint8_t family; /* 0 for all */
 };
 

@@ -5,6 +5,8 @@
 
 #include <linux/if.h>
 #include <linux/if_arp.h>
+#include <linux/ip.h>
+#include <linux/ipv6.h>
 #include <linux/netconf.h>
 #include <linux/nexthop.h>
 
@@ -80,6 +82,31 @@ static const char *why_unsupported(uint16_t type, const char *kind, const struct
 	}
 }
 
+static const struct nlattr *nested(const struct nlattr *nest, uint16_t type)
+{
+	const struct nlattr *table[AF_INET6 + 1];
+
+	if (!nest || type >= ARRAY_SIZE(table))
+		return NULL;
+	netlink_index(mnl_attr_get_payload(nest), mnl_attr_get_payload_len(nest), table, type);
+	return table[type];
+}
+
+/* Of an array of a link's sysctls. */
+static bool is_set(const struct nlattr *settings, size_t index)
+{
+	return settings && mnl_attr_get_payload_len(settings) / sizeof(uint32_t) > index &&
+	       ((const uint32_t *)mnl_attr_get_payload(settings))[index];
+}
+
+static bool ignores_linkdown(const struct nlattr *families)
+{
+	return is_set(nested(nested(families, AF_INET), IFLA_INET_CONF),
+		      IPV4_DEVCONF_IGNORE_ROUTES_WITH_LINKDOWN - 1) ||
+	       is_set(nested(nested(families, AF_INET6), IFLA_INET6_CONF),
+		      DEVCONF_IGNORE_ROUTES_WITH_LINKDOWN);
+}
+
 bool rtnl_decode_link(const struct nlmsghdr *message, struct rtnl_link *out)
 {
 	const struct nlattr *attributes[IFLA_MAX + 1];
@@ -114,7 +141,8 @@ bool rtnl_decode_link(const struct nlmsghdr *message, struct rtnl_link *out)
 	if (!in_vrf && (strcmp(link.kind, "macvlan") == 0 || strcmp(link.kind, "ipvlan") == 0))
 		link.parent = lower;
 	*out = (struct rtnl_link){link, header->ifi_flags,
-				  strcmp(link.kind, "vlan") == 0 ? lower : 0, in_vrf};
+				  strcmp(link.kind, "vlan") == 0 ? lower : 0, in_vrf,
+				  ignores_linkdown(attributes[IFLA_AF_SPEC])};
 	return true;
 }
 

@@ -9,6 +9,7 @@ struct rtnl_link {
 	uint32_t flags;   /* IFF_* */
 	uint32_t trunk;   /* what a VLAN device rides on, if that is in our namespace; else 0 */
 	bool in_vrf;      /* or it is the VRF's own device */
+	bool ignores_linkdown; /* it has ignore_routes_with_linkdown, in either family */
 };
 
 struct rtnl_address {
