@@ -158,18 +158,18 @@ static int on_listed(const struct nlmsghdr *message, void *sheets)
 	return MNL_CB_OK;
 }
 
-/* The thread's own socket is of another bus. */
+/* The thread's own socket is of another bus, so only its buffer serves. */
 static bool list(struct netlink *netlink, struct link_sheets *sheets)
 {
 	const struct listed *first = link_sheets_first(sheets);
 	struct mnl_socket *socket = netlink_socket_open(NETLINK_GENERIC);
-	union buffer buffer;
+	union buffer *buffer = (void *)netlink->answer;
 
-	(void)netlink;
+	_Static_assert(sizeof(*buffer) <= sizeof(netlink->answer), "the buffer fits");
 	if (!socket)
 		return false;
-	start_request(&buffer, first->family, NETDEV_GET, NLM_F_DUMP);
-	exchange(socket, &buffer, on_listed, sheets);
+	start_request(buffer, first->family, NETDEV_GET, NLM_F_DUMP);
+	exchange(socket, buffer, on_listed, sheets);
 	mnl_socket_close(socket);
 	return true; /* each row stands by itself */
 }

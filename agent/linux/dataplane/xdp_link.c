@@ -16,7 +16,7 @@ static struct {
 
 static int ask(uint32_t ifindex, struct bpf_xdp_query_opts *programs)
 {
-	struct netlink netlink = {0};
+	struct netlink netlink; /* not zeroed, which would touch all of its buffer */
 	union netlink_request request;
 	struct error ignored;
 	const struct nlattr *link[IFLA_XDP + 1];

@@ -16,6 +16,7 @@ struct mnl_socket *netlink_socket_open(int bus)
 
 bool netlink_open(struct netlink *netlink, struct error *error)
 {
+	netlink->sequence = 0;
 	netlink->socket = netlink_socket_open(NETLINK_ROUTE);
 	return netlink->socket ||
 	       error_set(error, "cannot open a netlink socket: %s", strerror(errno));

@@ -15,9 +15,9 @@
 /* In the order of the bits of enum offload. */
 static const char *const names[] = {"rx-gro", "rx-udp-gro-forwarding", "rx-gro-list", "rx-lro"};
 
-/* Where the running kernel keeps each of them, which is the same for every device. */
-static _Thread_local uint32_t positions[ARRAY_SIZE(names)];
-static _Thread_local uint32_t block_count;
+/* Where the running kernel keeps each of them, which is the same for every device and thread. */
+static _Atomic uint32_t positions[ARRAY_SIZE(names)];
+static _Atomic uint32_t block_count;
 
 #define WITH_ROOM(head_type, bytes)                     \
 	union {                                         \
