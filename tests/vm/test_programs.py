@@ -32,7 +32,7 @@ both_compilers = pytest.mark.parametrize("compiled", ["usual", "other"], indirec
 # The kernel gives up at a million.
 VERIFIED_INSTRUCTIONS_MAX = 100_000
 # These are about the agent's use of the kernel. The others are about what the programs do.
-AGENT_SUITES = "choice|full|lifecycle|os_*|scale|xdp_hook"
+AGENT_SUITES = "choice|full|lifecycle|os_*|rounds|scale|xdp_hook"
 
 
 @pytest.mark.parametrize("compiled, suites", [
