@@ -14,8 +14,10 @@ from tests.lab.node import FAMILIES, Port, family_of
 from tests.lab.stream import MCAST_JOIN_SOURCE_GROUP, set_membership
 from tests.bench.agent.probes import BFD, bfd_watched, cpu_s, figure, heading, require
 
-COMINGS = 50
-IDLE_S = 10
+# Until each link has had its second query, and the hosts have answered.
+STARTUP_S = 35
+# Each link advertises the router once in this time, and all at about the same moment.
+PERIOD_S = 20
 SOURCES = 10_000
 
 
@@ -96,12 +98,17 @@ def measure(options):
         def wait_for(number):
             require(f"{number} interfaces", lambda: attached(router) == number + 1)
 
+        comings = 0
+
         def come_and_go():
-            for _ in range(COMINGS):
+            nonlocal comings
+            end = time.monotonic() + PERIOD_S
+            while time.monotonic() < end - 1:
                 add_pods(router, pods, [count])
                 wait_for(count + 1)
                 router.ip(f"link delete pod{count}")
                 wait_for(count)
+                comings += 1
             time.sleep(1)  # for what the agent puts off
 
         def restart():
@@ -126,15 +133,15 @@ def measure(options):
             figure("Start: the agent's CPU", cpu_s(router), "s", under=2.5)
         with bfd_watched(f"{SOURCES:,} joins", up.port):
             join_sources(router, PodPort(pods, "pod0", 2), Port(pods, f"pod{count}", 2 + count))
-        time.sleep(IDLE_S)  # until the hosts have repeated their reports
-        passed, spent = cost_of(router, lambda: time.sleep(IDLE_S))
+        time.sleep(STARTUP_S)
+        passed, spent = cost_of(router, lambda: time.sleep(PERIOD_S))
         idle = spent / passed
         figure("Idle: the agent's share of a CPU", idle * 100, "%")
         with bfd_watched("One comes and goes", up.port):
             passed, spent = cost_of(router, come_and_go)
-            figure("One comes and goes: the agent's CPU", spent / COMINGS * 1000, "ms")
+            figure("One comes and goes: the agent's CPU", spent / comings * 1000, "ms")
             figure("One comes and goes: the same, less the idle share",
-                   (spent - idle * passed) / COMINGS * 1000, "ms", under=2)
+                   (spent - idle * passed) / comings * 1000, "ms", under=2)
         start = time.monotonic()
         restart()
         figure("A restart that keeps forwarding: time", time.monotonic() - start, "s")
