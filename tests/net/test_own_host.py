@@ -68,6 +68,17 @@ def test_the_host_answers_our_queries(lab):
     stream.assert_delivered(viewer)
 
 
+def test_an_unreported_leave_is_noticed_after_any_report(lab):
+    """src - r1 - dst. IGMPv1 has no leave."""
+    src, r1, dst = line(lab, 1)
+    r1.sysctl("ipv4/conf/to-dst/force_igmp_version", 1)
+    lab.start()
+    viewer = join_on_router(r1.to(dst), Stream(src.port, ASM_GROUPS[:1]), any_source=True)
+    viewer.leave()
+    join_any_source(r1.open_socket(AF_INET, socket.SOCK_DGRAM), r1.to(src).ifindex, "224.0.0.251")
+    wait_equal("the router's own memberships", lambda: r1.pinned("dump", "local_members"), [])
+
+
 @pytest.mark.parametrize("discovery", ["pfm", "rp"])
 def test_a_sender_is_an_attached_source(lab, discovery):
     """near - r1 - r2 - far. r1 sends toward near."""

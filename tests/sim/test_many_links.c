@@ -156,6 +156,21 @@ SimTest(many_links, a_source_is_local_while_any_link_has_its_address)
 	cr_assert_not(hop().local);
 }
 
+SimTest(many_links, a_macvlan_and_its_paths_go_to_a_parent_that_comes_later)
+{
+	const struct link macvlan = {.ifindex = POD + 1, .name = "mv", .up = true, .parent = POD};
+
+	build();
+	router_link_update(rig.router->router, &macvlan);
+	route_source_through(macvlan.ifindex);
+	for (int life = 0; life < 2; life++) {
+		cr_assert_eq(hop().ifindex, 0);
+		report_pod(POD, true, NULL);
+		cr_assert_eq(hop().ifindex, POD);
+		remove_pod(POD);
+	}
+}
+
 SimTest(many_links, a_turn_passes_only_the_links_that_it_takes)
 {
 	const unsigned count = 200;
