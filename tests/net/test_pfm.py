@@ -280,6 +280,8 @@ def test_outgrowing_the_rate_names_the_setting(lab):
     lab.start()
     assert r1.column("status", "pfm_problem") == {None}
     groups = [f"ff1e::1:{n:x}" for n in range(100)]
+    Stream(src.port, groups[:1]).send()
+    wait_equal("a message that is not full", lambda: r1.counter("pfm_originated"), 1)
     stream = Stream(src.port, groups)
 
     def problem():
@@ -290,6 +292,5 @@ def test_outgrowing_the_rate_names_the_setting(lab):
     advice = "100 sources are announced too seldom; raise pfm.max-message-rate to 4"
     wait_equal("the problem", problem, advice)
     assert advice in r1.ctl("show", "status")
-    # The warning is logged with a message, and the first may have left before all were known.
     wait_until("the warning", lambda: "raise pfm.max-message-rate" in r1.log(lines=1000))
     assert r1.counter("pfm_originated") <= 2

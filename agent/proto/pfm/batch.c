@@ -61,6 +61,14 @@ bool pfm_batch_is_half_full(const struct pfm_batch *batch)
 	       batch->gsi.used > batch->gsi.capacity / 2;
 }
 
+size_t pfm_batch_extrapolate(const struct pfm_batch *batch)
+{
+	size_t as_gsh = batch->gsh.capacity / MAX(batch->gsh.used / batch->count, 1);
+	size_t as_gsi = batch->gsi.capacity / MAX(batch->gsi.used / batch->count, 1);
+
+	return MAX(MIN(as_gsh, as_gsi), batch->count);
+}
+
 bool pfm_batch_has_source_info(const struct pfm_batch *batch)
 {
 	return batch->gsi.capacity != SIZE_MAX;

@@ -22,6 +22,8 @@ void pfm_batch_begin(struct pfm_batch *batch, struct pim_iface *const *targets, 
 /* False if it does not fit. The first always does. Its sub-TLVs must outlive the batch. */
 bool pfm_batch_add(struct pfm_batch *batch, const struct pfm_announcement *announcement);
 bool pfm_batch_is_half_full(const struct pfm_batch *batch);
+/* How many announcements like its own would fill it. It must have one. */
+size_t pfm_batch_extrapolate(const struct pfm_batch *batch);
 /* Whether any of its interfaces would see sub-TLVs. */
 bool pfm_batch_has_source_info(const struct pfm_batch *batch);
 void pfm_batch_send(struct pfm_batch *batch, struct pim_iface *pim_iface,

@@ -291,8 +291,11 @@ static void send_message(struct draft *draft, struct pfm_schedule *schedule, siz
 	for (size_t i = 0; i < target_count; i++)
 		pfm_batch_send(&draft->batch, pfm->targets[i], &draft->originator, false);
 	pfm_budget_spend(pfm);
+	schedule->has_been_full |= draft->full;
 	if (draft->full)
 		schedule->per_message = draft->batch.count;
+	else if (!schedule->has_been_full)
+		schedule->per_message = pfm_batch_extrapolate(&draft->batch);
 	schedule->served_ms = pfm->core->clock->now_ms;
 	while (!pfm_turn_is_idle(&draft->taken))
 		requeue(draft, first_of(&draft->taken));

@@ -30,7 +30,8 @@ struct pfm_scheduler {
 		struct pfm_turn lines[PFM_LINE_COUNT];
 		struct pfm_turn resting; /* by due_ms */
 		size_t count, urgent_count;
-		size_t per_message;    /* in the last one that was full */
+		size_t per_message; /* in the last one that was full; until then an estimate */
+		bool has_been_full;
 		unsigned new_ones_led; /* messages since a source that was due has led one */
 		time_ms served_ms;
 		time_ms blocked_until_ms; /* after finding no neighbour or no originator */
