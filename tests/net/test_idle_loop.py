@@ -8,12 +8,14 @@ from pathlib import Path
 import pytest
 
 from flowing import flowing_line, flowing_through_relay
+from mesh import Mesh
 from sharing import sharing_star
 from tests.lab.wait import wait_until
 
-# Any request over netlink counts, and so does a tcx link's description.
+# Any request over netlink but for a route counts, and so does a tcx link's description.
 TAKES_RTNL = re.compile(r"(socket|sendto|sendmsg)\(.*AF_NETLINK|SIOCETHTOOL|BPF_PROG_QUERY|"
                         r"BPF_OBJ_GET_INFO_BY_FD.*bpf.link")
+ASKS_FOR_A_ROUTE = re.compile(r"nlmsg_type=(RTM_GETROUTE|0x1a)\b")
 # Of the checks of each link. All other periodic questions come up at least twice in that many.
 ROUNDS = 6
 
@@ -29,7 +31,7 @@ def traced(router, path):
                                "-e", "trace=socket,sendto,sendmsg,ioctl,bpf"])
     try:
         yield lambda: [(names[line.split()[0]], line) for line in path.read_text().splitlines()
-                       if TAKES_RTNL.search(line)]
+                       if TAKES_RTNL.search(line) and not ASKS_FOR_A_ROUTE.search(line)]
     finally:
         tracer.terminate()
         tracer.wait()
@@ -43,8 +45,15 @@ def rounds_left_to_the_thread(calls, links):
     return readings // links, [call for thread, call in calls if thread != "xpimd-rtnl"][-3:]
 
 
-@pytest.mark.parametrize("build", [flowing_line, flowing_through_relay, sharing_star],
-                         ids=["tc", "relay", "hub"])
+def flowing_overlay(lab):
+    mesh = Mesh(lab, 2, **{"resolve-period": "200ms"})
+    mesh.start()
+    return mesh.nodes[0], *mesh.flow()
+
+
+@pytest.mark.parametrize("build",
+                         [flowing_line, flowing_through_relay, sharing_star, flowing_overlay],
+                         ids=["tc", "relay", "hub", "overlay"])
 def test_only_the_thread_asks_about_links(lab, build, tmp_path):
     router, stream, viewers = build(lab)
     with traced(router, tmp_path / "calls") as calls:

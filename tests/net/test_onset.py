@@ -118,7 +118,6 @@ def test_with_an_rp(lab):
 
 
 @needs_prompt_joins
-@pytest.mark.usefixtures("lab_alone")
 @pytest.mark.parametrize("groups", [ASM_GROUPS, SSM_GROUPS], ids=["any", "channel"])
 def test_over_the_overlay(lab, groups):
     mesh = Mesh(lab, 3)

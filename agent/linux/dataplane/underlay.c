@@ -1,7 +1,5 @@
 #include "linux/dataplane/underlay.h"
 
-#include <errno.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "lib/base/log.h"
@@ -28,44 +26,32 @@ void underlay_remove_stale(uint32_t ifindex)
 	clsact_detach_last(place_on(ifindex));
 }
 
-static struct underlay_hook *find_or_add(struct dataplane *dataplane, uint32_t ifindex)
-{
-	struct underlay_hook *hook;
-
-	LIST_FOREACH(hook, &dataplane->underlay, entry) {
-		if (hook->ifindex == ifindex)
-			return hook;
-	}
-	hook = memory_alloc(sizeof(*hook));
-	if (hook) {
-		*hook = (struct underlay_hook){.ifindex = ifindex, .link_fd = -1};
-		LIST_INSERT_HEAD(&dataplane->underlay, hook, entry);
-	}
-	return hook;
-}
-
-/* 0, or a negative error number. It may be attached already. */
+/* 0, or a negative error number. */
 static int attach(const struct programs *programs, struct underlay_hook *hook)
 {
 	int fd = bpf_program__fd(programs->router->progs.xpimd_underlay);
 
 	if (!programs->tcx)
 		return clsact_attach_last(fd, place_on(hook->ifindex));
-	if (hook->link_fd >= 0 && !tcx_is_detached(hook->link_fd))
-		return 0;
-	if (hook->link_fd >= 0)
-		close(hook->link_fd);
 	hook->link_fd = tcx_attach_last(fd, place_on(hook->ifindex));
 	return MIN(hook->link_fd, 0);
 }
 
 void dataplane_underlay_name(struct dataplane *dataplane, uint32_t ifindex)
 {
-	struct underlay_hook *hook = find_or_add(dataplane, ifindex);
+	struct underlay_hook *hook;
 
-	if (!hook || hook->named)
+	LIST_FOREACH(hook, &dataplane->underlay, entry) {
+		if (hook->ifindex == ifindex) {
+			hook->named = true;
+			return;
+		}
+	}
+	hook = memory_alloc(sizeof(*hook));
+	if (!hook)
 		return;
-	hook->named = true;
+	*hook = (struct underlay_hook){.ifindex = ifindex, .link_fd = -1, .named = true};
+	LIST_INSERT_HEAD(&dataplane->underlay, hook, entry);
 
 	int result = device_is_ethernet(&dataplane->netlink, ifindex)
 			     ? attach(&dataplane->programs, hook)

@@ -43,6 +43,8 @@ struct linux_overlay {
 	struct vxlan_sender sender;
 	uint32_t device;
 	bool attached; /* it runs our program, not an earlier agent's */
+	bool settled;  /* it is up, and has not changed since. Asking about it would wait for RTNL.
+			*/
 	struct error device_problem;
 
 	struct roster roster;
@@ -302,7 +304,7 @@ static bool provide_device(struct linux_overlay *overlay, struct error *error)
 static void review(struct linux_overlay *overlay)
 {
 	bool complete = roster_is_complete(&overlay->roster);
-	bool provided = provide_device(overlay, &overlay->device_problem);
+	bool provided = overlay->settled || provide_device(overlay, &overlay->device_problem);
 	struct peer *peer, *next;
 
 	timer_stop(&overlay->review_timer);
@@ -318,7 +320,9 @@ static void review(struct linux_overlay *overlay)
 	}
 	dataplane_underlay_end_round(overlay->dataplane);
 	overlay->revoking &= !complete;
-	if (provided && activate_device(overlay, &overlay->device_problem))
+	overlay->settled = overlay->settled ||
+			   (provided && activate_device(overlay, &overlay->device_problem));
+	if (overlay->settled)
 		overlay->device_problem.text[0] = '\0';
 	else
 		log_error("%s", overlay->device_problem.text);
@@ -362,8 +366,10 @@ void linux_overlay_stranger_seen(struct linux_overlay *overlay)
 
 void linux_overlay_device_changed(struct linux_overlay *overlay, uint32_t ifindex)
 {
-	if (ifindex == overlay->device && !overlay->device_problem.text[0])
-		review_within(overlay, LINK_SETTLE_MS);
+	if (ifindex != overlay->device || overlay->device_problem.text[0])
+		return;
+	overlay->settled = false;
+	review_within(overlay, LINK_SETTLE_MS);
 }
 
 void linux_overlay_reconfigure(struct linux_overlay *overlay)
