@@ -62,8 +62,9 @@ def test_a_shaper_takes_hold_and_costs_the_others_nothing(lab):
     first = stream.sent
     assert_shared(r1, stream, viewers)
     assert shaped.tally(range(first, stream.sent)).received == 0
-    (reason,) = r1.column("interfaces", "shared_output_reason", interface="to-h3")
-    assert reason == "shared clones would skip its pfifo qdisc"
+    wait_equal("the reason",
+               lambda: r1.column("interfaces", "shared_output_reason", interface="to-h3"),
+               {"shared clones would skip its pfifo qdisc"})
 
     r1.run("tc", "qdisc", "del", "dev", "to-h3", "root")
     wait_shared(r1, 6)

@@ -240,14 +240,14 @@ void hub_stop(struct dataplane *dataplane)
 	rtnl_withdraw(dataplane->gate, &hub->inquiry);
 }
 
-uint32_t hub_want(struct dataplane *dataplane)
+bool hub_want(struct dataplane *dataplane)
 {
 	struct hub *hub = &dataplane->hub;
 
 	hub->wanted = true;
 	if (!hub->ready && !timer_is_running(&hub->timer))
 		timer_start(dataplane->clock, &hub->timer, 1);
-	return hub->ready ? hub->pair.first : 0;
+	return hub->ready;
 }
 
 void hub_hurry(struct dataplane *dataplane)

@@ -33,9 +33,8 @@ struct hub {
 void hub_init(struct hub *hub);
 /* No more packets are shared. Those that are queued still arrive, in order. */
 void hub_stop(struct dataplane *dataplane);
-/* The ifindex that takes a broadcast's spare, or 0. Then the sets are reviewed once there is one.
- */
-uint32_t hub_want(struct dataplane *dataplane);
+/* False unless it is ready. In that case the sets are reviewed once it is. */
+bool hub_want(struct dataplane *dataplane);
 /* What it was waiting for to be set up has come. */
 void hub_hurry(struct dataplane *dataplane);
 /* Leaves the sets to TC until the hub has been set up anew. */

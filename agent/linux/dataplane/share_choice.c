@@ -221,8 +221,11 @@ void share_watch_poll(struct dataplane *dataplane)
 
 		if (size < 0 && errno != ENOBUFS)
 			return;
-		if (size < 0)
+		if (size < 0) {
 			read_all_again(dataplane);
+			/* A link that went and came back unheard has dropped out of its devmaps. */
+			set_sharing_review_all(dataplane, 0, true);
+		}
 		if (size < (ssize_t)sizeof(buffer.header))
 			continue;
 		buffer.header.nlmsg_len = MIN(buffer.header.nlmsg_len, (size_t)size);
