@@ -39,7 +39,7 @@ struct dataplane_counters {
 
 struct dataplane_route_status {
 	const char *path; /* "xdp", "shared" or "tc": what would carry an ordinary datagram now */
-	char path_reason[320]; /* empty for XDP */
+	char path_reason[384]; /* empty for XDP */
 	size_t shared_outputs;
 	uint64_t packets; /* arrived on the route's `in`, forwarded or not */
 	uint64_t bytes;   /* of those that were forwarded, from the IP header on */

@@ -69,7 +69,8 @@ static void take_device(struct routed_link *routed, uint64_t count, struct copie
 			    routed->name, dropped,
 			    routed->hardware
 				    ? "the link or its transmit ring is too small for the load"
-				    : "if bursts do that, raise net.core.netdev_max_backlog");
+				    : "its other end is down or has a smaller MTU, or else bursts "
+				      "need a higher net.core.netdev_max_backlog");
 }
 
 static void take_ring(struct routed_link *routed, uint64_t count, struct copies after)

@@ -47,9 +47,12 @@ static void explain_shared(const struct dataplane *dataplane, const struct outpu
 	const struct output_set *shared = set->shared_part ? set->shared_part : set;
 	const uint8_t *mac = dataplane->programs.set_summaries[shared->id].shared_mac;
 	const struct routed_link *hindered = find_hindered(dataplane, set);
-	char rest[sizeof(hindered->name) + SHARE_REASON_SIZE + 32] = "";
+	char rest[sizeof(hindered->name) + SHARE_REASON_SIZE + 48] = "";
 
-	if (hindered)
+	if (hindered && set->count - shared->count > 1)
+		snprintf(rest, sizeof(rest), "; TC serves the others, such as %s, since %s",
+			 hindered->name, hindered->share.reason);
+	else if (hindered)
 		snprintf(rest, sizeof(rest), "; TC serves %s, since %s", hindered->name,
 			 hindered->share.reason);
 	else if (shared != set)

@@ -44,7 +44,8 @@ static void find_reason(struct routed_link *routed)
 		SAY(choice->reason, "shared clones would skip a tcx program on its egress");
 	else if (nft_egress_covers(rules, routed->name) ||
 		 (choice->kind == SHARE_AS_VLAN && nft_egress_covers(rules, egress->parent)))
-		SAY(choice->reason, "nftables has a chain on its egress, or on its trunk's");
+		SAY(choice->reason, "nftables has a chain on its egress or its trunk's (only a "
+				    "trunk's sees copies)");
 	else if (egress->finishes_checksums && choice->kind == SHARE_AS_VETH)
 		SAY(choice->reason, "its tx-checksumming is off, so checksums must be finished");
 }
