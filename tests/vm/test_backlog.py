@@ -44,4 +44,4 @@ def test_what_overflows_the_backlog_is_counted_and_explained(lab):
     wait_equal("the copies received or counted as dropped",
                lambda: received() + r1.counter("link_dropped"), before + OUTPUTS * BURST)
     assert 0 < r1.counter("output_failed") <= r1.counter("link_dropped")
-    assert "raise net.core.netdev_max_backlog" in r1.log(1000)
+    assert "a higher net.core.netdev_max_backlog" in r1.log(1000)
