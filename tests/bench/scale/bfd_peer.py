@@ -12,6 +12,8 @@ import time
 from dataclasses import dataclass
 from socket import AF_INET, SOCK_DGRAM
 
+from tests.lab.node import family_of
+
 UDP_PORT, SOURCE_PORT = 3784, 49152
 ADMIN_DOWN, DOWN, INIT, UP = range(4)
 POLL, FINAL = 0x20, 0x10
@@ -34,11 +36,16 @@ class Findings:
 
 class Session:
     def __init__(self, port, router_address):
-        self.receiver = port.node.open_socket(AF_INET, SOCK_DGRAM)
+        family = family_of(router_address)
+        self.receiver = port.node.open_socket(family, SOCK_DGRAM)
         self.receiver.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
         self.receiver.bind(("", UDP_PORT))
-        self.sender = port.node.open_socket(AF_INET, SOCK_DGRAM)
-        self.sender.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, 255)
+        self.sender = port.node.open_socket(family, SOCK_DGRAM)
+        self.sender.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, port.name.encode())
+        if family == AF_INET:
+            self.sender.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, 255)
+        else:
+            self.sender.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS, 255)
         self.sender.bind(("", SOURCE_PORT))
         self.destination = (router_address, UDP_PORT)
         self.state, self.remote = DOWN, 0

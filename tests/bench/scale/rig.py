@@ -6,30 +6,33 @@
                   watch       Holds the BFD session.
 """
 
+import json
 import random
 import signal
 import socket
-import struct
 import time
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from ipaddress import ip_network
+from ipaddress import IPv4Network, IPv6Network
 from pathlib import Path
-from socket import AF_INET
+from socket import AF_INET, AF_INET6
 
 from tests.lab.network import Lab
 from tests.lab.stream import pending
 from tests.lab.wait import poll, wait_until
+from tests.bench.scale import messages
 from tests.bench.scale.bfd_peer import BfdPeer, Findings
-from tests.bench.scale.joins import Neighbor, channels, join_prunes
+from tests.bench.scale.joins import Neighbor, batches, channels, join_prunes, unpack
 from tests.bench.scale.route_map import read_routes
 
-SOURCES = ip_network("10.128.0.0/9")
 DEFAULT_ROUTES = 250_000
 PATIENCE_S = 30
 SAMPLED_ROUTES = 500
-ETH_P_IP, EXPERIMENTAL_PROTOCOL = 0x0800, 253
+EXPERIMENTAL_PROTOCOL = 253
 METRICS_PORT = 9100
+ORIGINATORS = 64
+# Hosts spread their answers over seconds. This keeps as few unread as the agent's ring holds.
+REPORTS_IN_FLIGHT = 200
 
 
 class Lost(Exception):
@@ -37,14 +40,37 @@ class Lost(Exception):
 
 
 @dataclass(frozen=True)
+class Plan:
+    """What differs between the families. Each single address is the first of a run."""
+    version: int
+    family: socket.AddressFamily
+    ether_type: int
+    sources: IPv4Network | IPv6Network
+    neighbors: IPv4Network | IPv6Network
+    channel_group: str
+    other_channel_group: str
+    any_source_group: str
+
+
+PLANS = {
+    4: Plan(4, AF_INET, 0x0800, IPv4Network("10.128.0.0/9"), IPv4Network("10.64.0.0/10"),
+            "232.16.0.0", "232.128.0.0", "239.16.0.0"),
+    6: Plan(6, AF_INET6, 0x86DD, IPv6Network("fd80::/64"), IPv6Network("fe80::1:0:0/96"),
+            "ff3e::8000:0", "ff3e::9000:0", "ff1e::8000:0"),
+}
+
+
+@dataclass(frozen=True)
 class Load:
+    plan: Plan
     routes: int
     routes_per_source: int
     shuffled: bool
 
-    def pairs(self, first_group="232.16.0.0"):
-        sources = [str(SOURCES[1 + n]) for n in range(-(-self.routes // self.routes_per_source))]
-        pairs = channels(self.routes, sources, first_group)
+    def pairs(self, first_group=None):
+        sources = [str(self.plan.sources[1 + n])
+                   for n in range(-(-self.routes // self.routes_per_source))]
+        pairs = channels(self.routes, sources, first_group or self.plan.channel_group)
         if self.shuffled:
             random.Random(0).shuffle(pairs)
         return pairs
@@ -69,7 +95,7 @@ class Rig(ExitStack):
 
     def __init__(self, load, watched):
         super().__init__()
-        self.load, self.watched = load, watched
+        self.load, self.plan, self.watched = load, load.plan, watched
         self.pairs = load.pairs()
         self.result = Result()
         self.peer = None
@@ -82,7 +108,8 @@ class Rig(ExitStack):
             self.router = self.lab.router("router")
             for host in hosts:
                 self.lab.link(host, self.router)
-            self.up, self.other, self.down, self.watch = (Neighbor(host.port) for host in hosts)
+            self.up, self.other, self.down, self.watch = (
+                Neighbor(host.port, self.plan.family) for host in hosts)
             undo.pop_all()
         return self
 
@@ -92,9 +119,9 @@ class Rig(ExitStack):
 
     def facing(self, neighbor):
         """The router's address on that neighbour's link."""
-        return self.router.to(neighbor.port.node).address(AF_INET)
+        return self.router.to(neighbor.port.node).link_address(self.plan.family)
 
-    def start(self, **interface_settings):
+    def start(self, static_pairs=(), **interface_settings):
         router = self.router
         router.config["log-level"] = "info"
         router.config["limits"] = {"routes": (room := max(len(self.pairs), DEFAULT_ROUTES)),
@@ -108,9 +135,20 @@ class Rig(ExitStack):
         if self.watched:
             self.peer = BfdPeer(self.watch.port, self.facing(self.watch))
             self.callback(self.peer.close)
-        router.start()
+        if static_pairs:
+            router.start("-c", self.write_static_routes(static_pairs))
+        else:
+            router.start()
         self.callback(router.stop, signal.SIGKILL)  # a clean end would only take longer
         self.greet()
+
+    def write_static_routes(self, pairs):
+        """The lab's own file has too much white space to hold so many. Returns the path."""
+        path = self.lab.folder / "static.yaml"
+        routes = [{"source": unpack(source), "group": unpack(group), "in": "to-up",
+                   "out": ["to-down"]} for source, group in pairs]
+        path.write_text(json.dumps(self.router.config | {"static-routes": routes}))
+        return path
 
     def greet(self):
         for neighbor in self.neighbors:
@@ -120,7 +158,8 @@ class Rig(ExitStack):
             wait_until("the BFD session", lambda: self.router.show("bfd", state="up"))
 
     def route_via(self, neighbor):
-        self.router.ip(f"route replace {SOURCES} via {neighbor.address}")
+        self.router.ip(f"route replace {self.plan.sources} via {neighbor.address} "
+                       f"dev to-{neighbor.port.node}")
 
     def joins(self, holdtime=210):
         return join_prunes(self.facing(self.down), self.pairs, holdtime)
@@ -129,6 +168,20 @@ class Rig(ExitStack):
         self.down.send(self.joins(holdtime))
         self.await_joined(self.up, len(self.pairs))
         self.await_rest()
+
+    def announcements(self, pairs):
+        return messages.announcements(
+            [str(self.plan.sources[-2 - n]) for n in range(ORIGINATORS)], pairs)
+
+    def report(self, reports):
+        """A host behind `down` asks for every route."""
+        host = messages.open_reporter(self.down.port, self.plan.family)
+        for number, batch in enumerate(batches(reports, REPORTS_IN_FLIGHT)):
+            earlier = (number - 1) * REPORTS_IN_FLIGHT * messages.records_per_report(self.pairs)
+            self.require("Joins for the reports", lambda: len(self.up.listen()) >= earlier)
+            for report in batch:
+                host.sendto(report, (messages.ALL_REPORT_ROUTERS[self.plan.family], 0))
+        self.await_joined(self.up, len(self.pairs))
 
     # Measuring. Nothing here asks the agent, which would cost it CPU.
 
@@ -176,25 +229,35 @@ class Rig(ExitStack):
                      lambda: len(neighbor.listen()) == count)
 
     def check_map(self, pairs):
-        require_same("the route map", read_routes(self.router.pin_dir / "routes4"), set(pairs))
+        found = read_routes(self.router.pin_dir / f"routes{self.plan.version}")
+        require_same("the route map", found, set(pairs))
+
+    def open_packet_sender(self, neighbor):
+        """A socket on its link that takes whole IP packets."""
+        sender = neighbor.port.node.open_socket(self.plan.family, socket.SOCK_RAW,
+                                                socket.IPPROTO_RAW)
+        sender.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, neighbor.port.name.encode())
+        return sender
 
     def check_routes(self, upstream):
         """Every route is in the map and joined there, and a sample of them carries a datagram."""
         require_same(f"Joins at {upstream.port.node}", upstream.listen(), set(self.pairs))
+        self.check_forwarding(upstream)
+
+    def check_forwarding(self, upstream):
         self.check_map(self.pairs)
         sample = set(self.pairs[::-(-len(self.pairs) // SAMPLED_ROUTES)])
         tap = self.down.port.node.open_socket(socket.AF_PACKET, socket.SOCK_DGRAM)
-        tap.bind((self.down.port.name, ETH_P_IP))
-        sender = upstream.port.node.open_socket(AF_INET, socket.SOCK_RAW, socket.IPPROTO_RAW)
-        sender.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, upstream.port.name.encode())
+        tap.bind((self.down.port.name, self.plan.ether_type))
+        sender = self.open_packet_sender(upstream)
         for source, group in sample:
-            header = struct.pack("!B7xBB2x", 0x45, 16, EXPERIMENTAL_PROTOCOL) + source + group
-            sender.sendto(header + bytes(26), (socket.inet_ntoa(group), 0))
+            sender.sendto(messages.ip_packet(source, group, EXPERIMENTAL_PROTOCOL, 16, bytes(26)),
+                          (unpack(group), 0))
         arrived = set()
 
         def all_arrived():
-            arrived.update((packet[12:16], packet[16:20]) for packet in pending(tap)
-                           if packet[9] == EXPERIMENTAL_PROTOCOL)
+            arrived.update(pair for protocol, pair in map(messages.read_ip_packet, pending(tap))
+                           if protocol == EXPERIMENTAL_PROTOCOL)
             return arrived == sample
 
         poll(all_arrived)

@@ -3,17 +3,11 @@
 import http.client
 import math
 import signal
-import socket
 import time
 
-from tests.bench.scale import messages
-from tests.bench.scale.joins import batches, open_raw
+from tests.bench.scale import hellos, messages, monitors, static_routes
 from tests.bench.scale.port_neighbor import PortNeighbor
-from tests.bench.scale.rig import METRICS_PORT, SOURCES, Lost, require_same
-
-ORIGINATORS = 64
-# Hosts spread their answers over seconds. This keeps as few unread as the agent's ring holds.
-REPORTS_IN_FLIGHT = 200
+from tests.bench.scale.rig import METRICS_PORT, Lost, require_same
 
 
 def ample_s(rig):
@@ -61,8 +55,8 @@ def expiry(rig):
 def mappings(rig):
     """PFM announces the sources, which are cached and flooded on."""
     rig.start()
-    pairs = rig.load.pairs("239.16.0.0")
-    burst = messages.announcements([str(SOURCES[-2 - n]) for n in range(ORIGINATORS)], pairs)
+    pairs = rig.load.pairs(rig.plan.any_source_group)
+    burst = rig.announcements(pairs)
     flooded = set()
 
     def all_flooded():
@@ -83,29 +77,18 @@ def start_for_hosts(rig):
     rig.start(**{"max-memberships": 2 * len(rig.pairs)})
 
 
-def report_all(rig, reports):
-    host = open_raw(rig.down.port, socket.IPPROTO_IGMP, messages.ALL_REPORT_ROUTERS)
-    host.setsockopt(socket.IPPROTO_IP, socket.IP_OPTIONS, messages.ROUTER_ALERT)
-    for number, batch in enumerate(batches(reports, REPORTS_IN_FLIGHT)):
-        earlier = (number - 1) * REPORTS_IN_FLIGHT * messages.RECORDS_PER_REPORT
-        rig.require("Joins for the reports", lambda: len(rig.up.listen()) >= earlier)
-        for report in batch:
-            host.sendto(report, (messages.ALL_REPORT_ROUTERS, 0))
-    rig.await_joined(rig.up, len(rig.pairs))
-
-
 def memberships(rig):
-    """A host asks for each source and group with IGMPv3."""
+    """A host asks for each source and group with IGMPv3 or MLDv2."""
     start_for_hosts(rig)
     reports = messages.reports(rig.pairs)
     with rig.measured():
-        report_all(rig, reports)
+        rig.report(reports)
     rig.check_routes(rig.up)
 
 
 def port_resync(rig):
     """The PORT connections on both sides are lost and made again, each with a full update."""
-    rig.up, rig.down = PortNeighbor(rig.up.port), PortNeighbor(rig.down.port)
+    rig.up, rig.down = (PortNeighbor(each.port, each.family) for each in (rig.up, rig.down))
     rig.start(port="tcp")
     burst = rig.joins()
 
@@ -165,7 +148,7 @@ def reload(rig):
     """A new policy on every interface, against which each Join is checked."""
     rig.start()
     rig.fill()
-    rig.router.defaults["allow"] = [{"source": str(SOURCES)}]
+    rig.router.defaults["allow"] = [{"source": str(rig.plan.sources)}]
     with rig.measured():
         if not rig.router.reload():
             raise Lost("the reload changed nothing")
@@ -205,7 +188,7 @@ def joins_lost(rig):
 def members_lost(rig):
     """The link with all the members goes down."""
     start_for_hosts(rig)
-    report_all(rig, messages.reports(rig.pairs))
+    rig.report(messages.reports(rig.pairs))
     lose_link(rig)
 
 
@@ -213,6 +196,10 @@ def by_name(*scenarios):
     return {scenario.__name__.replace("_", "-"): scenario for scenario in scenarios}
 
 
-# These must grow in step with the routes. All must leave BFD up.
-LINEAR = by_name(joins, refresh, expiry, mappings, memberships, port_resync, route_change)
-ALL = LINEAR | by_name(show, metrics, reload, restart, joins_lost, members_lost)
+# The first must grow in step with the routes, and the second not at all. All must leave BFD up.
+LINEAR = by_name(joins, refresh, expiry, mappings, memberships, port_resync, route_change,
+                 hellos.hellos_new, hellos.hellos_same, hellos.hellos_last)
+CONSTANT = by_name(monitors.monitor_idle, monitors.monitor_few)
+ALL = LINEAR | CONSTANT | by_name(
+    show, metrics, reload, static_routes.static_same, static_routes.static_few,
+    static_routes.static_all, restart, joins_lost, members_lost)
