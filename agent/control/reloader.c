@@ -54,6 +54,8 @@ static struct config *load(struct reloader *reloader, struct error *error)
 
 	struct config *config =
 		config_load(path, reloader->interfaces, reloader->interface_count, error);
+	if (config)
+		config_log_warnings(config);
 	if (!config || reloader_digest_keys(config, error))
 		return config;
 	reloader->keyless = config;

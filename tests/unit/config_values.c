@@ -179,6 +179,7 @@ static void load_with_interface(const char *yaml, char *name)
 	log_open(note_warning, NULL);
 	config = config_load(path, &name, 1, &error);
 	cr_assert_not_null(config, "%s", error.text);
+	config_log_warnings(config);
 	close(ends[0]);
 }
 

@@ -37,8 +37,10 @@ static struct config *load_config(const struct options *options)
 	struct config *config =
 		config_load(path, options->interfaces, options->interface_count, &error);
 
-	if (config)
+	if (config) {
+		config_log_warnings(config);
 		return config;
+	}
 	/* With nothing before FILE:LINE:COLUMN, so that editors can jump there. */
 	fail("", &error);
 	if (path && strcmp(path, DEFAULT_CONFIG_PATH) == 0 && access(path, F_OK) < 0)

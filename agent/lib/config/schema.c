@@ -19,7 +19,18 @@ bool setting_walk_next(struct setting_walk *walk)
 	return false;
 }
 
-/* NOLINTNEXTLINE(misc-no-recursion): no deeper than the sections nest */
+/* NOLINTBEGIN(misc-no-recursion): no deeper than the sections nest */
+static bool may_hold_key_file(const struct setting *setting)
+{
+	if (!setting->section)
+		return setting->type == &type_key_file;
+	FOREACH_SETTING(walk, setting->section, NULL) {
+		if (may_hold_key_file(walk.setting))
+			return true;
+	}
+	return false;
+}
+
 void section_visit_key_files(const struct section *section, const void *object,
 			     void (*visit)(void *context, struct key_file *file), void *context)
 {
@@ -29,7 +40,9 @@ void section_visit_key_files(const struct section *section, const void *object,
 		const struct setting *setting = walk.setting;
 		struct values values = setting_values(setting, walk.object);
 
-		for (size_t i = 0; !setting->hidden && i < values.count; i++) {
+		if (setting->hidden || (values.count > 1 && !may_hold_key_file(setting)))
+			continue;
+		for (size_t i = 0; i < values.count; i++) {
 			void *value = values.items + i * setting_value_size(setting);
 
 			if (setting->section)
@@ -40,3 +53,4 @@ void section_visit_key_files(const struct section *section, const void *object,
 		}
 	}
 }
+/* NOLINTEND(misc-no-recursion) */

@@ -1,5 +1,6 @@
 #include "proto/bsr/settings.h"
 
+#include "lib/config/clash.h"
 #include "proto/config/settings.h"
 #include "proto/pim/settings.h"
 
@@ -104,26 +105,31 @@ static const struct setting bsr_rows[] = {
 	{"advertise-backoff", DURATION(bsr_config, advertise_backoff_ms, "3s", 0, SECONDS(60))},
 };
 
-static bool same_zone(const struct bsr_candidate_config *a, const struct bsr_candidate_config *b)
+static int compare_zones(const void *a, const void *b)
 {
-	return a->address.family == b->address.family && a->scope.given == b->scope.given &&
-	       (!a->scope.given || !prefix_compare(&a->scope.prefix, &b->scope.prefix));
+	const struct bsr_candidate_config *first = a, *second = b;
+	int order = COMPARE(first->address.family, second->address.family);
+
+	if (!order)
+		order = COMPARE(first->scope.given, second->scope.given);
+	if (!order && first->scope.given)
+		order = prefix_compare(&first->scope.prefix, &second->scope.prefix);
+	return order;
 }
 
 static bool check_candidates(struct scope *scope, const struct bsr_config *bsr)
 {
+	static const struct clash_rule rule = {sizeof(*bsr->candidates), .compare = compare_zones};
+	struct clash clash;
+
 	if (!bsr->enabled && (bsr->candidate_count || bsr->rp_count))
 		return scope_fail(scope, &bsr->enabled,
 				  "candidates and candidate-rps need BSR; switch it on");
-	for (size_t i = 0; i < bsr->candidate_count; i++) {
-		for (size_t j = 0; j < i; j++) {
-			if (same_zone(&bsr->candidates[i], &bsr->candidates[j]))
-				return scope_fail_item(scope, &bsr->candidates, i,
-						       "a second candidate for one family and "
-						       "scope; remove one of them");
-		}
-	}
-	return true;
+	if (!clash_find(scope, &bsr->candidates, &rule, &clash))
+		return false;
+	return !clash.found ||
+	       scope_fail_item(scope, &bsr->candidates, clash.later,
+			       "a second candidate for one family and scope; remove one of them");
 }
 
 /* RFC 5059 §4.2 and §5. */

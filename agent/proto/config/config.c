@@ -1,6 +1,6 @@
 #include "proto/config/config.h"
 
-#include <fnmatch.h>
+#include <stdlib.h>
 
 #include "lib/base/memory.h"
 #include "lib/base/text.h"
@@ -14,6 +14,18 @@ struct config_text {
 	char *const *interfaces;
 	size_t interface_count;
 };
+
+/* Entries are indexed in their order. */
+static bool index_interface(struct document *document, struct config *config, size_t position)
+{
+	struct iface_config *entry = &config->interfaces[position];
+	const struct iface_config *earlier =
+		name_is_glob(entry->name) ? NULL : config_match_interface(config, entry->name);
+
+	entry->shadowed_by = earlier ? earlier->name : NULL;
+	return name_index_add(&config->interface_index, entry->name, position) ||
+	       error_set(document->error, "out of memory");
+}
 
 static bool add_interface(struct document *document, struct config *config, const char *name)
 {
@@ -30,27 +42,42 @@ static bool add_interface(struct document *document, struct config *config, cons
 	if (!type_iface_pattern.parse(NULL, name, &entry->name, &advice))
 		return error_set(document->error, "\"%.60s\" on the command line: %s", name,
 				 advice.text);
-	return loader_read_defaults(document, &iface_section, entry);
+	return loader_read_defaults(document, &iface_section, entry) &&
+	       index_interface(document, config, config->interface_count - 1);
 }
+
+/* Goes through the names in the static routes. */
+struct covering {
+	struct document *document;
+	struct config *config;
+	size_t listed;          /* the entries that were there before */
+	struct name_index seen; /* a glob may take long to look for, and many routes may have it */
+	size_t seen_count;
+};
 
 /*
- * A glob that matches one of the first `listed` entries chooses among those. Otherwise an output of
- * "*" would send a stream out of every interface of the host.
+ * A glob that matches one of the listed entries chooses among those. Otherwise an output of "*"
+ * would send a stream out of every interface of the host.
  */
-static bool is_covered(const struct config *config, size_t listed, const char *pattern)
+static bool is_covered(const struct covering *covering, const char *pattern)
 {
-	for (size_t i = 0; i < listed; i++)
-		if (config_name_matches(pattern, config->interfaces[i].name))
-			return true;
-	return config_match_interface(config, pattern);
+	return name_index_has_match_for(&covering->config->interface_index, pattern,
+					covering->listed) ||
+	       config_match_interface(covering->config, pattern);
 }
 
-static bool cover(struct document *document, struct config *config, size_t listed,
-		  const char *pattern)
+static bool cover(struct covering *covering, const char *pattern)
 {
-	if (is_covered(config, listed, pattern))
+	struct document *document = covering->document;
+	struct config *config = covering->config;
+
+	if (name_index_find(&covering->seen, pattern) != NAME_INDEX_NONE)
 		return true;
-	if (config->interface_count - listed == config->limits.interfaces)
+	if (!name_index_add(&covering->seen, pattern, covering->seen_count++))
+		return error_set(document->error, "out of memory");
+	if (is_covered(covering, pattern))
+		return true;
+	if (config->interface_count - covering->listed == config->limits.interfaces)
 		return document_fail(document, NULL,
 				     "with \"%s\", static-routes name more than limits.interfaces "
 				     "(%u); raise it",
@@ -67,16 +94,17 @@ static bool cover(struct document *document, struct config *config, size_t liste
 /* An interface that only a static route names forwards, and runs no protocol. */
 static bool cover_static_routes(struct document *document, struct config *config)
 {
-	size_t listed = config->interface_count;
+	struct covering covering = {document, config, .listed = config->interface_count};
 	bool good = true;
 
 	for (size_t i = 0; good && i < config->static_route_count; i++) {
 		const struct static_route_config *route = &config->static_routes[i];
 
-		good = cover(document, config, listed, route->in);
+		good = cover(&covering, route->in);
 		for (size_t j = 0; good && j < route->out.count; j++)
-			good = cover(document, config, listed, route->out.items[j]);
+			good = cover(&covering, route->out.items[j]);
 	}
+	name_index_clear(&covering.seen);
 	return good;
 }
 
@@ -92,6 +120,8 @@ static struct config *read_text(const struct config_text *text, struct error *er
 		error_set(error, "out of memory");
 
 	bool good = config && loader_read(&document, &config_section, config);
+	for (size_t i = 0; good && i < config->interface_count; i++)
+		good = index_interface(&document, config, i);
 	for (size_t i = 0; good && i < text->interface_count; i++)
 		good = add_interface(&document, config, text->interfaces[i]);
 	good = good && cover_static_routes(&document, config);
@@ -113,16 +143,15 @@ static struct config *escape_failure(struct config *config, struct error *error)
 	return config;
 }
 
-static void warn_of_shadowed_entries(const struct config *config)
+void config_log_warnings(const struct config *config)
 {
 	for (size_t i = 0; i < config->interface_count; i++) {
 		const struct iface_config *entry = &config->interfaces[i];
-		const struct iface_config *first = config_match_interface(config, entry->name);
 
-		if (first != entry && !name_is_glob(entry->name))
+		if (entry->shadowed_by)
 			log_warning("the interface entry \"%s\" is never used, since \"%s\" comes "
 				    "before it",
-				    entry->name, first->name);
+				    entry->name, entry->shadowed_by);
 	}
 }
 
@@ -131,18 +160,13 @@ struct config *config_parse_with(const char *name, const void *bytes, size_t siz
 				 struct error *error)
 {
 	struct config_text text = {name, bytes, size, interfaces, interface_count};
-	struct config *config = read_text(&text, error);
 
-	if (config)
-		warn_of_shadowed_entries(config);
-	return escape_failure(config, error);
+	return escape_failure(read_text(&text, error), error);
 }
 
 struct config *config_parse(const char *name, const void *bytes, size_t size, struct error *error)
 {
-	struct config_text text = {name, bytes, size, NULL, 0};
-
-	return escape_failure(read_text(&text, error), error);
+	return config_parse_with(name, bytes, size, NULL, 0, error);
 }
 
 void config_free(struct config *config)
@@ -154,16 +178,33 @@ void config_free(struct config *config)
 
 bool config_name_matches(const char *pattern, const char *name)
 {
-	return strcmp(pattern, name) == 0 ||
-	       (name_is_glob(pattern) && fnmatch(pattern, name, 0) == 0);
+	return name_matches(pattern, name);
 }
 
 const struct iface_config *config_match_interface(const struct config *config, const char *name)
 {
-	for (size_t i = 0; i < config->interface_count; i++)
-		if (config_name_matches(config->interfaces[i].name, name))
-			return &config->interfaces[i];
-	return NULL;
+	size_t position = name_index_match(&config->interface_index, name);
+
+	return position == NAME_INDEX_NONE ? NULL : &config->interfaces[position];
+}
+
+const struct static_route_config *config_static_route_at(const struct config *config, size_t rank)
+{
+	return config->sorted_static_routes[rank];
+}
+
+static int compare_with_route(const void *sg, const void *place)
+{
+	return sg_compare(sg, &(*(const struct static_route_config *const *)place)->sg);
+}
+
+const struct static_route_config *config_find_static_route(const struct config *config,
+							   const struct sg *sg)
+{
+	const void **place = bsearch(sg, config->sorted_static_routes, config->static_route_count,
+				     sizeof(*place), compare_with_route);
+
+	return place ? *place : NULL;
 }
 
 bool config_is_ssm(const struct config *config, const struct addr *group)

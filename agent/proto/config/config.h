@@ -7,12 +7,14 @@
 #include "lib/base/error.h"
 #include "lib/base/log.h"
 #include "lib/base/timer.h"
+#include "lib/config/name_index.h"
 #include "proto/config/link_modes.h"
 #include "proto/policy/settings.h"
 #include "proto/table.h"
 
 struct iface_config {
-	char *name; /* or a glob; NULL in interface-defaults and the overlay's links */
+	char *name;              /* or a glob; NULL in interface-defaults and the overlay's links */
+	const char *shadowed_by; /* an earlier entry's name, if that leaves this one unused */
 	/* The link's role, which says what runs there. */
 	enum pim_mode pim_mode;
 	bool membership;
@@ -55,8 +57,10 @@ struct config {
 	struct iface_config interface_defaults; /* already part of every entry */
 	struct iface_config *interfaces;
 	size_t interface_count;
+	struct name_index interface_index;
 	struct static_route_config *static_routes;
 	size_t static_route_count;
+	const void **sorted_static_routes; /* read by config_static_route_at */
 	void *parts[PROTOCOL_COUNT];
 };
 
@@ -66,11 +70,13 @@ extern const struct section iface_section;
 /* Reads a file's bytes. NULL, with the error set, if anything is wrong. Errors call the file
  * `name`. */
 struct config *config_parse(const char *name, const void *bytes, size_t size, struct error *error);
-/* The same, with an entry of default settings added for each extra interface, and with warnings. */
+/* The same, with an entry of default settings added for each extra interface. */
 struct config *config_parse_with(const char *name, const void *bytes, size_t size,
 				 char *const *interfaces, size_t interface_count,
 				 struct error *error);
 void config_free(struct config *config);
+/* Apart from parsing, which may run on a thread that must not log. */
+void config_log_warnings(const struct config *config);
 
 const char *pim_mode_name(enum pim_mode mode);
 const char *dataplane_mode_name(enum dataplane_mode mode);
@@ -79,6 +85,11 @@ const char *dataplane_mode_name(enum dataplane_mode mode);
 bool config_name_matches(const char *pattern, const char *name);
 /* The first entry whose name or glob matches, or NULL. */
 const struct iface_config *config_match_interface(const struct config *config, const char *name);
+/* The static routes by rising (S,G). */
+const struct static_route_config *config_static_route_at(const struct config *config, size_t rank);
+/* NULL if there is none. */
+const struct static_route_config *config_find_static_route(const struct config *config,
+							   const struct sg *sg);
 bool config_is_ssm(const struct config *config, const struct addr *group);
 /* False, naming the key, if the step from one to the other needs a restart. */
 bool config_may_follow(const struct config *running, const struct config *next,

@@ -1,9 +1,8 @@
 /* The keys that no single protocol owns, and the sections to which the protocols add theirs. */
 #include "proto/config/settings.h"
 
-#include <stdlib.h>
-
 #include "lib/base/memory.h"
+#include "lib/config/clash.h"
 #include "proto/protocol.h"
 
 static const char *const pim_mode_names[] = {
@@ -157,38 +156,29 @@ static const struct setting config_settings[] = {
 	 .section = &static_route_section, .is_list = true, RELOADS},
 };
 
-/* Orders indexes of static routes by their (S,G), and equal ones as the file does. */
-static int compare_routes(const void *a, const void *b, void *context)
+static int compare_routes(const void *a, const void *b)
 {
-	const struct static_route_config *routes = context;
-	size_t first = *(const size_t *)a, second = *(const size_t *)b;
-	int order = sg_compare(&routes[first].sg, &routes[second].sg);
+	const struct static_route_config *first = a, *second = b;
 
-	return order ? order : COMPARE(first, second);
+	return sg_compare(&first->sg, &second->sg);
 }
 
-static bool check_routes_differ(struct scope *scope, struct config *config)
+static bool sort_routes(struct scope *scope, struct config *config)
 {
-	size_t count = config->static_route_count;
-	size_t *order = memory_resize(NULL, count, sizeof(*order));
-	bool good = true;
+	static const struct clash_rule rule = {sizeof(struct static_route_config),
+					       .compare = compare_routes};
+	struct values list = {(char *)config->static_routes, config->static_route_count};
+	size_t count;
 
-	if (!order)
+	config->sorted_static_routes = clash_sort(&rule, list, &count);
+	if (!config->sorted_static_routes)
 		return scope_fail(scope, &config->static_routes, "out of memory");
-	for (size_t i = 0; i < count; i++)
-		order[i] = i;
-	qsort_r(order, count, sizeof(*order), compare_routes, config->static_routes);
-	for (size_t i = 1; good && i < count; i++) {
-		const struct sg *sg = &config->static_routes[order[i]].sg;
 
-		if (sg_compare(sg, &config->static_routes[order[i - 1]].sg) == 0)
-			good = scope_fail_item(
-				scope, &config->static_routes, order[i],
-				"a second static route for %s; list all outputs in one",
-				SG_TEXT(sg));
-	}
-	memory_free(order);
-	return good;
+	struct clash clash = clash_among(&rule, list, config->sorted_static_routes, count);
+	return !clash.found ||
+	       scope_fail_item(scope, &config->static_routes, clash.later,
+			       "a second static route for %s; list all outputs in one",
+			       SG_TEXT(&config->static_routes[clash.later].sg));
 }
 
 static bool finish_config(struct scope *scope, void *object)
@@ -199,7 +189,15 @@ static bool finish_config(struct scope *scope, void *object)
 		return scope_fail(scope, &config->static_routes,
 				  "%zu static-routes are more than limits.routes (%u); raise it",
 				  config->static_route_count, config->limits.routes);
-	return check_routes_differ(scope, config);
+	return sort_routes(scope, config);
+}
+
+static void release_config(void *object)
+{
+	struct config *config = object;
+
+	name_index_clear(&config->interface_index);
+	memory_free(config->sorted_static_routes);
 }
 
 static const struct section *config_part(size_t index)
@@ -214,4 +212,5 @@ const struct section config_section = {
 	.part_count = PROTOCOL_COUNT,
 	.parts_offset = offsetof(struct config, parts),
 	.finish = finish_config,
+	.release = release_config,
 };

@@ -1,4 +1,5 @@
 /* The peers of a PIM Light interface. */
+#include "lib/config/clash.h"
 #include "lib/config/rows.h"
 #include "proto/pim/settings.h"
 
@@ -23,6 +24,25 @@ const struct section light_peer_section = {
 	.has_shorthand = true,
 };
 
+static int compare_peers(const void *a, const void *b)
+{
+	const struct light_peer_config *first = a, *second = b;
+
+	return addr_compare(&first->address, &second->address);
+}
+
+static bool check_peers_differ(struct scope *scope, const struct pim_config *pim)
+{
+	static const struct clash_rule rule = {sizeof(*pim->peers), .compare = compare_peers};
+	struct clash clash;
+
+	if (!clash_find(scope, &pim->peers, &rule, &clash))
+		return false;
+	return !clash.found ||
+	       scope_fail_item(scope, &pim->peers, clash.later, "%s is listed twice; keep one",
+			       ADDR_TEXT(&pim->peers[clash.later].address));
+}
+
 bool finish_light(struct scope *scope, const struct pim_config *pim)
 {
 	const struct iface_config *iface = scope_whole(scope);
@@ -36,13 +56,5 @@ bool finish_light(struct scope *scope, const struct pim_config *pim)
 		return scope_fail(
 			scope, &pim->join_attributes,
 			"join-attributes are for \"pim: light\"; set that, or remove them");
-	for (size_t i = 0; i < pim->peer_count; i++) {
-		for (size_t j = 0; j < i; j++) {
-			if (addr_equal(&pim->peers[i].address, &pim->peers[j].address))
-				return scope_fail_item(scope, &pim->peers, i,
-						       "%s is listed twice; keep one",
-						       ADDR_TEXT(&pim->peers[i].address));
-		}
-	}
-	return true;
+	return check_peers_differ(scope, pim);
 }

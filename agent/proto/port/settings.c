@@ -1,5 +1,6 @@
 #include "proto/port/settings.h"
 
+#include "lib/config/clash.h"
 #include "proto/config/settings.h"
 
 static const char *const transport_names[] = {
@@ -129,15 +130,46 @@ static bool check_peer(struct scope *scope, const struct port_config *port, size
 			"%s cannot connect to %s; give the peer a connection-id that "
 			"is another address of the same family",
 			ADDR_TEXT(local), ADDR_TEXT(remote));
-	for (size_t i = 0; i < index; i++) {
-		const struct light_peer_config *other = &pim->peers[i];
+	return true;
+}
 
-		if (addr_equal(light_peer_connection_id(other), remote) &&
-		    (other->address.family == peer->address.family || other->role != peer->role))
-			return scope_fail_item(scope, &pim->peers, index,
-					       "two peers have the Connection ID %s; they must be "
-					       "of different families and have one role",
-					       ADDR_TEXT(remote));
+static int compare_peer_ids(const void *a, const void *b)
+{
+	return addr_compare(light_peer_connection_id(a), light_peer_connection_id(b));
+}
+
+static int compare_peer_ids_by_family(const void *a, const void *b)
+{
+	const struct light_peer_config *first = a, *second = b;
+	int order = COMPARE(first->address.family, second->address.family);
+
+	return order ? order : compare_peer_ids(a, b);
+}
+
+static bool roles_differ(const void *a, const void *b)
+{
+	const struct light_peer_config *first = a, *second = b;
+
+	return first->role != second->role;
+}
+
+static bool check_peer_ids(struct scope *scope, const struct pim_config *pim)
+{
+	static const struct clash_rule rules[] = {
+		{sizeof(*pim->peers), .compare = compare_peer_ids_by_family},
+		{sizeof(*pim->peers), .compare = compare_peer_ids, .differ = roles_differ},
+	};
+	struct clash clash;
+
+	for (size_t i = 0; i < ARRAY_SIZE(rules); i++) {
+		if (!clash_find(scope, &pim->peers, &rules[i], &clash))
+			return false;
+		if (clash.found)
+			return scope_fail_item(
+				scope, &pim->peers, clash.later,
+				"two peers have the Connection ID %s; they must be of different "
+				"families and have one role",
+				ADDR_TEXT(light_peer_connection_id(&pim->peers[clash.later])));
 	}
 	return true;
 }
@@ -162,7 +194,7 @@ static bool finish_link(struct scope *scope, void *object)
 	for (size_t i = 0; i < pim->peer_count; i++)
 		if (!check_peer(scope, port, i))
 			return false;
-	return true;
+	return !port->transports || check_peer_ids(scope, pim);
 }
 
 static const struct setting link_rows[] = {
@@ -171,31 +203,60 @@ static const struct setting link_rows[] = {
 
 const struct section port_iface_part = {SETTINGS(port_config, link_rows), .finish = finish_link};
 
+static bool may_share_id(const struct iface_config *iface, enum port_transports transport)
+{
+	const struct port_config *port = port_iface_settings(iface);
+
+	return port->transports & transport && !addr_is_unspecified(&port->connection_id) &&
+	       !addr_is_link_local(&port->connection_id);
+}
+
+static bool may_share_tcp_id(const void *iface)
+{
+	return may_share_id(iface, PORT_TCP);
+}
+
+static bool may_share_sctp_id(const void *iface)
+{
+	return may_share_id(iface, PORT_SCTP);
+}
+
+static int compare_own_ids(const void *a, const void *b)
+{
+	return addr_compare(&port_iface_settings(a)->connection_id,
+			    &port_iface_settings(b)->connection_id);
+}
+
+static bool protections_differ(const void *a, const void *b)
+{
+	return !port_config_same_protection(port_iface_settings(a), port_iface_settings(b));
+}
+
 /* One socket listens on a Connection ID, before it is known which interface a peer is on. */
 static bool check_shared_ids(struct scope *scope, void *object)
 {
+	static const struct clash_rule rules[] = {
+		{sizeof(struct iface_config), compare_own_ids, protections_differ,
+		 may_share_tcp_id},
+		{sizeof(struct iface_config), compare_own_ids, protections_differ,
+		 may_share_sctp_id},
+	};
 	const struct config *config = scope_whole(scope);
+	struct clash clash;
 
 	(void)object;
-	for (size_t i = 0; i < config->interface_count; i++) {
-		const struct port_config *port = port_iface_settings(&config->interfaces[i]);
-		const struct addr *id = &port->connection_id;
+	for (size_t i = 0; i < ARRAY_SIZE(rules); i++) {
+		if (!clash_find(scope, &config->interfaces, &rules[i], &clash))
+			return false;
+		if (!clash.found)
+			continue;
 
-		for (size_t j = 0; !addr_is_unspecified(id) && !addr_is_link_local(id) && j < i;
-		     j++) {
-			const struct port_config *other =
-				port_iface_settings(&config->interfaces[j]);
-
-			if (addr_equal(id, &other->connection_id) &&
-			    (port->transports & other->transports) &&
-			    !port_config_same_protection(port, other))
-				return scope_fail_item(
-					scope, &config->interfaces, i,
-					"\"%s\" protects the connection-id %s differently; give "
-					"both "
-					"the same min-ttl and authentication, or use two addresses",
-					config->interfaces[j].name, ADDR_TEXT(id));
-		}
+		const struct iface_config *first = &config->interfaces[clash.first];
+		return scope_fail_item(
+			scope, &config->interfaces, clash.later,
+			"\"%s\" protects the connection-id %s differently; give both "
+			"the same min-ttl and authentication, or use two addresses",
+			first->name, ADDR_TEXT(&port_iface_settings(first)->connection_id));
 	}
 	return true;
 }
