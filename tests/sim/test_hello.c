@@ -260,3 +260,84 @@ SimTest(hello, one_for_another_group_or_with_a_bad_checksum_is_counted)
 	cr_assert_eq(sim_counter(port->router, COUNTER_PIM_BAD_CHECKSUM), 1);
 	cr_assert_eq(sim_counter(port->router, COUNTER_PIM_BAD_HEADER), 1);
 }
+
+#define CROWD 6
+
+/* A member of a crowd, as it last spoke. */
+struct voice {
+	struct sim_port *port;
+	struct pim_hello hello; /* with a holdtime of 0 while it is away */
+};
+
+static struct pim_hello draw_hello(struct random *random)
+{
+	struct pim_hello hello = sim_usual_hello();
+
+	hello.holdtime_s = random_u32(random) % 3 ? PIM_HOLDTIME_FOREVER : 0;
+	hello.has_dr_priority = random_u32(random) % 6;
+	hello.dr_priority = random_u32(random) % 3;
+	hello.has_lan_prune_delay = random_u32(random) % 6;
+	hello.tracking_support = random_u32(random) % 4;
+	hello.propagation_delay_ms = (uint16_t)(random_u32(random) % 4 * 300);
+	hello.override_interval_ms = (uint16_t)(random_u32(random) % 4 * 1500);
+	return hello;
+}
+
+/* §4.3.2 and §4.3.3 as they are written, for a router with the default settings but suppression. */
+static struct pim_lan expected_lan(const struct sim_port *port, const struct voice *crowd,
+				   const struct voice *without)
+{
+	struct pim_lan lan = {sim_control_address(port), 500, 2500, false};
+	bool by_priority = true, delays = true;
+	uint32_t priority = 1;
+
+	for (const struct voice *each = crowd; each < crowd + CROWD; each++) {
+		by_priority &=
+			each == without || !each->hello.holdtime_s || each->hello.has_dr_priority;
+		delays &= !each->hello.holdtime_s || each->hello.has_lan_prune_delay;
+	}
+	for (const struct voice *each = crowd; each < crowd + CROWD; each++) {
+		struct addr address = sim_control_address(each->port);
+		int order = by_priority ? COMPARE(each->hello.dr_priority, priority) : 0;
+
+		if (each == without || !each->hello.holdtime_s)
+			continue;
+		if (order > 0 || (!order && addr_compare(&address, &lan.dr) > 0)) {
+			lan.dr = address;
+			priority = each->hello.dr_priority;
+		}
+		lan.propagation_delay_ms =
+			MAX(lan.propagation_delay_ms, each->hello.propagation_delay_ms);
+		lan.override_interval_ms =
+			MAX(lan.override_interval_ms, each->hello.override_interval_ms);
+		lan.suppression_enabled |= !each->hello.tracking_support;
+	}
+	return delays ? lan : (struct pim_lan){lan.dr, 500, 2500, true};
+}
+
+SimTest(hello, the_dr_and_the_delays_follow_a_crowd_that_comes_changes_and_goes)
+{
+	struct sim_port *port = lone_port("interface-defaults: {join-suppression: false}");
+	struct pim_iface *pim_iface = sim_pim_iface(port);
+	struct random random = {1};
+	struct voice crowd[CROWD];
+
+	for (size_t i = 0; i < CROWD; i++)
+		crowd[i] = (struct voice){sim_peer(port->lan), sim_usual_hello()};
+	for (int i = 0; i < 500; i++) {
+		struct voice *voice = &crowd[random_u32(&random) % CROWD];
+
+		voice->hello = draw_hello(&random);
+		sim_peer_hello(voice->port, voice->hello);
+
+		struct pim_lan lan = expected_lan(port, crowd, NULL);
+		cr_assert(addr_equal(&pim_iface->lan.dr, &lan.dr));
+		cr_assert_eq(pim_iface->lan.propagation_delay_ms, lan.propagation_delay_ms);
+		cr_assert_eq(pim_iface->lan.override_interval_ms, lan.override_interval_ms);
+		cr_assert_eq(pim_iface->lan.suppression_enabled, lan.suppression_enabled);
+
+		struct addr other = pim_iface_elect_dr(pim_iface, sim_neighbor(port, voice->port));
+		lan = expected_lan(port, crowd, voice);
+		cr_assert(addr_equal(&other, &lan.dr));
+	}
+}

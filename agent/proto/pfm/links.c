@@ -10,9 +10,18 @@
  * mesh, so it must not walk all its links to find the few that such a message leaves by.
  */
 struct pfm_exit {
-	LIST_ENTRY(pfm_exit) link;
+	RB_ENTRY(pfm_exit) node;
 	struct pim_iface *pim_iface;
 };
+
+static int exit_compare(const struct pfm_exit *a, const struct pfm_exit *b)
+{
+	int order = COMPARE(a->pim_iface->iface->link.ifindex, b->pim_iface->iface->link.ifindex);
+
+	return order ? order : COMPARE(a->pim_iface->family, b->pim_iface->family);
+}
+
+RB_GENERATE_LOCAL(pfm_exit_tree, pfm_exit, node, exit_compare)
 
 static const struct pfm_config *config_at(const struct pim_iface *pim_iface)
 {
@@ -231,13 +240,9 @@ bool pfm_far_end_owns(struct pim_iface *pim_iface, const struct addr *address)
 
 static struct pfm_exit *find_exit(struct pfm *pfm, const struct pim_iface *pim_iface)
 {
-	struct pfm_exit *way_out;
+	struct pfm_exit key = {.pim_iface = (struct pim_iface *)pim_iface};
 
-	LIST_FOREACH(way_out, &pfm->exits, link) {
-		if (way_out->pim_iface == pim_iface)
-			break;
-	}
-	return way_out;
+	return RB_FIND(pfm_exit_tree, &pfm->exits, &key);
 }
 
 void pfm_links_neighbor_changed(struct pfm *pfm, struct pim_iface *pim_iface)
@@ -249,7 +254,7 @@ void pfm_links_neighbor_changed(struct pfm *pfm, struct pim_iface *pim_iface)
 	if (!way_out)
 		return;
 	way_out->pim_iface = pim_iface;
-	LIST_INSERT_HEAD(&pfm->exits, way_out, link);
+	RB_INSERT(pfm_exit_tree, &pfm->exits, way_out);
 }
 
 void pfm_links_neighbor_removed(struct pfm *pfm, const struct pim_iface *pim_iface)
@@ -257,7 +262,7 @@ void pfm_links_neighbor_removed(struct pfm *pfm, const struct pim_iface *pim_ifa
 	struct pfm_exit *way_out = find_exit(pfm, pim_iface);
 
 	if (way_out && pim_iface->neighbor_count == 1) {
-		LIST_REMOVE(way_out, link);
+		RB_REMOVE(pfm_exit_tree, &pfm->exits, way_out);
 		memory_free(way_out);
 	}
 }
@@ -272,12 +277,12 @@ static size_t add_target(struct pfm *pfm, size_t count, struct pim_iface *pim_if
 size_t pfm_flood_targets(struct pfm *pfm, const struct addr *originator,
 			 const struct pim_neighbor *sender)
 {
-	const struct pfm_exit *way_out;
+	struct pfm_exit *way_out;
 	struct iface *iface;
 	size_t count = 0;
 
 	if (sender && sender->pim_iface->iface->link.traits.split_horizon) {
-		LIST_FOREACH(way_out, &pfm->exits, link) {
+		RB_FOREACH(way_out, pfm_exit_tree, &pfm->exits) {
 			if (way_out->pim_iface->family == originator->family)
 				count = add_target(pfm, count, way_out->pim_iface);
 		}

@@ -29,8 +29,8 @@ struct pfm {
 	struct pfm_drops drops;
 	struct pfm_budget budget;
 	struct pfm_cache cache;
-	struct pfm_mesh *mesh;       /* set by the protocol that makes full-mesh links */
-	LIST_HEAD(, pfm_exit) exits; /* owned by links.c */
+	struct pfm_mesh *mesh;                  /* set by the protocol that makes full-mesh links */
+	RB_HEAD(pfm_exit_tree, pfm_exit) exits; /* owned by links.c */
 	struct pfm_announcer announcer;
 	struct pfm_scheduler scheduler;
 	struct addr common[FAMILY_COUNT]; /* what pfm_naming_of last chose */

@@ -5,14 +5,23 @@
 
 struct pim_departed {
 	TAILQ_ENTRY(pim_departed) link;
+	RB_ENTRY(pim_departed) node;
 	struct addr address;
 	uint32_t generation_id;
 	time_ms left_ms;
 };
 
+static int departed_compare(const struct pim_departed *a, const struct pim_departed *b)
+{
+	return addr_compare(&a->address, &b->address);
+}
+
+RB_GENERATE_LOCAL(pim_departed_tree, pim_departed, node, departed_compare)
+
 static void forget(struct pim_iface *pim_iface, struct pim_departed *departed)
 {
 	TAILQ_REMOVE(&pim_iface->departed, departed, link);
+	RB_REMOVE(pim_departed_tree, &pim_iface->departed_by_address, departed);
 	pim_iface->departed_count--;
 	memory_free(departed);
 }
@@ -31,6 +40,8 @@ void pim_departed_note(const struct pim_neighbor *neighbor)
 					  .generation_id = neighbor->hello.generation_id,
 					  .left_ms = core->clock->now_ms};
 	TAILQ_INSERT_TAIL(&pim_iface->departed, departed, link);
+	/* It is not there yet: its first Hello had it forgotten. */
+	RB_INSERT(pim_departed_tree, &pim_iface->departed_by_address, departed);
 	pim_iface->departed_count++;
 }
 
@@ -46,12 +57,10 @@ static bool answers_our_start(const struct pim_iface *pim_iface,
 bool pim_departed_returns_unaware(const struct pim_neighbor *neighbor)
 {
 	struct pim_iface *pim_iface = neighbor->pim_iface;
-	struct pim_departed *departed;
+	struct pim_departed key = {.address = neighbor->address};
+	struct pim_departed *departed =
+		RB_FIND(pim_departed_tree, &pim_iface->departed_by_address, &key);
 
-	TAILQ_FOREACH(departed, &pim_iface->departed, link) {
-		if (addr_equal(&departed->address, &neighbor->address))
-			break;
-	}
 	if (!departed)
 		return false;
 

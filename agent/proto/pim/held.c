@@ -23,10 +23,19 @@
 #define PROMPT_HELLO_MS (SECONDS(5) + MARGIN_MS)
 
 struct pim_awaited {
-	SLIST_ENTRY(pim_awaited) link;
+	RB_ENTRY(pim_awaited) node;
 	uint32_t ifindex;
 	struct addr address;
 };
+
+static int awaited_compare(const struct pim_awaited *a, const struct pim_awaited *b)
+{
+	int order = COMPARE(a->ifindex, b->ifindex);
+
+	return order ? order : addr_compare(&a->address, &b->address);
+}
+
+RB_GENERATE_LOCAL(pim_awaited_tree, pim_awaited, node, awaited_compare)
 
 static time_ms now_ms(const struct pim *pim)
 {
@@ -52,7 +61,8 @@ void pim_held_await(struct pim *pim, uint32_t ifindex, const struct addr *neighb
 	if (!awaited)
 		return;
 	*awaited = (struct pim_awaited){.ifindex = ifindex, .address = *neighbor};
-	SLIST_INSERT_HEAD(&pim->held.awaited, awaited, link);
+	if (RB_INSERT(pim_awaited_tree, &pim->held.awaited, awaited))
+		memory_free(awaited);
 	begin(pim);
 }
 
@@ -64,10 +74,14 @@ static bool is_on(const struct pim_awaited *awaited, const struct pim_iface *pim
 
 void pim_held_iface_started(struct pim_iface *pim_iface)
 {
-	const struct pim_awaited *awaited;
+	struct pim_awaited key = {.ifindex = pim_iface->iface->link.ifindex,
+				  .address = addr_unspecified(pim_iface->family)};
 
-	SLIST_FOREACH(awaited, &pim_iface->pim->held.awaited, link)
-		pim_iface->awaited += is_on(awaited, pim_iface);
+	for (struct pim_awaited *awaited =
+		     RB_NFIND(pim_awaited_tree, &pim_iface->pim->held.awaited, &key);
+	     awaited && is_on(awaited, pim_iface);
+	     awaited = RB_NEXT(pim_awaited_tree, NULL, awaited))
+		pim_iface->awaited++;
 }
 
 /* The neighbour's Joins follow its Hello. If a Hello was lost, they may wait for their refresh. */
@@ -88,27 +102,25 @@ static void stop_awaiting(struct pim *pim, struct pim_awaited *awaited, bool hea
 		if (--pim_iface->awaited == 0)
 			pim_settle_all(pim);
 	}
-	SLIST_REMOVE(&pim->held.awaited, awaited, pim_awaited, link);
+	RB_REMOVE(pim_awaited_tree, &pim->held.awaited, awaited);
 	memory_free(awaited);
 }
 
 void pim_held_neighbor_heard(struct pim_iface *pim_iface, const struct addr *neighbor)
 {
-	struct pim_awaited *awaited;
+	struct pim_awaited key = {.ifindex = pim_iface->iface->link.ifindex, .address = *neighbor};
+	struct pim_awaited *awaited =
+		RB_FIND(pim_awaited_tree, &pim_iface->pim->held.awaited, &key);
 
-	SLIST_FOREACH(awaited, &pim_iface->pim->held.awaited, link) {
-		if (is_on(awaited, pim_iface) && addr_equal(&awaited->address, neighbor)) {
-			stop_awaiting(pim_iface->pim, awaited, true);
-			return;
-		}
-	}
+	if (awaited && is_on(awaited, pim_iface))
+		stop_awaiting(pim_iface->pim, awaited, true);
 }
 
 static void give_up_on_silent_neighbors(struct pim *pim)
 {
 	struct pim_awaited *awaited, *next;
 
-	SLIST_FOREACH_SAFE(awaited, &pim->held.awaited, link, next) {
+	RB_FOREACH_SAFE(awaited, pim_awaited_tree, &pim->held.awaited, next) {
 		struct pim_iface *pim_iface =
 			pim_iface_find(pim, awaited->ifindex, awaited->address.family);
 		time_ms end_ms = pim->held.started_ms + UNKNOWN_LINK_MS;
@@ -525,7 +537,7 @@ static void review(struct timer *timer)
 		table->review_next = LIST_NEXT(held, link);
 		review_route(held);
 	}
-	pim->core->relearning = !LIST_EMPTY(&pim->held.routes) || !SLIST_EMPTY(&pim->held.awaited);
+	pim->core->relearning = !LIST_EMPTY(&pim->held.routes) || !RB_EMPTY(&pim->held.awaited);
 	if (pim->core->relearning)
 		timer_start(pim->core->clock, timer,
 			    table->review_next ? CORE_SLICE_PAUSE_MS : REVIEW_MS);
@@ -542,7 +554,7 @@ void pim_held_free(struct pim *pim)
 {
 	struct pim_awaited *awaited, *next;
 
-	SLIST_FOREACH_SAFE(awaited, &pim->held.awaited, link, next)
-		memory_free(awaited);
+	RB_FOREACH_SAFE(awaited, pim_awaited_tree, &pim->held.awaited, next)
+		memory_free(RB_REMOVE(pim_awaited_tree, &pim->held.awaited, awaited));
 	timer_stop(&pim->held.timer);
 }

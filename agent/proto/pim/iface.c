@@ -296,49 +296,59 @@ time_ms pim_iface_override_interval_ms(const struct pim_iface *pim_iface)
 	return pim_iface->lan.propagation_delay_ms + pim_iface->lan.override_interval_ms;
 }
 
+/* Priorities count only if every router has one. NULL if there is no other neighbour. */
+static const struct pim_neighbor *best_neighbor(struct pim_iface *pim_iface, bool by_priority,
+						const struct pim_neighbor *without)
+{
+	if (by_priority) {
+		const struct pim_rank *rank =
+			pim_tally_highest(&pim_iface->tally, PIM_RANKING_DR_PRIORITY, without);
+
+		return rank ? rank->neighbor : NULL;
+	}
+
+	struct pim_neighbor *last = RB_MAX(pim_neighbor_tree, &pim_iface->neighbors);
+	return last && last == without ? RB_PREV(pim_neighbor_tree, NULL, last) : last;
+}
+
 struct addr pim_iface_elect_dr(struct pim_iface *pim_iface, const struct pim_neighbor *without)
 {
-	struct addr dr = pim_iface->address;
-	uint32_t dr_priority = pim_iface_config(pim_iface)->dr_priority;
-	bool by_priority = true;
-	struct pim_neighbor *neighbor;
+	size_t left_out = without && !without->hello.has_dr_priority;
+	bool by_priority = pim_iface->tally.without_dr_priority == left_out;
+	const struct pim_neighbor *best = best_neighbor(pim_iface, by_priority, without);
 
-	RB_FOREACH(neighbor, pim_neighbor_tree, &pim_iface->neighbors)
-		by_priority &= neighbor == without || neighbor->hello.has_dr_priority;
-	RB_FOREACH(neighbor, pim_neighbor_tree, &pim_iface->neighbors) {
-		int order = by_priority ? COMPARE(neighbor->hello.dr_priority, dr_priority) : 0;
+	if (!best)
+		return pim_iface->address;
 
-		if (neighbor == without)
-			continue;
-		if (order > 0 || (order == 0 && addr_compare(&neighbor->address, &dr) > 0)) {
-			dr = neighbor->address;
-			dr_priority = neighbor->hello.dr_priority;
-		}
-	}
-	return dr;
+	uint32_t own_priority = pim_iface_config(pim_iface)->dr_priority;
+	int order = by_priority ? COMPARE(best->hello.dr_priority, own_priority) : 0;
+	if (!order)
+		order = addr_compare(&best->address, &pim_iface->address);
+	return order > 0 ? best->address : pim_iface->address;
+}
+
+static time_ms longest_ms(struct pim_iface *pim_iface, enum pim_ranking ranking, time_ms own_ms)
+{
+	const struct pim_rank *rank = pim_tally_highest(&pim_iface->tally, ranking, NULL);
+
+	return rank ? MAX(own_ms, rank->value) : own_ms;
 }
 
 static struct pim_lan negotiate_lan(struct pim_iface *pim_iface)
 {
 	const struct pim_config *config = pim_iface_config(pim_iface);
-	struct pim_lan lan = {pim_iface_elect_dr(pim_iface, NULL), config->propagation_delay_ms,
-			      config->override_interval_ms,
-			      config->join_suppression && !pim_is_light(pim_iface)};
-	struct pim_neighbor *neighbor;
+	struct addr dr = pim_iface_elect_dr(pim_iface, NULL);
 
-	RB_FOREACH(neighbor, pim_neighbor_tree, &pim_iface->neighbors) {
-		const struct pim_hello *hello = &neighbor->hello;
-
-		if (!hello->has_lan_prune_delay)
-			return (struct pim_lan){lan.dr, PROPAGATION_DELAY_DEFAULT_MS,
-						OVERRIDE_INTERVAL_DEFAULT_MS, true};
-		lan.propagation_delay_ms =
-			MAX(lan.propagation_delay_ms, hello->propagation_delay_ms);
-		lan.override_interval_ms =
-			MAX(lan.override_interval_ms, hello->override_interval_ms);
-		lan.suppression_enabled |= !hello->tracking_support;
-	}
-	return lan;
+	if (pim_iface->tally.without_lan_prune_delay)
+		return (struct pim_lan){dr, PROPAGATION_DELAY_DEFAULT_MS,
+					OVERRIDE_INTERVAL_DEFAULT_MS, true};
+	return (struct pim_lan){
+		dr,
+		longest_ms(pim_iface, PIM_RANKING_PROPAGATION_DELAY, config->propagation_delay_ms),
+		longest_ms(pim_iface, PIM_RANKING_OVERRIDE_INTERVAL, config->override_interval_ms),
+		pim_iface->tally.without_tracking_support ||
+			(config->join_suppression && !pim_is_light(pim_iface)),
+	};
 }
 
 static void set_lan(struct pim_iface *pim_iface, bool was_dr)

@@ -4,6 +4,7 @@
 #include "lib/wire/pim_hello.h"
 #include "proto/config/link_modes.h"
 #include "proto/pim/pim.h"
+#include "proto/pim/tally.h"
 
 struct pim_assert_queue;
 struct pim_branch;
@@ -55,7 +56,9 @@ struct pim_iface {
 
 	struct pim_neighbor_tree neighbors; /* by address */
 	size_t neighbor_count;
+	struct pim_tally tally;
 	TAILQ_HEAD(, pim_departed) departed; /* the oldest first */
+	RB_HEAD(pim_departed_tree, pim_departed) departed_by_address;
 	size_t departed_count;
 	size_t awaited;       /* neighbours from before a restart that have not been heard yet */
 	time_ms relearned_ms; /* by when those that have been will have joined again */

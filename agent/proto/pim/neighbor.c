@@ -211,6 +211,7 @@ void pim_neighbor_remove(struct pim_neighbor *neighbor, const char *reason)
 		remove_secondary(secondary);
 	timer_stop(&neighbor->liveness_timer);
 	RB_REMOVE(pim_neighbor_tree, &pim_iface->neighbors, neighbor);
+	pim_tally_remove(&pim_iface->tally, neighbor);
 	pim_iface->neighbor_count--;
 	memory_free(neighbor);
 	identities_changed(pim_iface);
@@ -250,6 +251,7 @@ static struct pim_neighbor *add_neighbor(struct pim_iface *pim_iface, const stru
 	*neighbor = (struct pim_neighbor){.pim_iface = pim_iface, .address = *address};
 	timer_init(&neighbor->liveness_timer, liveness_timer_expired);
 	RB_INSERT(pim_neighbor_tree, &pim_iface->neighbors, neighbor);
+	pim_tally_add(&pim_iface->tally, neighbor);
 	pim_iface->neighbor_count++;
 	return neighbor;
 }
@@ -297,7 +299,9 @@ void pim_neighbor_hello(struct pim_iface *pim_iface, const struct addr *sender,
 		       neighbor->hello.interface_id != hello->interface_id;
 
 	tell_platform(neighbor, true);
+	pim_tally_remove(&pim_iface->tally, neighbor);
 	neighbor->hello = *hello;
+	pim_tally_add(&pim_iface->tally, neighbor);
 	neighbor->heard_ms = pim_iface->pim->core->clock->now_ms;
 	timer_start_patient(pim_iface->pim->core->clock, &neighbor->liveness_timer,
 			    pim_holdtime_to_ms(holdtime_s));

@@ -19,6 +19,7 @@ struct pim_neighbor {
 	struct pim_iface *pim_iface;
 	struct addr address;
 	struct pim_hello hello;
+	struct pim_rank ranks[PIM_RANKING_COUNT]; /* owned by tally.c */
 	LIST_HEAD(, pim_secondary) secondaries;
 	size_t secondary_count;
 	/* Changes when the neighbour has lost its state. Never 0, and never used twice. */

@@ -55,8 +55,8 @@ struct pim_rpf_table {
 /* Owned by held.c. */
 struct pim_held_table {
 	LIST_HEAD(, pim_held) routes;
-	SLIST_HEAD(, pim_awaited)
-	awaited;                      /* the earlier agent's neighbours, until they are heard */
+	/* The earlier agent's neighbours, until they are heard. */
+	RB_HEAD(pim_awaited_tree, pim_awaited) awaited;
 	struct pim_held *review_next; /* NULL between two reviews */
 	time_ms started_ms;
 	bool answered;  /* the hosts' time for the quick query has passed */

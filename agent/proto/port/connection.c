@@ -349,16 +349,19 @@ static void ended(struct stream_events *self, const char *reason)
 	port_connection_fail(connection_of(self), true, reason);
 }
 
+static int connection_compare(const struct port_connection *a, const struct port_connection *b)
+{
+	return addr_compare(&a->remote, &b->remote);
+}
+
+RB_GENERATE_LOCAL(port_connection_tree, port_connection, node, connection_compare)
+
 struct port_connection *port_connection_find(struct port_listener *listener,
 					     const struct addr *remote)
 {
-	struct port_connection *connection;
+	struct port_connection key = {.remote = *remote};
 
-	LIST_FOREACH(connection, &listener->connections, link) {
-		if (addr_equal(&connection->remote, remote))
-			break;
-	}
-	return connection;
+	return RB_FIND(port_connection_tree, &listener->connections, &key);
 }
 
 static struct port_connection *add_connection(struct port_listener *listener,
@@ -379,7 +382,7 @@ static struct port_connection *add_connection(struct port_listener *listener,
 	timer_init(&connection->open_timer, open_timer_expired);
 	timer_init(&connection->keep_alive_timer, keep_alive_timer_expired);
 	port_receiver_init(connection);
-	LIST_INSERT_HEAD(&listener->connections, connection, link);
+	RB_INSERT(port_connection_tree, &listener->connections, connection);
 	listener->users++;
 	return connection;
 }
@@ -421,7 +424,7 @@ void port_connection_detach(struct port_peer *peer, const char *reason)
 	if (!LIST_EMPTY(&connection->peers))
 		return;
 	close_stream(connection, true, reason);
-	LIST_REMOVE(connection, link);
+	RB_REMOVE(port_connection_tree, &connection->listener->connections, connection);
 	port_listener_release(connection->listener);
 	memory_free(connection);
 }

@@ -21,7 +21,7 @@ struct port_statistics {
 };
 
 struct port_connection {
-	LIST_ENTRY(port_connection) link;
+	RB_ENTRY(port_connection) node;
 	struct port *port;
 	struct port_listener *listener;
 	struct addr remote;

@@ -21,7 +21,7 @@ struct port_listener {
 	struct timer retry_timer;
 	time_ms retry_ms;
 
-	LIST_HEAD(, port_connection) connections;
+	RB_HEAD(port_connection_tree, port_connection) connections; /* by remote address */
 };
 
 /* Finds or makes the listener with that interface's protection. NULL only if memory is short. */
