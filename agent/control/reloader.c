@@ -39,102 +39,171 @@ bool reloader_digest_keys(struct config *config, struct error *error)
 	return digesting.good;
 }
 
-static struct config *load(struct reloader *reloader, struct error *error)
+static void list_changes(struct reload_attempt *attempt)
 {
-	const char *path = reloader->config_path;
-	struct stat file;
-
-	config_free(reloader->keyless);
-	reloader->keyless = NULL;
-	/* A pipe would block the loop, or read as an empty file and stop all routing. */
-	if (path && stat(path, &file) == 0 && !S_ISREG(file.st_mode)) {
-		error_set(error, "%s is not a regular file, so it cannot be read again", path);
-		return NULL;
-	}
-
-	struct config *config =
-		config_load(path, reloader->interfaces, reloader->interface_count, error);
-	if (config)
-		config_log_warnings(config);
-	if (!config || reloader_digest_keys(config, error))
-		return config;
-	reloader->keyless = config;
-	return NULL;
-}
-
-static void list_changes(struct reload *reload, const struct config *old, const struct config *next)
-{
-	reload->changed[0] = '\0';
 	FOREACH_SETTING(walk, &config_section, NULL) {
 		const char *key = walk.setting->key;
 
-		if (section_key_equal(&config_section, key, old, next))
+		if (section_key_equal(&config_section, key, attempt->old, attempt->next))
 			continue;
-		if (reload->changed[0])
-			strlcat(reload->changed, ", ", sizeof(reload->changed));
-		strlcat(reload->changed, key, sizeof(reload->changed));
+		if (attempt->changed[0])
+			strlcat(attempt->changed, ", ", sizeof(attempt->changed));
+		strlcat(attempt->changed, key, sizeof(attempt->changed));
 	}
 }
 
-/* The metrics server goes first: unlike the router, it can be put back if the other refuses. */
-static bool switch_to(struct reloader *reloader, const struct config *next, struct error *error)
+/* On the thread. A configuration never changes, so both threads may read the running one. */
+static void read_files(struct job *job)
 {
-	const struct config *old = running(reloader);
+	struct reloader *reloader = CONTAINER_OF(job, struct reloader, job);
+	struct reload_attempt *attempt = &reloader->attempt;
+	const char *path = reloader->config_path;
+	struct stat file;
+
+	/* A pipe might never end, or read as an empty file and stop all routing. */
+	if (path && stat(path, &file) == 0 && !S_ISREG(file.st_mode)) {
+		error_set(&attempt->error, "%s is not a regular file, so it cannot be read again",
+			  path);
+		return;
+	}
+	attempt->next =
+		config_load(path, reloader->interfaces, reloader->interface_count, &attempt->error);
+	if (!attempt->next)
+		return;
+	attempt->lacks_key = !reloader_digest_keys(attempt->next, &attempt->error);
+	if (!attempt->lacks_key && config_may_follow(attempt->old, attempt->next, &attempt->error))
+		list_changes(attempt);
+}
+
+static void free_attempt(struct reload_attempt *attempt)
+{
+	config_free(attempt->next);
+	config_free(attempt->old_loaded);
+	config_free(attempt->old_keyless);
+	*attempt = (struct reload_attempt){0};
+}
+
+/* On the thread. */
+static void free_unused(struct job *job)
+{
+	free_attempt(&CONTAINER_OF(job, struct reloader, job)->attempt);
+}
+
+static void on_freed(struct job *job)
+{
+	struct reloader *reloader = CONTAINER_OF(job, struct reloader, job);
+
+	reloader->busy = false;
+	if (reloader->again)
+		reloader->reload.request(&reloader->reload);
+}
+
+static void tell_outcome(struct reloader *reloader)
+{
+	const struct reload_attempt *attempt = &reloader->attempt;
+	struct reload *reload = &reloader->reload;
+	struct error failure;
+
+	reload->error = attempt->error;
+	if (attempt->error.text[0]) {
+		error_set(&failure, "the reload failed and changed nothing: %s",
+			  attempt->error.text);
+		log_error("%s", failure.text);
+		notify_ready(reloader->notifier, failure.text);
+	} else {
+		memcpy(reload->changed, attempt->changed, sizeof(reload->changed));
+		reload->count++;
+		log_info("reloaded; changed: %s", reload->changed[0] ? reload->changed : "nothing");
+		notify_ready(reloader->notifier, "routing");
+	}
+	reload_ended(reload);
+}
+
+static void on_outcome_due(struct timer *timer)
+{
+	struct reloader *reloader = CONTAINER_OF(timer, struct reloader, outcome_timer);
+
+	if (router_is_reconfiguring(reloader->router)) {
+		timer_start(&reloader->loop->clock, timer, CORE_SLICE_PAUSE_MS);
+		return;
+	}
+	tell_outcome(reloader);
+	job_start(&reloader->job, reloader->loop, free_unused, on_freed);
+}
+
+/* The metrics server goes first: unlike the router, it can be put back if the other refuses. */
+static bool switch_over(struct reloader *reloader)
+{
+	struct reload_attempt *attempt = &reloader->attempt;
 	struct error undoing;
 
-	if (!config_may_follow(old, next, error) ||
-	    !control_apply_metrics(reloader->control, &next->metrics, error))
+	if (!control_apply_metrics(reloader->control, &attempt->next->metrics, &attempt->error))
 		return false;
-	if (router_reconfigure(reloader->router, next, error))
+	if (router_switch(reloader->router, attempt->next, &attempt->survey, &attempt->error))
 		return true;
-	if (!control_apply_metrics(reloader->control, &old->metrics, &undoing))
+	if (!control_apply_metrics(reloader->control, &attempt->old->metrics, &undoing))
 		log_error("%s", undoing.text);
 	return false;
 }
 
-/* Takes over the configuration. */
-static bool apply(struct reloader *reloader, struct config *next, struct error *error)
+static void apply(struct reloader *reloader)
 {
-	const struct config *old = running(reloader);
+	struct reload_attempt *attempt = &reloader->attempt;
+	struct config *next = attempt->next;
 
-	list_changes(&reloader->reload, old, next);
-	loop_update_clock(reloader->loop);
-
-	bool same = !reloader->reload.changed[0];
-	if (same || !switch_to(reloader, next, error)) {
-		config_free(next);
-		return same;
-	}
-	if (next->log_level != old->log_level)
+	if (!switch_over(reloader))
+		return;
+	if (next->log_level != attempt->old->log_level)
 		log_set_level(next->log_level);
 	if (reloader->overlay)
 		linux_overlay_reconfigure(reloader->overlay);
 	dataplane_set_grace(reloader->dataplane, next->restart_grace_ms);
-	config_free(reloader->loaded);
+	attempt->old_loaded = reloader->loaded;
 	reloader->loaded = next;
-	return true;
+	attempt->next = NULL;
 }
 
-static bool run(struct reload *reload)
+static void survey_slice(struct timer *timer)
+{
+	struct reloader *reloader = CONTAINER_OF(timer, struct reloader, survey_timer);
+
+	if (router_survey(reloader->router, reloader->attempt.next, &reloader->attempt.survey)) {
+		timer_start(&reloader->loop->clock, timer, CORE_SLICE_PAUSE_MS);
+		return;
+	}
+	apply(reloader);
+	timer_start(&reloader->loop->clock, &reloader->outcome_timer, 0);
+}
+
+static void on_read(struct job *job)
+{
+	struct reloader *reloader = CONTAINER_OF(job, struct reloader, job);
+	struct reload_attempt *attempt = &reloader->attempt;
+
+	if (attempt->next)
+		config_log_warnings(attempt->next);
+	attempt->old_keyless = reloader->keyless;
+	reloader->keyless = NULL;
+	if (attempt->lacks_key) {
+		reloader->keyless = attempt->next;
+		attempt->next = NULL;
+	}
+	timer_start(&reloader->loop->clock,
+		    attempt->changed[0] ? &reloader->survey_timer : &reloader->outcome_timer, 0);
+}
+
+static void request(struct reload *reload)
 {
 	struct reloader *reloader = CONTAINER_OF(reload, struct reloader, reload);
-	struct error error;
 
+	reloader->again = reloader->busy;
+	if (reloader->busy)
+		return;
+	reloader->busy = true;
+	reloader->attempt.old = running(reloader);
+	reload_begun(reload);
 	notify_reloading(reloader->notifier);
-
-	struct config *next = load(reloader, &error);
-	if (!next || !apply(reloader, next, &error)) {
-		reload->error = error;
-		error_set(&error, "the reload failed and changed nothing: %s", reload->error.text);
-		log_error("%s", error.text);
-		notify_ready(reloader->notifier, error.text);
-		return false;
-	}
-	reload->error.text[0] = '\0';
-	reload->count++;
-	log_info("reloaded; changed: %s", reload->changed[0] ? reload->changed : "nothing");
-	notify_ready(reloader->notifier, "routing");
-	return true;
+	job_start(&reloader->job, reloader->loop, read_files, on_read);
 }
 
 static uint64_t add_stamp(uint64_t stamp, const char *path)
@@ -188,7 +257,7 @@ static void look(struct timer *timer)
 	if (stamp == reloader->seen_stamp && stamp != reloader->tried_stamp &&
 	    !is_empty(reloader->config_path)) {
 		reloader->tried_stamp = stamp;
-		run(&reloader->reload);
+		request(&reloader->reload);
 	}
 	reloader->seen_stamp = stamp;
 	timer_start(&reloader->loop->clock, timer, WATCH_PERIOD_MS);
@@ -196,7 +265,9 @@ static void look(struct timer *timer)
 
 void reloader_start(struct reloader *reloader)
 {
-	reloader->reload.run = run;
+	reloader->reload.request = request;
+	timer_init(&reloader->survey_timer, survey_slice);
+	timer_init(&reloader->outcome_timer, on_outcome_due);
 	timer_init(&reloader->watch_timer, look);
 	if (reloader->watch)
 		timer_start(&reloader->loop->clock, &reloader->watch_timer, 0);
@@ -205,6 +276,10 @@ void reloader_start(struct reloader *reloader)
 void reloader_stop(struct reloader *reloader)
 {
 	timer_stop(&reloader->watch_timer);
+	timer_stop(&reloader->survey_timer);
+	timer_stop(&reloader->outcome_timer);
+	job_stop(&reloader->job);
+	free_attempt(&reloader->attempt);
 	config_free(reloader->loaded);
 	config_free(reloader->keyless);
 	reloader->loaded = reloader->keyless = NULL;

@@ -6,6 +6,7 @@
 #include "linux/dataplane/inspect.h"
 #include "proto/config/config.h"
 #include "proto/pim/entry.h"
+#include "proto/pim/static_routes.h"
 
 /* For rates, a first pass notes the counts. They are in the order of the table. */
 struct baseline {
@@ -39,7 +40,7 @@ static void add_forwarding(struct record *record, const struct core *core,
 /* The strongest reason for the route to exist. */
 static const char *origin_name(const struct pim_route *route, bool has_members, bool has_joins)
 {
-	if (route->static_route)
+	if (pim_route_static(route))
 		return "static";
 	if (has_members)
 		return "member";

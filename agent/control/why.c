@@ -1,5 +1,6 @@
 #include "control/why.h"
 
+#include "proto/pim/static_routes.h"
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -34,7 +35,7 @@ static void add_route(struct answer *answer, const struct why_facts *facts)
 
 	if (facts->path.kind == PIM_PATH_STATIC)
 		add_step(answer, "route", "static, from %s",
-			 facts->summary.route->static_route->in);
+			 pim_route_static(facts->summary.route)->in);
 	else if (facts->path.local && !facts->in)
 		add_step(answer, "route", "%s is this router", role);
 	else if (!facts->in && facts->path.unknown)
@@ -71,7 +72,7 @@ static void add_source(struct answer *answer, const struct why_facts *facts)
 {
 	const struct pim_route *route = facts->summary.route;
 
-	if (route->static_route)
+	if (pim_route_static(route))
 		add_step(answer, "source", "known from a static route");
 	else if (route->flow.accepted && (facts->summary.path.connected || !facts->is_rp))
 		add_step(answer, "source", "known from its own datagrams");

@@ -8,6 +8,7 @@
 #include "proto/pfm/pfm.h"
 #include "proto/pim/quotas.h"
 #include "proto/pim/settings.h"
+#include "proto/pim/static_routes.h"
 
 #define SOURCE ADDR_TEXT(&facts->sg.source)
 #define GROUP ADDR_TEXT(&facts->sg.group)
@@ -137,7 +138,7 @@ static bool may_be_behind_a_peer(const struct why_facts *facts, const struct ifa
 
 static bool check_input(const struct why_facts *facts, struct why_verdict *verdict)
 {
-	const struct static_route_config *fixed = facts->summary.route->static_route;
+	const struct static_route_config *fixed = pim_route_static(facts->summary.route);
 	const char *role = facts->on_shared_tree ? "the RP" : "the source";
 
 	if (facts->in)

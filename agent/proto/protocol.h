@@ -19,6 +19,12 @@ struct section;
 struct source_news;
 struct unicast_packet;
 
+/* What a reload would do to the tables, counted in slices before it begins. Starts as zeros. */
+struct reload_survey {
+	size_t place; /* how far the count has come */
+	size_t routes_coming, routes_going;
+};
+
 /*
  * How a protocol runs on one interface in one family. The router compares runs_on with
  * iface->instances whenever the link or its settings change, and makes up the difference.
@@ -81,12 +87,19 @@ struct protocol {
 	/* An origin of the source registry has learned or forgotten a source. */
 	void (*source_changed)(void *self, const struct source_news *news);
 
-	/* A reload has three steps. Only the first may refuse, and then nothing has changed. */
-	bool (*check_reload)(void *self, const struct config *next, struct error *error);
+	/* The steps of a reload. The first counts a slice, and returns whether more is left. */
+	bool (*survey_reload)(void *self, const struct config *next, struct reload_survey *survey);
+	/* Only this one may refuse. Nothing has changed until it has passed. */
+	bool (*check_reload)(void *self, const struct config *next,
+			     const struct reload_survey *survey, struct error *error);
 	/* The old settings are still in force, for goodbyes. */
 	void (*reconfiguring)(void *self, const struct config *next);
+	/* The new ones are in force, though not yet on the links. */
+	void (*switched)(void *self, const struct reload_survey *survey);
 	/* Upwards. The links have the new settings. Afterwards nothing may point into the old. */
 	void (*reconfigured)(void *self, const struct config *old);
+	/* Whether its timers are still making what the last reload calls for. */
+	bool (*is_reconfiguring)(const void *self);
 
 	/* Upwards, until one returns true for a packet that is its own. */
 	bool (*receive)(void *self, struct iface *iface, const struct ip_header *header,

@@ -70,7 +70,7 @@ static void on_hangup(struct watch *watch)
 {
 	struct reload *reload = &CONTAINER_OF(watch, struct daemon, hangup)->reloader.reload;
 
-	reload->run(reload);
+	reload->request(reload);
 }
 
 static void on_dataplane_readable(struct watch *watch)

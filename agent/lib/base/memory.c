@@ -1,9 +1,10 @@
 #include "lib/base/memory.h"
 
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 
-static size_t live_blocks;
+static atomic_size_t live_blocks; /* a reload is read on another thread */
 static size_t until_failure, failures_left;
 
 size_t memory_fail(size_t skipped, size_t count)

@@ -6,6 +6,7 @@
 #include "proto/config/config.h"
 #include "proto/pim/extension.h"
 #include "proto/pim/held.h"
+#include "proto/pim/static_routes.h"
 #include "proto/pim/uplink.h"
 
 static bool matches_any(const struct name_list *patterns, const char *name)
@@ -20,9 +21,11 @@ static bool matches_any(const struct name_list *patterns, const char *name)
 /* Nobody joins a static route, so `allow` does not apply to it. */
 static bool is_static_output(const struct pim_route *route, const struct iface *iface)
 {
-	return route->static_route && iface &&
+	const struct static_route_config *entry = pim_route_static(route);
+
+	return entry && iface &&
 	       iface_refuses(iface, POLICY_FORWARD, &route->sg) != POLICY_REFUSED_BY_BOUNDARY &&
-	       matches_any(&route->static_route->out, iface->link.name);
+	       matches_any(&entry->out, iface->link.name);
 }
 
 static size_t add_static_outputs(const struct pim_summary *summary, uint32_t *out, size_t count)

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "proto/pim/settings.h"
+#include "proto/pim/static_routes.h"
 
 static uint32_t active_ifindex_named(struct core *core, const char *name)
 {
@@ -42,7 +43,7 @@ static struct pim_path unicast_path(const struct pim_route *route)
 		hop.connected = hop.ifindex != 0;
 	}
 	/* A static route keeps its input; the data plane then drops what arrives there. */
-	if (!route->static_route &&
+	if (!pim_route_static(route) &&
 	    iface_refuses(core_iface(route->pim->core, hop.ifindex), POLICY_ACCEPT, &route->sg) ==
 		    POLICY_REFUSED_BY_BOUNDARY)
 		return (struct pim_path){.bounded_on = hop.ifindex};
@@ -78,9 +79,10 @@ struct pim_path pim_path_choose(const struct pim_route *route, enum pim_path_nee
 {
 	struct core *core = route->pim->core;
 	struct pim_path path = unicast_path(route);
+	const struct static_route_config *entry = pim_route_static(route);
 
-	if (route->static_route) {
-		uint32_t in = active_ifindex_named(core, route->static_route->in);
+	if (entry) {
+		uint32_t in = active_ifindex_named(core, entry->in);
 
 		return (struct pim_path){.kind = PIM_PATH_STATIC,
 					 .ifindex = in,

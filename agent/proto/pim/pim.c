@@ -11,24 +11,10 @@
 #include "proto/pim/outbox.h"
 #include "proto/pim/policy_change.h"
 #include "proto/pim/receive.h"
-#include "proto/pim/reconfigure.h"
 #include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
+#include "proto/pim/static_routes.h"
 #include "proto/protocol.h"
-
-static bool add_static_routes(struct pim *pim)
-{
-	const struct config *config = pim->core->config;
-
-	for (size_t i = 0; i < config->static_route_count; i++) {
-		struct pim_route *route = pim_route_get(pim, &config->static_routes[i].sg);
-
-		if (!route)
-			return false;
-		route->static_route = &config->static_routes[i];
-	}
-	return true;
-}
 
 static void leave(void *self)
 {
@@ -51,6 +37,7 @@ static void destroy(void *self)
 	timer_stop(&pim->routes.replay_timer);
 	timer_stop(&pim->settler.timer);
 	timer_stop(&pim->settler.retry_timer);
+	timer_stop(&pim->statics.timer);
 	timer_stop(&pim->rpfs.timer);
 	timer_stop(&pim->rpfs.retry_timer);
 	memory_free(pim->outputs);
@@ -71,7 +58,7 @@ static void *create(struct core *core)
 	pim_rpf_init(pim);
 	pim_held_init(pim);
 	pim->outputs = core_alloc(core, core->config->limits.interfaces * sizeof(*pim->outputs));
-	if (pim->outputs && add_static_routes(pim))
+	if (pim->outputs && pim_static_routes_init(pim))
 		return pim;
 	destroy(pim);
 	return NULL;
@@ -117,6 +104,16 @@ static void mend(void *self)
 				pim_neighbors_mend(pim_iface_on(iface, family));
 		}
 	}
+	pim_rps_changed(pim);
+}
+
+static void reconfigured(void *self, const struct config *old)
+{
+	struct pim *pim = self;
+
+	(void)old;
+	/* All else is derived: a route whose inputs are the same settles to what it was. */
+	pim_rpf_changed(pim, NULL);
 	pim_rps_changed(pim);
 }
 
@@ -232,9 +229,11 @@ const struct protocol pim_protocol = {
 	.unicast_changed = unicast_changed,
 	.members_changed = members_changed,
 	.source_changed = pim_source_changed,
-	.check_reload = pim_check_reload,
-	.reconfiguring = pim_reconfiguring,
-	.reconfigured = pim_reconfigured,
+	.survey_reload = pim_static_routes_survey,
+	.check_reload = pim_static_routes_check,
+	.switched = pim_static_routes_switch,
+	.reconfigured = reconfigured,
+	.is_reconfiguring = pim_static_routes_pending,
 	.receive = receive,
 	.receive_unicast = receive_unicast,
 	.own_group_changed = own_group_changed,

@@ -64,6 +64,17 @@ struct pim_held_table {
 	struct timer timer;
 };
 
+/* Owned by static_routes.c. */
+struct pim_static_table {
+	uint32_t generation;  /* counts the reloads */
+	struct timer timer;   /* runs until the routes of the last reload are made */
+	size_t next_rank;     /* of the first static route that may be missing */
+	size_t planned_count; /* of all routes, once that is done */
+	bool held_up;         /* by a lack of memory or of room */
+	bool retiring;        /* routes from retire_from on may have lost their entry */
+	struct sg retire_from;
+};
+
 /* Owned by onset.c. */
 struct pim_onset_totals {
 	size_t count;
@@ -77,6 +88,7 @@ struct pim {
 	struct pim_settler settler;
 	struct pim_rpf_table rpfs;
 	struct pim_held_table held;
+	struct pim_static_table statics;
 	struct pim_onset_totals onsets;
 	SLIST_HEAD(, pim_extension) extensions;
 	size_t neighbor_size; /* with what the extensions keep behind a neighbour */

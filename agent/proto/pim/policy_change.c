@@ -4,6 +4,7 @@
 #include "proto/pim/downstream.h"
 #include "proto/pim/held.h"
 #include "proto/pim/settle.h"
+#include "proto/pim/static_routes.h"
 #include "proto/pim/sweep.h"
 
 static void drop_refused_joins(const struct pim_sweep *sweep, struct pim_branch *branch)
@@ -49,7 +50,7 @@ static bool static_output_has_changed(const struct pim_route *route)
 	struct iface *iface;
 
 	RB_FOREACH(iface, iface_tree, &route->pim->core->ifaces) {
-		if (is_newer(iface, route) && has_output(route->static_route, iface))
+		if (is_newer(iface, route) && has_output(pim_route_static(route), iface))
 			return true;
 	}
 	return false;
@@ -73,5 +74,5 @@ bool pim_route_policy_has_changed(struct pim_route *route)
 		if (is_newer(view.iface, route))
 			return true;
 	}
-	return route->static_route && static_output_has_changed(route);
+	return pim_route_static(route) && static_output_has_changed(route);
 }

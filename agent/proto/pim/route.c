@@ -12,6 +12,7 @@
 #include "proto/pim/rp.h"
 #include "proto/pim/rpt.h"
 #include "proto/pim/settle.h"
+#include "proto/pim/static_routes.h"
 #include "proto/pim/sweep.h"
 #include "proto/pim/upstream.h"
 
@@ -106,7 +107,8 @@ static struct pim_route *make_route(struct pim *pim, const struct sg *sg)
 {
 	struct core *core = pim->core;
 
-	if (pim->routes.count >= core->config->limits.routes) {
+	if (pim->routes.count >= core->config->limits.routes ||
+	    !pim_static_routes_leave_room(pim, sg)) {
 		core->counters[COUNTER_ROUTE_LIMIT]++;
 		log_warning("no room for the route %s; raise limits.routes", SG_TEXT(sg));
 		return NULL;
@@ -117,6 +119,8 @@ static struct pim_route *make_route(struct pim *pim, const struct sg *sg)
 		return NULL;
 	route->pim = pim;
 	route->sg = *sg;
+	route->static_generation = pim->statics.generation - 1;
+	pim_route_follow_static(route);
 	route->created_ms = core->clock->now_ms;
 	if (!sg_is_wildcard(sg) && !pim_rpf_attach(route, &sg->source)) {
 		memory_free(route);

@@ -101,10 +101,11 @@ struct pim_route {
 	struct addr rp;  /* RP(G); unspecified if it has none */
 	uint32_t uplink; /* the group's proxy interface, or 0 */
 	uint32_t rp_generation;
+	uint32_t static_generation;
 	uint32_t policy_generation; /* the core's, when it last settled */
 	struct pim_rpf *rpf;        /* toward the source, or for (*,G) the RP; NULL without one */
-	const struct static_route_config *static_route;
-	struct pim_branch_tree branches; /* by ifindex */
+	const struct static_route_config *static_entry; /* may be stale: ask pim_route_static */
+	struct pim_branch_tree branches;                /* by ifindex */
 	struct pim_upstream upstream;
 	struct pim_flow flow;
 	struct pim_held *held;   /* NULL unless it was adopted and is being learned again */

@@ -11,6 +11,7 @@
 #include "proto/pim/policy_change.h"
 #include "proto/pim/rpt.h"
 #include "proto/pim/spt.h"
+#include "proto/pim/static_routes.h"
 #include "proto/pim/upstream.h"
 
 #define RETRY_MS 1000
@@ -83,14 +84,20 @@ static void free_empty_branches(struct pim_route *route)
 	}
 }
 
-static bool is_needed(const struct pim_summary *summary)
+static bool has_own_reason(const struct pim_summary *summary)
 {
 	const struct pim_route *route = summary->route;
 
 	return summary->has_members || summary->join_desired || pim_is_discovered_at_rp(summary) ||
-	       route->static_route || route->held || !RB_EMPTY(&route->branches) ||
-	       timer_is_running(&route->flow.timer) ||
+	       route->held || !RB_EMPTY(&route->branches) || timer_is_running(&route->flow.timer) ||
 	       timer_is_running(&route->upstream.override_timer);
+}
+
+bool pim_route_has_own_reason(struct pim_route *route)
+{
+	struct pim_summary summary = pim_summarize(route);
+
+	return has_own_reason(&summary);
 }
 
 static void install(const struct pim_summary *summary)
@@ -123,7 +130,7 @@ static void install(const struct pim_summary *summary)
 /* What came through a path that has gone says nothing about the new one. */
 static void note_supplier(struct pim_route *route)
 {
-	bool has_supplier = route->rpf && !route->static_route &&
+	bool has_supplier = route->rpf && !pim_route_static(route) &&
 			    (route->rpf->hop.connected || route->rpf->hop.incarnation);
 
 	if (route->had_supplier && !has_supplier)
@@ -145,6 +152,7 @@ void pim_settle_now(struct pim_route *route)
 	struct pim_summary summary;
 
 	route->policy_generation = route->pim->core->policy_generation;
+	pim_route_follow_static(route);
 	pim_route_follow_rp(route);
 	pim_held_restore(route);
 	note_supplier(route);
@@ -165,7 +173,7 @@ void pim_settle_now(struct pim_route *route)
 		settle_sources_later(route);
 	}
 
-	bool needed = is_needed(&summary);
+	bool needed = pim_route_static(route) || has_own_reason(&summary);
 	pim_upstream_update(&summary);
 	pim_held_prune_refused(&summary);
 	pim_rpt_update(&summary, needed);

@@ -19,3 +19,5 @@ void pim_settle_policies(struct pim *pim);
 void pim_settle_retry(struct pim *pim);
 /* For a caller that cannot wait. It may free the route. */
 void pim_settle_now(struct pim_route *route);
+/* Whether anything but an entry of static-routes keeps the route. */
+bool pim_route_has_own_reason(struct pim_route *route);

@@ -70,8 +70,20 @@ void router_hand_over(struct router *router)
 	router_free(router);
 }
 
+bool router_survey(struct router *router, const struct config *config, struct reload_survey *survey)
+{
+	bool more = false;
+
+	FOREACH_PROTOCOL(id) {
+		more |= protocols[id]->survey_reload &&
+			protocols[id]->survey_reload(router->core.protocols[id], config, survey);
+	}
+	return more;
+}
+
 /* All that can refuse comes first, and after that nothing fails. */
-bool router_reconfigure(struct router *router, const struct config *config, struct error *error)
+bool router_switch(struct router *router, const struct config *config,
+		   const struct reload_survey *survey, struct error *error)
 {
 	struct core *core = &router->core;
 	const struct config *old = core->config;
@@ -80,11 +92,12 @@ bool router_reconfigure(struct router *router, const struct config *config, stru
 		return false;
 	FOREACH_PROTOCOL(id) {
 		if (protocols[id]->check_reload &&
-		    !protocols[id]->check_reload(core->protocols[id], config, error))
+		    !protocols[id]->check_reload(core->protocols[id], config, survey, error))
 			return false;
 	}
 	PROTOCOLS_NOTIFY(core, reconfiguring, config);
 	core->config = config;
+	PROTOCOLS_NOTIFY(core, switched, survey);
 	router_links_reconfigure(router);
 	FOREACH_PROTOCOL_REVERSE(id) {
 		if (protocols[id]->reconfigured)
@@ -92,6 +105,25 @@ bool router_reconfigure(struct router *router, const struct config *config, stru
 	}
 	PROTOCOLS_NOTIFY(core, links_changed);
 	return true;
+}
+
+bool router_reconfigure(struct router *router, const struct config *config, struct error *error)
+{
+	struct reload_survey survey = {0};
+
+	while (router_survey(router, config, &survey))
+		continue;
+	return router_switch(router, config, &survey, error);
+}
+
+bool router_is_reconfiguring(const struct router *router)
+{
+	FOREACH_PROTOCOL(id) {
+		if (protocols[id]->is_reconfiguring &&
+		    protocols[id]->is_reconfiguring(router->core.protocols[id]))
+			return true;
+	}
+	return false;
 }
 
 void router_adopt_route(struct router *router, const struct sg *sg,

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "proto/core/core.h"
+#include "proto/protocol.h"
 
 struct policy_settings;
 struct router;
@@ -23,11 +24,19 @@ void router_adopt_route(struct router *router, const struct sg *sg,
 			const struct forwarding *forwarding);
 void router_adopt_neighbor(struct router *router, uint32_t ifindex, const struct addr *address);
 
+/* Counts a slice of what another configuration needs. Returns whether more is left to count. */
+bool router_survey(struct router *router, const struct config *config,
+		   struct reload_survey *survey);
 /*
  * Applies the difference to another configuration, after which the caller may free the old one.
  * False if that needs a restart or more room; the old one then stands, and nothing has changed.
  */
+bool router_switch(struct router *router, const struct config *config,
+		   const struct reload_survey *survey, struct error *error);
+/* The whole survey and the switch, for a caller with no event loop to keep turning. */
 bool router_reconfigure(struct router *router, const struct config *config, struct error *error);
+/* Whether the static routes of the last switch are still being made. */
+bool router_is_reconfiguring(const struct router *router);
 
 /* Every link of the platform is reported, whenever it or its addresses may have changed. False if
  * memory was short: tell it again. */

@@ -1,0 +1,158 @@
+#include "proto/pim/static_routes.h"
+
+#include "proto/config/config.h"
+#include "proto/pim/settle.h"
+#include "proto/protocol.h"
+
+/* A new route may cost a round trip to the kernel, so it counts for more of a slice. */
+#define COST_OF_MAKING 4
+#define RETRY_MS SECONDS(1)
+
+const struct static_route_config *pim_route_static(const struct pim_route *route)
+{
+	if (route->static_generation == route->pim->statics.generation)
+		return route->static_entry;
+	return config_find_static_route(route->pim->core->config, &route->sg);
+}
+
+void pim_route_follow_static(struct pim_route *route)
+{
+	route->static_entry = pim_route_static(route);
+	route->static_generation = route->pim->statics.generation;
+}
+
+bool pim_static_routes_leave_room(struct pim *pim, const struct sg *sg)
+{
+	struct pim_static_table *table = &pim->statics;
+
+	if (!timer_is_running(&table->timer) || config_find_static_route(pim->core->config, sg))
+		return true;
+	if (table->planned_count >= pim->core->config->limits.routes)
+		return false;
+	table->planned_count++;
+	return true;
+}
+
+static void survey_old(struct pim *pim, const struct config *next, const struct sg *sg,
+		       struct reload_survey *survey)
+{
+	struct pim_route *route =
+		config_find_static_route(next, sg) ? NULL : pim_route_find(pim, sg);
+
+	survey->routes_going += route && !pim_route_has_own_reason(route);
+}
+
+/* Its place runs through the old list, and on through the new one. */
+bool pim_static_routes_survey(void *self, const struct config *next, struct reload_survey *survey)
+{
+	struct pim *pim = self;
+	const struct config *old = pim->core->config;
+	size_t end = old->static_route_count + next->static_route_count;
+
+	for (int i = 0; i < CORE_SLICE && survey->place < end; i++, survey->place++) {
+		if (survey->place < old->static_route_count) {
+			survey_old(pim, next, &config_static_route_at(old, survey->place)->sg,
+				   survey);
+			continue;
+		}
+
+		size_t rank = survey->place - old->static_route_count;
+		survey->routes_coming +=
+			!pim_route_find(pim, &config_static_route_at(next, rank)->sg);
+	}
+	return survey->place < end;
+}
+
+static size_t count_after(const struct pim *pim, const struct reload_survey *survey)
+{
+	return pim->routes.count - MIN(pim->routes.count, survey->routes_going) +
+	       survey->routes_coming;
+}
+
+bool pim_static_routes_check(void *self, const struct config *next,
+			     const struct reload_survey *survey, struct error *error)
+{
+	size_t count = count_after(self, survey);
+
+	return count <= next->limits.routes ||
+	       error_set(error,
+			 "no room for the static routes, with which there would be %zu routes; "
+			 "raise limits.routes and restart xpimd",
+			 count);
+}
+
+/* Settles the next route if it was static before the reload. False after the last. */
+static bool retire_next(struct pim *pim)
+{
+	struct pim_static_table *table = &pim->statics;
+	struct pim_route *route = table->retiring ? pim_route_from(pim, &table->retire_from) : NULL;
+	struct pim_route *next = route ? RB_NEXT(pim_route_tree, NULL, route) : NULL;
+
+	table->retiring = next;
+	if (next)
+		table->retire_from = next->sg;
+	if (route && route->static_entry && !pim_route_static(route))
+		pim_settle_now(route);
+	return route;
+}
+
+/* Old routes go ahead of new ones, so that the table never holds both. */
+static void make_slice(struct timer *timer)
+{
+	struct pim *pim = CONTAINER_OF(timer, struct pim, statics.timer);
+	struct pim_static_table *table = &pim->statics;
+	const struct config *config = pim->core->config;
+
+	for (int spent = 0; table->next_rank < config->static_route_count; spent++) {
+		const struct sg *sg = &config_static_route_at(config, table->next_rank)->sg;
+
+		if (spent >= CORE_SLICE) {
+			timer_start(pim->core->clock, timer, CORE_SLICE_PAUSE_MS);
+			return;
+		}
+		if (!pim_route_find(pim, sg)) {
+			if (pim->routes.count >= table->planned_count && retire_next(pim))
+				continue;
+			table->held_up = !pim_route_get(pim, sg);
+			if (table->held_up) {
+				timer_start(pim->core->clock, timer, RETRY_MS);
+				return;
+			}
+			spent += COST_OF_MAKING;
+		}
+		table->next_rank++;
+	}
+}
+
+void pim_static_routes_switch(void *self, const struct reload_survey *survey)
+{
+	struct pim *pim = self;
+	struct pim_static_table *table = &pim->statics;
+
+	table->generation++;
+	table->next_rank = 0;
+	table->planned_count = count_after(pim, survey);
+	table->retiring = survey->routes_going;
+	table->retire_from = (struct sg){0};
+	table->held_up = false;
+	timer_start(pim->core->clock, &table->timer, 0);
+}
+
+bool pim_static_routes_pending(const void *self)
+{
+	const struct pim *pim = self;
+
+	return timer_is_running(&pim->statics.timer) && !pim->statics.held_up;
+}
+
+bool pim_static_routes_init(struct pim *pim)
+{
+	const struct config *config = pim->core->config;
+
+	timer_init(&pim->statics.timer, make_slice);
+	for (size_t i = 0; i < config->static_route_count; i++) {
+		if (!pim_route_get(pim, &config->static_routes[i].sg))
+			return false;
+	}
+	return true;
+}
