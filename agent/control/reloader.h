@@ -5,7 +5,7 @@
  * 1. A thread reads, parses and checks the file, and compares it with the running configuration.
  * 2. The router surveys, in slices, the room that the new one needs.
  * 3. The router switches to it at one stroke, or refuses. Nothing has changed before that.
- * 4. The router makes the new static routes, in slices, and the outcome is told.
+ * 4. The router drops and makes static routes, in slices, and the outcome is told.
  * 5. A thread frees the configuration that is not in force.
  */
 #pragma once

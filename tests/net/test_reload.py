@@ -1,14 +1,17 @@
 """Reloading a running daemon."""
 
+import fcntl
 import json
 import os
 import signal
 import socket
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import pytest
 
 from tests.lab.stream import Stream, Viewer, assert_whole
-from tests.lab.wait import wait_equal, wait_until
+from tests.lab.wait import DEADLINE_S, wait_equal, wait_until
 from shapes import fork, line, use_path, wait_on_path
 from wire import Tap
 
@@ -86,6 +89,75 @@ def test_a_bad_file_changes_nothing(lab):
     r1.config["log-level"] = "warning"
     assert r1.reload() == "log-level"
     assert (status(r1, "reload_error"), status(r1, "log_level")) == (None, "warning")
+
+
+@contextmanager
+def held_open(path):
+    """Whoever opens the file waits until the block ends. Gives a test of whether somebody does."""
+    with path.open() as file:
+        fcntl.fcntl(file, fcntl.F_SETSIG, signal.SIGURG)  # which is ignored, unlike SIGIO
+        fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_WRLCK)
+        yield lambda: fcntl.fcntl(file, fcntl.F_GETLEASE) != fcntl.F_WRLCK
+
+
+def send_reload(router):
+    """Returns the connection, without waiting for the answer."""
+    client = socket.socket(socket.AF_UNIX)
+    client.connect(str(router.socket_path))
+    client.sendall(b"json\treload\n")
+    return client
+
+
+def test_the_daemon_goes_on_while_it_reads_and_a_later_request_reads_again(lab):
+    r1 = lab.router("r1")
+    r1.start()
+    r1.config["route-preference"] = 5
+    r1.write_config()
+
+    with ThreadPoolExecutor() as pool:
+        with held_open(r1.config_path) as is_awaited:
+            first = pool.submit(r1.ctl, "--json", "reload")
+            wait_until("the daemon to open the file", is_awaited)
+            r1.config_path.unlink()
+            r1.config["restart-grace"] = "9s"
+            r1.write_config()
+            send_reload(r1).close()
+            second = send_reload(r1)
+            assert status(r1, "reloads") == 0
+        assert json.loads(first.result()) == [{"changed": ["route-preference"]}]
+    with second, second.makefile() as answer:
+        assert '["restart-grace"]' in answer.read()
+    assert status(r1, "reloads") == 2
+
+
+def test_a_stop_during_a_reload_is_clean(lab):
+    r1 = lab.router("r1")
+    r1.start()
+    with held_open(r1.config_path) as is_awaited, send_reload(r1):
+        wait_until("the daemon to open the file", is_awaited)
+        r1.send_signal(signal.SIGINT)
+        wait_until("the socket to go", lambda: not r1.socket_path.exists())
+    process, r1.process = r1.process, None
+    assert process.wait(DEADLINE_S) == 0
+
+
+def test_static_routes_are_replaced_when_the_reload_returns(lab):
+    """src - r1 - dst, with more routes than a slice makes, and room for only one set of them."""
+    _, r1, _ = line(lab, 1)
+    count = 3000
+
+    def groups(second_byte):
+        return {f"232.{second_byte}.{n // 256}.{n % 256}" for n in range(count)}
+
+    r1.config.update({"limits": {"routes": count}, "log-level": "info"})
+    r1.start()
+    for each in (groups(1), groups(2), set(), groups(3)):
+        r1.config["static-routes"] = [
+            {"source": "192.0.2.1", "group": group, "in": "to-src", "out": "to-dst"}
+            for group in each]
+        assert r1.reload() == "static-routes"
+        assert status(r1, "routes") == len(each)
+        assert r1.column("routes", "group", origin="static") == each
 
 
 def test_watch_follows_a_config_map(lab):

@@ -164,6 +164,19 @@ SimTest(reload, static_routes_come_and_go)
 	assert_steady(SECONDS(5));
 }
 
+SimTest(reload, a_static_route_takes_its_new_outputs)
+{
+	build("", "");
+	reload(up, static_route(2, ""));
+
+	struct sim_port *third = sim_port_on(up, sim_host_at(up)->lan);
+	char *yaml = (char *)static_route(2, "");
+	strstr(yaml, "[eth0]")[4] = '2';
+	reload(up, yaml);
+	cr_assert(sim_forwards(third, sim_channel(source, 2)));
+	cr_assert_not(sim_forwards(out, sim_channel(source, 2)));
+}
+
 SimTest(reload, a_refusal_changes_nothing)
 {
 	build("limits: {routes: 1}", "");

@@ -290,6 +290,108 @@ SimTest(slices, a_reload_denies_the_joins)
 	cr_assert_eq(sim_route_count(rig.router), 0);
 }
 
+/* MANY static routes from that channel on, in a table with room for so many more. */
+static struct config *static_routes(unsigned first, unsigned spare)
+{
+	char *yaml;
+	size_t size;
+	FILE *out = open_memstream(&yaml, &size);
+
+	fprintf(out, "limits: {routes: %u}\ninterfaces: ['eth*']\nstatic-routes:\n", MANY + spare);
+	for (unsigned n = first + MANY; n-- > first;) {
+		struct sg sg = channel(n);
+
+		fprintf(out, "- {source: '%s', group: '%s', in: eth0, out: eth1}\n",
+			ADDR_TEXT(&sg.source), ADDR_TEXT(&sg.group));
+	}
+	fclose(out);
+
+	struct config *config = config_of(yaml);
+	free(yaml);
+	return config;
+}
+
+static void start_with_room(unsigned spare)
+{
+	char yaml[64];
+
+	snprintf(yaml, sizeof(yaml), "limits: {routes: %u}", MANY + spare);
+	rig = sim_rig(yaml);
+}
+
+SimTest(slices, a_reload_replaces_every_static_route_of_a_full_table)
+{
+	struct reload_survey survey = {0};
+	struct error error;
+	unsigned slices = 1;
+
+	start_with_room(0);
+	sim_reconfigure(rig.router, static_routes(MANY, 0));
+
+	struct config *old = rig.router->config, *next = static_routes(0, 0);
+	watch(MANY);
+	while (router_survey(rig.router->router, next, &survey))
+		slices++;
+	cr_assert_geq(slices, 2 * MANY / CORE_SLICE);
+	cr_assert(router_switch(rig.router->router, next, &survey, &error), "%s", error.text);
+	cr_assert(router_is_reconfiguring(rig.router->router));
+	assert_little_work();
+	rig.router->config = next;
+	config_free(old);
+	seen = look();
+	run_in_steps(100);
+	cr_assert_not(router_is_reconfiguring(rig.router->router));
+	cr_assert_eq(count_forwarded(), MANY);
+	cr_assert_eq(rig.router->entry_count, MANY);
+	cr_assert_eq(sim_counter(rig.router, COUNTER_ROUTE_LIMIT), 0);
+}
+
+SimTest(slices, a_static_route_that_is_also_joined_keeps_its_room)
+{
+	struct error error;
+
+	start_with_room(0);
+	sim_reconfigure(rig.router, static_routes(MANY, 0));
+	sim_run(100);
+	sim_peer_join(rig.downstream, rig.out, channel(MANY), 210);
+
+	struct config *next = static_routes(0, 0);
+	watch(MANY);
+	cr_assert_not(router_reconfigure(rig.router->router, next, &error));
+	cr_assert(strstr(error.text, "no room"), "%s", error.text);
+	cr_assert_eq(look().blocks, seen.blocks);
+	cr_assert_eq(look().dirty_routes, 0);
+	cr_assert_eq(sim_counter(rig.router, COUNTER_ROUTE_LIMIT), 0);
+	config_free(next);
+}
+
+SimTest(slices, joins_take_only_the_room_that_the_coming_static_routes_leave)
+{
+	start_with_room(1);
+	sim_reconfigure(rig.router, static_routes(0, 1));
+	sim_peer_join(rig.downstream, rig.out, channel(MANY), 210);
+	sim_peer_join(rig.downstream, rig.out, channel(MANY + 1), 210);
+	cr_assert(router_is_reconfiguring(rig.router->router));
+	sim_run(100);
+	cr_assert_eq(count_forwarded(), MANY);
+	cr_assert(sim_forwards(rig.out, channel(MANY)));
+	cr_assert_not(sim_forwards(rig.out, channel(MANY + 1)));
+}
+
+SimTest(slices, static_routes_that_lacked_memory_are_made_later)
+{
+	start_with_room(0);
+	sim_reconfigure(rig.router, static_routes(0, 0));
+	sim_run(1);
+	memory_fail(0, SIZE_MAX);
+	sim_run(100);
+	memory_fail(0, 0);
+	cr_assert_lt(count_forwarded(), MANY);
+	cr_assert_not(router_is_reconfiguring(rig.router->router), "a reload would never end");
+	sim_run(SECONDS(2));
+	cr_assert_eq(count_forwarded(), MANY);
+}
+
 SimTest(slices, adopted_routes_are_reviewed)
 {
 	start_joined();

@@ -67,7 +67,7 @@ struct pim_held_table {
 /* Owned by static_routes.c. */
 struct pim_static_table {
 	uint32_t generation;  /* counts the reloads */
-	struct timer timer;   /* runs until the routes of the last reload are made */
+	struct timer timer;   /* runs until the routes are as the last reload has them */
 	size_t next_rank;     /* of the first static route that may be missing */
 	size_t planned_count; /* of all routes, once that is done */
 	bool held_up;         /* by a lack of memory or of room */

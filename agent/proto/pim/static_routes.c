@@ -81,11 +81,11 @@ bool pim_static_routes_check(void *self, const struct config *next,
 			 count);
 }
 
-/* Settles the next route if it was static before the reload. False after the last. */
-static bool retire_next(struct pim *pim)
+/* Settles the next route if the reload has taken its entry away. */
+static void retire_next(struct pim *pim)
 {
 	struct pim_static_table *table = &pim->statics;
-	struct pim_route *route = table->retiring ? pim_route_from(pim, &table->retire_from) : NULL;
+	struct pim_route *route = pim_route_from(pim, &table->retire_from);
 	struct pim_route *next = route ? RB_NEXT(pim_route_tree, NULL, route) : NULL;
 
 	table->retiring = next;
@@ -93,35 +93,38 @@ static bool retire_next(struct pim *pim)
 		table->retire_from = next->sg;
 	if (route && route->static_entry && !pim_route_static(route))
 		pim_settle_now(route);
-	return route;
+}
+
+/* Returns the cost, of a slice's CORE_SLICE. */
+static int make_next(struct pim *pim)
+{
+	struct pim_static_table *table = &pim->statics;
+	const struct sg *sg = &config_static_route_at(pim->core->config, table->next_rank)->sg;
+	bool missing = !pim_route_find(pim, sg);
+
+	table->held_up = missing && !pim_route_get(pim, sg);
+	table->next_rank += !table->held_up;
+	return missing ? COST_OF_MAKING : 1;
 }
 
 /* Old routes go ahead of new ones, so that the table never holds both. */
-static void make_slice(struct timer *timer)
+static void catch_up_slice(struct timer *timer)
 {
 	struct pim *pim = CONTAINER_OF(timer, struct pim, statics.timer);
 	struct pim_static_table *table = &pim->statics;
-	const struct config *config = pim->core->config;
 
-	for (int spent = 0; table->next_rank < config->static_route_count; spent++) {
-		const struct sg *sg = &config_static_route_at(config, table->next_rank)->sg;
-
-		if (spent >= CORE_SLICE) {
-			timer_start(pim->core->clock, timer, CORE_SLICE_PAUSE_MS);
+	table->held_up = false;
+	for (int spent = 0; spent < CORE_SLICE && !table->held_up;) {
+		if (table->retiring) {
+			retire_next(pim);
+			spent++;
+		} else if (table->next_rank < pim->core->config->static_route_count) {
+			spent += make_next(pim);
+		} else {
 			return;
 		}
-		if (!pim_route_find(pim, sg)) {
-			if (pim->routes.count >= table->planned_count && retire_next(pim))
-				continue;
-			table->held_up = !pim_route_get(pim, sg);
-			if (table->held_up) {
-				timer_start(pim->core->clock, timer, RETRY_MS);
-				return;
-			}
-			spent += COST_OF_MAKING;
-		}
-		table->next_rank++;
 	}
+	timer_start(pim->core->clock, timer, table->held_up ? RETRY_MS : CORE_SLICE_PAUSE_MS);
 }
 
 void pim_static_routes_switch(void *self, const struct reload_survey *survey)
@@ -149,7 +152,7 @@ bool pim_static_routes_init(struct pim *pim)
 {
 	const struct config *config = pim->core->config;
 
-	timer_init(&pim->statics.timer, make_slice);
+	timer_init(&pim->statics.timer, catch_up_slice);
 	for (size_t i = 0; i < config->static_route_count; i++) {
 		if (!pim_route_get(pim, &config->static_routes[i].sg))
 			return false;

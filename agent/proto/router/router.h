@@ -35,7 +35,7 @@ bool router_switch(struct router *router, const struct config *config,
 		   const struct reload_survey *survey, struct error *error);
 /* The whole survey and the switch, for a caller with no event loop to keep turning. */
 bool router_reconfigure(struct router *router, const struct config *config, struct error *error);
-/* Whether the static routes of the last switch are still being made. */
+/* Whether the static routes of the last switch are still being dropped or made. */
 bool router_is_reconfiguring(const struct router *router);
 
 /* Every link of the platform is reported, whenever it or its addresses may have changed. False if
