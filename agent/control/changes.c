@@ -6,17 +6,20 @@
 #include <string.h>
 
 #include "control/show.h"
+#include "control/touched.h"
 #include "lib/base/memory.h"
 
-#define SLICE_STEPS 64
+#define SLICE_WORK 128 /* steps and rows */
 #define REST_MIN_MS 100
-#define REST_PER_WORK 4 /* so that large tables take a fifth of the time at most */
+#define REST_PER_WORK 4 /* so that readings take a fifth of the time at most */
 #define ROW_KEYS 6
+#define IN_DOUBT 0 /* in place of the number of a reading */
 
 static const struct watch_list {
 	const struct table *table;
 	const char *name[ROW_KEYS];
 	const char *state[ROW_KEYS];
+	bool (*step_of)(struct answer *answer, const struct sg *sg); /* if the core reports on it */
 } lists[WATCHED_COUNT] = {
 	[WATCHED_interfaces] = {&interfaces_table,
 				{"interface"},
@@ -24,11 +27,16 @@ static const struct watch_list {
 	[WATCHED_neighbors] = {&neighbors_table, {"interface", "address"}, {"is_dr"}},
 	[WATCHED_groups] = {&groups_table,
 			    {"interface", "source", "group"},
-			    {"mode", "forwarding"}},
+			    {"mode", "forwarding"},
+			    show_groups_of},
 	[WATCHED_routes] = {&routes_table,
 			    {"source", "group"},
-			    {"in", "out", "upstream", "rpf_neighbor", "tree", "assert_lost"}},
-	[WATCHED_sources] = {&sources_table, {"source", "group", "originator"}, {"state"}},
+			    {"in", "out", "upstream", "rpf_neighbor", "tree", "assert_lost"},
+			    show_routes_of},
+	[WATCHED_sources] = {&sources_table,
+			     {"source", "group", "originator"},
+			     {"state"},
+			     show_sources_of},
 	[WATCHED_rp] = {&rp_table,
 			{"rp", "group", "origin", "scope"},
 			{"priority", "chosen", "bsr"}},
@@ -40,20 +48,34 @@ static const struct watch_list {
 			 {"state", "diagnostic", "failures"}},
 };
 
+static const enum watched_table watched_as[OBSERVED_COUNT] = {
+	[OBSERVED_ROUTES] = WATCHED_routes,
+	[OBSERVED_MEMBERSHIPS] = WATCHED_groups,
+	[OBSERVED_SOURCES] = WATCHED_sources,
+};
+
 /* A row as it was last read. Its name and state are JSON objects, as text. */
 struct known_row {
 	RB_ENTRY(known_row) node;
 	TAILQ_ENTRY(known_row) link;
 	enum watched_table table;
+	struct sg sg; /* zeros in a table that is always read whole */
 	uint64_t reading;
 	time_ms born_ms; /* from its uptime, or TIME_NEVER: tells a row that went and came back */
 	char *name;
 	char *state;
 };
 
+struct followed_table {
+	struct touched due;                 /* in this reading */
+	struct touched later;               /* since this reading began */
+	TAILQ_HEAD(, known_row) by_reading; /* so those that have gone collect at the head */
+};
+
 struct changes {
 	const struct control_options *options;
 	struct event *turn;
+	struct observer observer;
 	LIST_HEAD(, changes_listener) listeners;
 	size_t listener_count;
 
@@ -61,13 +83,21 @@ struct changes {
 	uint32_t tables;      /* of this reading */
 	uint64_t reading;     /* odd while one is under way */
 	time_ms started_ms;
+	bool is_first; /* of some table */
+	bool on_key;   /* the rows of `key` are being read */
+	struct sg key;
+	size_t work; /* in this slice */
 	RB_HEAD(known_tree, known_row) known;
-	TAILQ_HEAD(, known_row) by_reading; /* so those that have gone collect at the head */
+	struct followed_table followed[WATCHED_COUNT];
 };
 
 static int compare_rows(const struct known_row *a, const struct known_row *b)
 {
-	return a->table != b->table ? COMPARE(a->table, b->table) : strcmp(a->name, b->name);
+	int order = COMPARE(a->table, b->table);
+
+	if (!order)
+		order = sg_compare(&a->sg, &b->sg);
+	return order ? order : strcmp(a->name, b->name);
 }
 
 RB_GENERATE_LOCAL(known_tree, known_row, node, compare_rows)
@@ -93,7 +123,7 @@ static void forget(struct changes *changes, struct known_row *known)
 {
 	tell(changes, known, "removed");
 	RB_REMOVE(known_tree, &changes->known, known);
-	TAILQ_REMOVE(&changes->by_reading, known, link);
+	TAILQ_REMOVE(&changes->followed[known->table].by_reading, known, link);
 	memory_free(known->name);
 	memory_free(known->state);
 	memory_free(known);
@@ -115,13 +145,13 @@ static char *excerpt(const json_t *row, const char *const *keys)
 	return text;
 }
 
-/* Takes over from `seen` the texts that it keeps. */
-static void note(struct changes *changes, struct known_row *seen)
+/* Takes over from `seen` the texts that it keeps. False without memory. */
+static bool note(struct changes *changes, struct known_row *seen)
 {
 	struct known_row *known = RB_FIND(known_tree, &changes->known, seen);
 
 	if (known && known->reading == seen->reading)
-		return; /* a mapping that is configured twice */
+		return true; /* a mapping that is configured twice */
 	if (known && known->born_ms != seen->born_ms) {
 		forget(changes, known);
 		known = NULL;
@@ -132,18 +162,29 @@ static void note(struct changes *changes, struct known_row *seen)
 		known->state = seen->state;
 		known->reading = seen->reading;
 		seen->state = old;
-		TAILQ_REMOVE(&changes->by_reading, known, link);
+		TAILQ_REMOVE(&changes->followed[known->table].by_reading, known, link);
 		if (strcmp(old, known->state) != 0)
 			tell(changes, known, "changed");
 	} else {
 		known = memory_copy(seen, sizeof(*seen));
 		if (!known)
-			return;
+			return false;
 		seen->name = seen->state = NULL;
 		RB_INSERT(known_tree, &changes->known, known);
 		tell(changes, known, "added");
 	}
-	TAILQ_INSERT_TAIL(&changes->by_reading, known, link);
+	TAILQ_INSERT_TAIL(&changes->followed[known->table].by_reading, known, link);
+	return true;
+}
+
+static struct sg sg_in(const json_t *row)
+{
+	struct sg sg;
+
+	addr_parse(json_string_value(json_object_get(row, "group")), &sg.group);
+	if (!addr_parse(json_string_value(json_object_get(row, "source")), &sg.source))
+		return sg_wildcard(&sg.group);
+	return sg;
 }
 
 static void read_row(struct answer *answer, const json_t *row)
@@ -160,22 +201,58 @@ static void read_row(struct answer *answer, const json_t *row)
 		.state = excerpt(row, list->state),
 	};
 
-	if (seen.name && seen.state)
-		note(changes, &seen);
+	if (list->step_of)
+		seen.sg = sg_in(row);
+	changes->work++;
+	answer->failed |= !seen.name || !seen.state || !note(changes, &seen);
 	memory_free(seen.name);
 	memory_free(seen.state);
+}
+
+static bool is_followed(const struct changes *changes, size_t table)
+{
+	return changes->tables & 1U << table;
+}
+
+static void on_touched(struct observer *observer, enum observed_table table, const struct sg *sg)
+{
+	struct changes *changes = CONTAINER_OF(observer, struct changes, observer);
+
+	if (is_followed(changes, watched_as[table]))
+		touched_add(&changes->followed[watched_as[table]].later, sg);
+}
+
+static void read_all_next_time(struct changes *changes)
+{
+	for (size_t table = 0; table < WATCHED_COUNT; table++)
+		changes->followed[table].later.all = true;
+}
+
+static void on_link_renamed(struct observer *observer)
+{
+	read_all_next_time(CONTAINER_OF(observer, struct changes, observer));
 }
 
 static void begin_reading(struct changes *changes)
 {
 	struct changes_listener *listener;
+	uint32_t before = changes->tables;
 
 	changes->tables = 0;
 	LIST_FOREACH(listener, &changes->listeners, link)
 		changes->tables |= listener->tables;
+	for (size_t table = 0; table < WATCHED_COUNT; table++) {
+		struct followed_table *followed = &changes->followed[table];
+
+		followed->due = followed->later;
+		followed->due.all |= !lists[table].step_of || !(before & 1U << table);
+		followed->later = (struct touched){0};
+	}
+	changes->is_first = changes->tables & ~before;
 	changes->reading++;
 	changes->answer.part = 0;
 	changes->started_ms = show_core(&changes->answer)->clock->now_ms;
+	show_core(&changes->answer)->observer = changes->tables ? &changes->observer : NULL;
 }
 
 static void end_reading(struct changes *changes)
@@ -183,6 +260,9 @@ static void end_reading(struct changes *changes)
 	struct changes_listener *listener;
 
 	changes->reading++;
+	if (changes->answer.failed) /* a row was missed for lack of memory */
+		read_all_next_time(changes);
+	changes->answer.failed = false;
 	LIST_FOREACH(listener, &changes->listeners, link) {
 		if (listener->waiting && !(listener->tables & ~changes->tables)) {
 			listener->waiting = false;
@@ -191,20 +271,73 @@ static void end_reading(struct changes *changes)
 	}
 }
 
+/* The rows of the key count as gone, unless this reading finds them again. */
+static void doubt_rows_of_key(struct changes *changes, enum watched_table table)
+{
+	struct known_row first = {.table = table, .sg = changes->key, .name = ""};
+
+	for (struct known_row *known = RB_NFIND(known_tree, &changes->known, &first);
+	     known && known->table == table && sg_compare(&known->sg, &changes->key) == 0;
+	     known = RB_NEXT(known_tree, NULL, known)) {
+		known->reading = IN_DOUBT;
+		TAILQ_REMOVE(&changes->followed[table].by_reading, known, link);
+		TAILQ_INSERT_HEAD(&changes->followed[table].by_reading, known, link);
+	}
+}
+
+static void read_key(struct changes *changes)
+{
+	struct answer *answer = &changes->answer;
+
+	answer->visit = read_row;
+	changes->on_key = lists[answer->part].step_of(answer, &changes->key);
+	answer->visit = NULL;
+	if (!changes->on_key)
+		answer->cursor = (struct cursor){0};
+}
+
+/* The keys of a table that is read whole, or not at all, are only freed. */
+static void read_table(struct changes *changes)
+{
+	struct answer *answer = &changes->answer;
+	struct touched *due = &changes->followed[answer->part].due;
+	bool followed = is_followed(changes, answer->part);
+
+	if (changes->on_key) {
+		read_key(changes);
+	} else if (touched_take(due, &changes->key)) {
+		changes->on_key = followed && !due->all;
+		if (changes->on_key)
+			doubt_rows_of_key(changes, answer->part);
+	} else if (followed && due->all) {
+		answer_visit(answer, lists[answer->part].table, read_row);
+	} else {
+		answer->part++;
+	}
+}
+
+/* Forgets one row that has gone. False if none has. */
+static bool forget_next(struct changes *changes)
+{
+	for (size_t table = 0; table < WATCHED_COUNT; table++) {
+		const struct followed_table *followed = &changes->followed[table];
+		struct known_row *oldest = TAILQ_FIRST(&followed->by_reading);
+
+		if (oldest && (!is_followed(changes, table) || oldest->reading == IN_DOUBT ||
+			       (followed->due.all && oldest->reading != changes->reading))) {
+			forget(changes, oldest);
+			return true;
+		}
+	}
+	return false;
+}
+
 /* False once the reading is complete. */
 static bool step(struct changes *changes)
 {
-	struct answer *answer = &changes->answer;
-	struct known_row *oldest = TAILQ_FIRST(&changes->by_reading);
-
-	if (answer->part < WATCHED_COUNT && changes->tables & 1U << answer->part)
-		answer_visit(answer, lists[answer->part].table, read_row);
-	else if (answer->part < WATCHED_COUNT)
-		answer->part++;
-	else if (oldest && oldest->reading != changes->reading)
-		forget(changes, oldest);
-	else
-		return false;
+	if (changes->answer.part == WATCHED_COUNT)
+		return forget_next(changes);
+	read_table(changes);
 	return true;
 }
 
@@ -221,14 +354,15 @@ static void on_turn(evutil_socket_t fd, short what, void *context)
 		changes->options->update_clock(changes->options->context);
 	if (changes->reading % 2 == 0)
 		begin_reading(changes);
-	for (size_t i = 0; more && i < SLICE_STEPS; i++)
+	for (changes->work = 0; more && changes->work < SLICE_WORK; changes->work++)
 		more = step(changes);
 	if (!more) {
+		time_ms took_ms = show_age_ms(&changes->answer, changes->started_ms);
+
 		end_reading(changes);
-		rest_ms = MAX(REST_MIN_MS,
-			      REST_PER_WORK * show_age_ms(&changes->answer, changes->started_ms));
+		rest_ms = MAX(REST_MIN_MS, changes->is_first ? 0 : REST_PER_WORK * took_ms);
 	}
-	if (more || changes->listener_count || !TAILQ_EMPTY(&changes->by_reading))
+	if (more || changes->listener_count || show_core(&changes->answer)->observer)
 		event_add(changes->turn, &(struct timeval){rest_ms / 1000, rest_ms % 1000 * 1000});
 }
 
@@ -240,7 +374,9 @@ struct changes *changes_new(const struct control_options *options, const struct 
 		return NULL;
 	changes->options = options;
 	changes->answer.subject = subject;
-	TAILQ_INIT(&changes->by_reading);
+	changes->observer = (struct observer){on_touched, on_link_renamed};
+	for (size_t table = 0; table < WATCHED_COUNT; table++)
+		TAILQ_INIT(&changes->followed[table].by_reading);
 	changes->turn = evtimer_new(options->base, on_turn, changes);
 	if (changes->turn)
 		return changes;
@@ -254,8 +390,13 @@ void changes_free(struct changes *changes)
 
 	if (!changes)
 		return;
-	TAILQ_FOREACH_SAFE(known, &changes->by_reading, link, next)
-		forget(changes, known);
+	show_core(&changes->answer)->observer = NULL;
+	for (size_t table = 0; table < WATCHED_COUNT; table++) {
+		TAILQ_FOREACH_SAFE(known, &changes->followed[table].by_reading, link, next)
+			forget(changes, known);
+		touched_clear(&changes->followed[table].due);
+		touched_clear(&changes->followed[table].later);
+	}
 	event_free(changes->turn);
 	memory_free(changes);
 }
@@ -277,5 +418,6 @@ void changes_leave(struct changes *changes, struct changes_listener *listener)
 	if (--changes->listener_count)
 		return;
 	changes->tables = 0; /* cuts the reading short */
+	changes->on_key = false;
 	changes->answer.cursor = (struct cursor){0};
 }

@@ -1,6 +1,7 @@
 /*
- * Finds the changes that `monitor` tells. While somebody listens, the tables are read over and over
- * in slices and compared with the last reading, so the protocols pay nothing for it otherwise.
+ * Finds the changes that `monitor` tells. While somebody listens, rows are read in slices and
+ * compared with their last reading, so the protocols pay nothing for it otherwise. The tables that
+ * grow with the routes are read whole once, and after that only where the core has touched them.
  */
 #pragma once
 

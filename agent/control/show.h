@@ -31,6 +31,11 @@ static inline struct iface *show_iface_from(const struct answer *answer, uint32_
 	return RB_NFIND(iface_tree, &show_core(answer)->ifaces, &key);
 }
 
+/* Like a step of those tables, for the rows with just that (S,G) or (*,G). */
+bool show_routes_of(struct answer *answer, const struct sg *sg);
+bool show_groups_of(struct answer *answer, const struct sg *sg);
+bool show_sources_of(struct answer *answer, const struct sg *sg);
+
 /* Of both families. */
 size_t show_neighbor_count(const struct iface *iface);
 size_t show_group_count(const struct iface *iface);

@@ -152,6 +152,54 @@ static bool step(struct answer *answer)
 	return true;
 }
 
+static void add_members_of(struct answer *answer, const struct member_group *group,
+			   const struct sg *sg)
+{
+	struct member_group_status status = member_group_status(group);
+	const struct member_source *source = member_source_seek(group, &sg->source);
+
+	if (status.exclude && sg_is_wildcard(sg))
+		add_any_source(answer, &status);
+	if (!source)
+		return;
+
+	struct member_source_status named = member_source_status(source);
+	if (addr_equal(&named.source, &sg->source))
+		add_membership(answer, &status, &named);
+}
+
+static void add_reported_of(struct answer *answer, struct proxy_group *group, const struct sg *sg)
+{
+	struct proxy_source key = {.address = sg->source};
+	const struct proxy_source *source = RB_FIND(proxy_source_tree, &group->sources, &key);
+
+	if (group->exclude && sg_is_wildcard(sg))
+		add_reported(answer, group, &sg->source, MEMBER_ANY_SOURCE);
+	if (source && source->listed)
+		add_reported(answer, group, &sg->source,
+			     group->exclude ? MEMBER_EXCLUDED : MEMBER_REQUESTED);
+}
+
+/* One step, since there is at most a row for each link. */
+bool show_groups_of(struct answer *answer, const struct sg *sg)
+{
+	struct core *core = show_core(answer);
+	struct iface *iface;
+
+	for (const struct member_group *group =
+		     member_group_first(member_instance(core), &sg->group);
+	     group; group = member_group_next(group))
+		add_members_of(answer, group, sg);
+	RB_FOREACH(iface, iface_tree, &core->ifaces) {
+		struct proxy_iface *uplink = proxy_iface_on(iface, sg->group.family);
+		struct proxy_group *group = uplink ? proxy_group_find(uplink, &sg->group) : NULL;
+
+		if (group)
+			add_reported_of(answer, group, sg);
+	}
+	return false;
+}
+
 static const struct column columns[] = {
 	{"Interface", .key = "interface"},
 	{"Group", .key = "group"},

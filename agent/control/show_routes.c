@@ -202,6 +202,15 @@ static bool step(struct answer *answer)
 	return walk(answer, add_route);
 }
 
+bool show_routes_of(struct answer *answer, const struct sg *sg)
+{
+	struct pim_route *route = pim_route_find(pim_instance(show_core(answer)), sg);
+
+	if (route)
+		add_route(answer, route);
+	return false;
+}
+
 static void note_counts(struct answer *answer, struct pim_route *route)
 {
 	struct baseline *baseline = answer->state;

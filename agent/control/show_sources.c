@@ -95,6 +95,27 @@ static bool step(struct answer *answer)
 	return mapping;
 }
 
+/* The cursor's index is 1 once our own is done, and its address is the next originator. */
+bool show_sources_of(struct answer *answer, const struct sg *sg)
+{
+	struct pfm *pfm = pfm_instance(show_core(answer));
+	struct cursor *cursor = &answer->cursor;
+	struct pfm_local *local = cursor->index ? NULL : pfm_local_from(pfm, sg);
+	struct pfm_mapping *mapping =
+		pfm_mapping_from(pfm, &(struct pfm_mapping_key){*sg, cursor->address});
+
+	if (local && sg_compare(&local->sg, sg) == 0 && local->state != PFM_LOCAL_WITHDRAWN)
+		add_local(answer, pfm, local);
+	if (!mapping || sg_compare(&mapping->entry.sg, sg) != 0)
+		return false;
+	add_mapping(answer, mapping);
+	mapping = pfm_mapping_next(mapping);
+	if (!mapping || sg_compare(&mapping->entry.sg, sg) != 0)
+		return false;
+	*cursor = (struct cursor){.index = 1, .address = mapping->originator->address};
+	return true;
+}
+
 static const struct column columns[] = {
 	{"Source", .key = "source"},
 	{"Group", .key = "group"},

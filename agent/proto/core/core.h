@@ -8,6 +8,7 @@
 #include "lib/base/random.h"
 #include "lib/wire/ip.h"
 #include "proto/core/counters.h"
+#include "proto/core/observer.h"
 #include "proto/core/platform.h"
 #include "proto/core/quota.h"
 #include "proto/policy/policy.h"
@@ -67,6 +68,7 @@ struct core {
 	const struct config *config;
 	void *protocols[PROTOCOL_COUNT];            /* what each one's `create` returned */
 	SLIST_HEAD(, source_origin) source_origins; /* owned by sources/sources.c */
+	struct observer *observer;                  /* NULL while nobody follows the tables */
 	struct random random;
 	struct addr router_id;      /* IPv4; unspecified if the platform has no such address */
 	struct iface_tree ifaces;   /* by ifindex */
@@ -86,6 +88,13 @@ bool core_has_address(struct core *core, const struct addr *address);
 void *core_alloc(struct core *core, size_t size);
 /* Something that follows from the settings, the links or the neighbours could not be made. */
 void core_mend_later(struct core *core);
+
+static inline void core_touch(const struct core *core, enum observed_table table,
+			      const struct sg *sg)
+{
+	if (core->observer)
+		core->observer->touched(core->observer, table, sg);
+}
 
 /* Counts on the interface and in the total. */
 void iface_count(struct iface *iface, enum counter counter);

@@ -23,11 +23,18 @@ static int source_compare(const struct member_source *a, const struct member_sou
 RB_GENERATE(member_group_tree, member_group, node, group_compare)
 RB_GENERATE(member_source_tree, member_source, node, source_compare)
 
+static void touch_source(const struct member_source *source)
+{
+	core_touch(source->group->owner->member->core, OBSERVED_MEMBERSHIPS,
+		   &(struct sg){source->address, source->group->address});
+}
+
 void member_group_notify(const struct member_group *group, const struct addr *source)
 {
 	const struct member *member = group->owner->member;
 	struct sg sg = source ? (struct sg){*source, group->address} : sg_wildcard(&group->address);
 
+	core_touch(member->core, OBSERVED_MEMBERSHIPS, &sg);
 	member->listener(member->context, &sg);
 }
 
@@ -80,6 +87,7 @@ static void free_source(struct member_source *source)
 {
 	struct member_group *group = source->group;
 
+	touch_source(source);
 	if (source->queries_left)
 		LIST_REMOVE(source, in_retransmission);
 	LIST_REMOVE(source, in_state);
@@ -224,11 +232,16 @@ struct member_source *member_source_add(struct member_group *group, const struct
 	RB_INSERT(member_source_tree, &group->sources, source);
 	group->source_count++;
 	group->owner->source_count++;
+	touch_source(source);
 	return source;
 }
 
-static void announce_mode(const struct member_group *group)
+static void announce_mode(struct member_group *group)
 {
+	struct member_source *source;
+
+	RB_FOREACH(source, member_source_tree, &group->sources)
+		touch_source(source);
 	log_debug("%s: %s is in %s mode", group->owner->iface->link.name,
 		  ADDR_TEXT(&group->address), member_group_excludes(group) ? "EXCLUDE" : "INCLUDE");
 	member_group_notify(group, NULL);

@@ -80,6 +80,7 @@ bool pfm_local_add_to(const struct pfm *pfm, const struct pfm_local *local, stru
 
 void pfm_local_drop(struct pfm *pfm, struct pfm_local *local)
 {
+	core_touch(pfm->core, OBSERVED_SOURCES, &local->sg);
 	pfm_schedule_remove(pfm, local);
 	pfm->announcer.count -= local->state != PFM_LOCAL_WITHDRAWN;
 	RB_REMOVE(pfm_sender_tree, &pfm->announcer.by_sender, local);
@@ -133,6 +134,7 @@ static void add_local(struct pfm *pfm, const struct pim_summary *summary)
 	RB_INSERT(pfm_local_tree, &pfm->announcer.sources, local);
 	RB_INSERT(pfm_sender_tree, &pfm->announcer.by_sender, local);
 	pfm->announcer.count++;
+	core_touch(pfm->core, OBSERVED_SOURCES, &local->sg);
 }
 
 /* CouldRegister(S,G) of RFC 7761 §4.4.1, for a group that PFM serves. On an overlay that is any,
@@ -161,6 +163,7 @@ static void withdraw(struct pfm *pfm, struct pfm_local *local)
 {
 	local->state = PFM_LOCAL_WITHDRAWN;
 	pfm->announcer.count--;
+	core_touch(pfm->core, OBSERVED_SOURCES, &local->sg);
 }
 
 /* Off an overlay, only a source that has gone quiet is withdrawn. Any other may have a new DR by

@@ -118,6 +118,7 @@ static void free_mapping(struct pfm_mapping *mapping)
 	struct pfm_originator *originator = mapping->originator;
 	struct pfm_cache *cache = &originator->pfm->cache;
 
+	core_touch(originator->pfm->core, OBSERVED_SOURCES, &mapping->entry.sg);
 	leave_way(originator->pfm, mapping);
 	quota_return(originator->pfm->core, mapping->ifindex, &source_quota);
 	timer_stop(&mapping->expiry_timer);
@@ -265,6 +266,7 @@ static struct pfm_mapping *add_mapping(struct pfm *pfm, const struct addr *addre
 	RB_INSERT(pfm_own_mapping_tree, &originator->mappings, mapping);
 	originator->count++;
 	pfm->cache.count++;
+	core_touch(pfm->core, OBSERVED_SOURCES, sg);
 	log_debug("%s is announced by %s", SG_TEXT(sg), ADDR_TEXT(address));
 	return mapping;
 }

@@ -266,6 +266,9 @@ static void requeue(const struct draft *draft, struct pfm_local *local)
 		return;
 	}
 	set_urgent(pfm, local, false);
+	if (local->state != PFM_LOCAL_ANNOUNCED ||
+	    !addr_equal(&local->originator, &draft->originator))
+		core_touch(pfm->core, OBSERVED_SOURCES, &local->sg);
 	local->state = PFM_LOCAL_ANNOUNCED;
 	local->originator = draft->originator;
 	local->due_ms = pfm->core->clock->now_ms + pfm_config(pfm)->announce_period_ms;

@@ -152,6 +152,7 @@ void pim_settle_now(struct pim_route *route)
 	struct pim_summary summary;
 
 	route->policy_generation = route->pim->core->policy_generation;
+	core_touch(route->pim->core, OBSERVED_ROUTES, &route->sg);
 	pim_route_follow_static(route);
 	pim_route_follow_rp(route);
 	pim_held_restore(route);

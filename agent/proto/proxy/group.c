@@ -68,6 +68,15 @@ struct proxy_source *proxy_source_get(struct proxy_group *group, const struct ad
 	return source;
 }
 
+/* With NULL, the group's own entry. */
+static void touch(const struct proxy_group *group, const struct proxy_source *source)
+{
+	struct sg sg = source ? (struct sg){source->address, group->address}
+			      : sg_wildcard(&group->address);
+
+	core_touch(group->uplink->iface->core, OBSERVED_MEMBERSHIPS, &sg);
+}
+
 static void free_source(struct proxy_group *group, struct proxy_source *source)
 {
 	RB_REMOVE(proxy_source_tree, &group->sources, source);
@@ -137,8 +146,14 @@ struct proxy_update proxy_update_begin(struct proxy_group *group, bool exclude)
 		.was_member = proxy_group_is_member(group),
 		.mode_changed = exclude != group->exclude,
 	};
+	struct proxy_source *source;
 
 	group->exclude = exclude;
+	if (!update.mode_changed)
+		return update;
+	touch(group, NULL);
+	RB_FOREACH(source, proxy_source_tree, &group->sources)
+		touch(group, source);
 	return update;
 }
 
@@ -151,6 +166,7 @@ static void set_listed(struct proxy_update *update, struct proxy_source *source,
 	if (source->listed == listed)
 		return;
 	source->listed = listed;
+	touch(group, source);
 	group->listed_count += listed ? 1 : -1;
 	uplink->listed_count += listed ? 1 : -1;
 	update->list_changed = true;

@@ -298,6 +298,8 @@ static bool take_link(struct iface *iface, const struct link *link)
 
 	iface->link = *link;
 	iface->has_been_down |= !link->up;
+	if (iface->core->observer && old.name[0] && strcmp(old.name, link->name) != 0)
+		iface->core->observer->link_renamed(iface->core->observer);
 	if (size && !addresses) {
 		iface->link.addresses = old.addresses;
 		iface->link.address_count = old.address_count;
