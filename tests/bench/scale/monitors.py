@@ -10,14 +10,15 @@ from tests.bench.scale.joins import join_prunes
 from tests.bench.scale.rig import Lost
 
 IDLE_S = 10
+READINGS = 5  # a monitor that read the tables again after a long rest must not go unseen
 CHANGES = 1000
 
 
 def start_monitor(rig):
-    """Returns a function that gives the events so far."""
-    rig.start(**{"max-memberships": 2 * len(rig.pairs)})
+    """Returns a function that gives the events so far, and how long the first reading took."""
+    rig.start(**{"max-memberships": 2 * len(rig.pairs), "join-prune-period": "600s"})
     rig.report(messages.reports(rig.pairs))
-    rig.up.send(rig.announcements(rig.load.pairs(rig.plan.any_source_group)))
+    rig.send(rig.up, rig.announcements(rig.load.pairs(rig.plan.any_source_group)))
     rig.await_rest()
     path = rig.lab.folder / "events"
     with path.open("w") as output:
@@ -29,22 +30,24 @@ def start_monitor(rig):
     def events():
         return [json.loads(line) for line in path.read_text().split("\n")[:-1]]
 
+    start = time.monotonic()
     rig.require("the monitor to start", events)
-    return lambda: events()[1:]
+    return lambda: events()[1:], time.monotonic() - start
 
 
 def monitor_idle(rig):
-    """A monitor runs for ten seconds in which nothing changes."""
-    events = start_monitor(rig)
+    """Ten seconds of a monitor while nothing changes."""
+    events, reading_s = start_monitor(rig)
     with rig.measured():
-        time.sleep(IDLE_S)
+        time.sleep(max(IDLE_S, READINGS * reading_s))
+    rig.result.cpu_s *= IDLE_S / rig.result.wall_s
     if events():
         raise Lost(f"the monitor told of {events()[0]}")
 
 
 def monitor_few(rig):
     """It tells of a thousand routes that gain an output."""
-    events = start_monitor(rig)
+    events, _ = start_monitor(rig)
     some = rig.pairs[::-(-len(rig.pairs) // CHANGES)]
     burst = join_prunes(rig.facing(rig.other), some)
     with rig.measured():

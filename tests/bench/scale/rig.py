@@ -33,6 +33,8 @@ METRICS_PORT = 9100
 ORIGINATORS = 64
 # Hosts spread their answers over seconds. This keeps as few unread as the agent's ring holds.
 REPORTS_IN_FLIGHT = 200
+# So many full PIM messages fit in their ring: all of 250,000 routes in IPv4, and half in IPv6.
+MESSAGES_IN_FLIGHT = 4000
 
 
 class Lost(Exception):
@@ -98,7 +100,7 @@ class Rig(ExitStack):
         self.load, self.plan, self.watched = load, load.plan, watched
         self.pairs = load.pairs()
         self.result = Result()
-        self.peer = None
+        self.peer = self.static_path = None
 
     def __enter__(self):
         with ExitStack() as undo:
@@ -136,15 +138,16 @@ class Rig(ExitStack):
             self.peer = BfdPeer(self.watch.port, self.facing(self.watch))
             self.callback(self.peer.close)
         if static_pairs:
-            router.start("-c", self.write_static_routes(static_pairs))
+            self.static_path = self.write_static_routes(static_pairs, "static")
+            router.start("-c", self.static_path)
         else:
             router.start()
         self.callback(router.stop, signal.SIGKILL)  # a clean end would only take longer
         self.greet()
 
-    def write_static_routes(self, pairs):
+    def write_static_routes(self, pairs, name):
         """The lab's own file has too much white space to hold so many. Returns the path."""
-        path = self.lab.folder / "static.yaml"
+        path = self.lab.folder / f"{name}.yaml"
         routes = [{"source": unpack(source), "group": unpack(group), "in": "to-up",
                    "out": ["to-down"]} for source, group in pairs]
         path.write_text(json.dumps(self.router.config | {"static-routes": routes}))
@@ -164,8 +167,15 @@ class Rig(ExitStack):
     def joins(self, holdtime=210):
         return join_prunes(self.facing(self.down), self.pairs, holdtime)
 
+    def send(self, neighbor, burst):
+        """At once, as far as the agent's ring holds it."""
+        for number, batch in enumerate(batches(burst, MESSAGES_IN_FLIGHT)):
+            if number:
+                self.await_rest()
+            neighbor.send(batch)
+
     def fill(self, holdtime=210):
-        self.down.send(self.joins(holdtime))
+        self.send(self.down, self.joins(holdtime))
         self.await_joined(self.up, len(self.pairs))
         self.await_rest()
 

@@ -20,7 +20,7 @@ def joins(rig):
     rig.start()
     burst = rig.joins()
     with rig.measured():
-        rig.down.send(burst)
+        rig.send(rig.down, burst)
         rig.await_joined(rig.up, len(rig.pairs))
     rig.check_routes(rig.up)
 
@@ -34,7 +34,7 @@ def refresh(rig):
     rig.up.listen().clear()
     heard = rig.router.counter("join_prune_received")
     with rig.measured():
-        rig.down.send(burst)
+        rig.send(rig.down, burst)
         rig.await_joined(rig.up, len(rig.pairs))
     if rig.router.counter("join_prune_received") != heard + len(burst):
         raise Lost("some of the refreshes were not read")
@@ -66,7 +66,7 @@ def mappings(rig):
         return len(flooded) >= len(pairs)
 
     with rig.measured():
-        rig.up.send(burst)
+        rig.send(rig.up, burst)
         rig.require("the flood", all_flooded)
     require_same("flooded sources", flooded, set(pairs))
     if rig.router.show("status")[0]["sources_learned"] != len(pairs):
@@ -165,7 +165,7 @@ def restart(rig):
         rig.router.start()
         rig.up.listen().clear()
         rig.greet()
-        rig.down.send(burst)
+        rig.send(rig.down, burst)
         rig.await_joined(rig.up, len(rig.pairs))
         time.sleep(2)  # adopted routes are reviewed each second
     rig.check_routes(rig.up)

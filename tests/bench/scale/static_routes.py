@@ -7,28 +7,31 @@ from tests.bench.scale.rig import Lost
 FEW = 10
 
 
-def reload_with(rig, replaced):
-    """So many routes give way to others."""
+def reload_twice(rig, replaced):
+    """So many routes give way to others, and return. Only the second reload frees a configuration,
+    since the daemon keeps the one that it started with."""
     rig.start(static_pairs=rig.pairs)
-    rig.pairs[:replaced] = rig.load.pairs(rig.plan.other_channel_group)[:replaced]
-    rig.write_static_routes(rig.pairs)
+    others = rig.load.pairs(rig.plan.other_channel_group)[:replaced] + rig.pairs[replaced:]
+    files = [rig.write_static_routes(others, "there"), rig.write_static_routes(rig.pairs, "back")]
     with rig.measured():
-        changed = json.loads(rig.router.ctl("--json", "reload"))[0]["changed"]
-    if changed != (["static-routes"] if replaced else []):
-        raise Lost(f"the reload changed {changed}")
+        for file in files:
+            file.rename(rig.static_path)
+            changed = json.loads(rig.router.ctl("--json", "reload"))[0]["changed"]
+            if changed != (["static-routes"] if replaced else []):
+                raise Lost(f"the reload changed {changed}")
     rig.check_forwarding(rig.up)
 
 
 def static_same(rig):
-    """A reload of static routes that are as they were."""
-    reload_with(rig, 0)
+    """Two reloads of static routes that are as they were."""
+    reload_twice(rig, 0)
 
 
 def static_few(rig):
-    """A reload that replaces ten static routes."""
-    reload_with(rig, FEW)
+    """Two reloads that each replace ten static routes."""
+    reload_twice(rig, FEW)
 
 
 def static_all(rig):
-    """A reload that replaces every static route."""
-    reload_with(rig, len(rig.pairs))
+    """Two reloads that each replace every static route."""
+    reload_twice(rig, len(rig.pairs))
