@@ -9,11 +9,12 @@ from tests.bench.scale import lists, scenarios
 from tests.bench.scale.bfd_peer import DETECTION_S
 from tests.bench.scale.rig import PLANS, Load, Lost, Rig
 
-PARTS = ("burst", "growth", "bfd", "check")
+PARTS = ("burst", "growth", "idle", "bfd", "check")
 BURST_JOINS, BURST_S, BYTES_PER_JOIN = 100_000, 5, 1024
 GROWTH_ALLOWANCE = 1.2
 CONSTANT_ALLOWANCE = 1.5
 STALL_S = 0.05
+IDLE_SHARE = 0.01
 
 
 def parse_options():
@@ -87,6 +88,14 @@ def growth(options, plan):
     print()
 
 
+def idle(options, plan):
+    large = options.sizes[1]
+    result = run(options, plan, "monitor-idle", large)
+    share = result.cpu_s / result.wall_s
+    print(f"An idle monitor of {large:,} IPv{plan.version} routes, memberships and sources each")
+    print(f"  {share:6.1%} of a CPU   target {IDLE_SHARE:.0%}     {verdict(share <= IDLE_SHARE)}\n")
+
+
 def bfd(options, plan):
     large = options.sizes[1]
     print(f"BFD at 3 x 100 ms beside {large:,} IPv{plan.version} routes; a silence of "
@@ -117,7 +126,7 @@ def main():
     sys.stdout.reconfigure(line_buffering=True)
     gc.disable()  # its passes over a million tuples would take longer than the router does
     for version in options.ip:
-        for part in (burst, growth, bfd):
+        for part in (burst, growth, idle, bfd):
             if part.__name__ in options.parts:
                 part(options, PLANS[version])
     if "check" in options.parts:

@@ -1,5 +1,6 @@
 """Rounds of Hellos from a crowd on one link: one neighbour for each 25 routes of the load."""
 
+import signal
 import struct
 
 from tests.bench.scale import messages
@@ -22,11 +23,16 @@ class Crowd:
         rig.start(**{"max-neighbors": len(self.addresses) + 1, "pim-rate-limit": 1_000_000})
 
     def send_round(self, options=hello_options() + LAN_PRUNE_DELAY):
-        family = self.rig.plan.family
+        """Waking up costs more than a Hello, and chance decides how many one waking reads. So the
+        agent is stopped while a batch is sent, unless BFD is timing it."""
+        family, router = self.rig.plan.family, self.rig.router
         for batch in batches(self.addresses, HELLOS_IN_FLIGHT):
+            if not self.rig.watched:
+                router.send_signal(signal.SIGSTOP)
             for address in batch:
                 self.sender.sendto(messages.hello_packet(address, family, options),
                                    (ALL_PIM_ROUTERS[family], 0))
+            router.send_signal(signal.SIGCONT)
             self.rig.await_rest()
 
     def check(self, rounds, present):

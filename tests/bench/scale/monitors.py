@@ -36,11 +36,10 @@ def start_monitor(rig):
 
 
 def monitor_idle(rig):
-    """Ten seconds of a monitor while nothing changes."""
+    """A monitor runs while nothing changes."""
     events, reading_s = start_monitor(rig)
     with rig.measured():
         time.sleep(max(IDLE_S, READINGS * reading_s))
-    rig.result.cpu_s *= IDLE_S / rig.result.wall_s
     if events():
         raise Lost(f"the monitor told of {events()[0]}")
 

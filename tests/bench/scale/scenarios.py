@@ -199,7 +199,7 @@ def by_name(*scenarios):
 # The first must grow in step with the routes, and the second not at all. All must leave BFD up.
 LINEAR = by_name(joins, refresh, expiry, mappings, memberships, port_resync, route_change,
                  hellos.hellos_new, hellos.hellos_same, hellos.hellos_last)
-CONSTANT = by_name(monitors.monitor_idle, monitors.monitor_few)
+CONSTANT = by_name(monitors.monitor_few)
 ALL = LINEAR | CONSTANT | by_name(
-    show, metrics, reload, static_routes.static_same, static_routes.static_few,
-    static_routes.static_all, restart, joins_lost, members_lost)
+    monitors.monitor_idle, show, metrics, reload, static_routes.static_same,
+    static_routes.static_few, static_routes.static_all, restart, joins_lost, members_lost)
