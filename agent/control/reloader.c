@@ -254,7 +254,8 @@ static void look(struct timer *timer)
 	struct reloader *reloader = CONTAINER_OF(timer, struct reloader, watch_timer);
 	uint64_t stamp = stamp_files(reloader);
 
-	if (stamp == reloader->seen_stamp && stamp != reloader->tried_stamp &&
+	/* A request that had to wait would read the file as it is by then, which may be empty. */
+	if (!reloader->busy && stamp == reloader->seen_stamp && stamp != reloader->tried_stamp &&
 	    !is_empty(reloader->config_path)) {
 		reloader->tried_stamp = stamp;
 		request(&reloader->reload);
