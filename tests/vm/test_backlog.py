@@ -3,6 +3,8 @@
 import json
 from pathlib import Path
 
+import pytest
+
 from tests.lab.stream import SSM_GROUPS, Stream
 from tests.lab.wait import wait_equal, wait_until
 
@@ -10,7 +12,8 @@ OUTPUTS, BURST = 24, 60
 PAYLOAD_BYTES, HEADER_BYTES = 1000, 42
 
 
-def test_what_overflows_the_backlog_is_counted_and_explained(lab):
+@pytest.mark.parametrize("dataplane, path", [("tc", "tc"), ("auto", "shared")])
+def test_what_overflows_the_backlog_is_counted_and_explained(lab, dataplane, path):
     """src - r1 = sinks"""
     assert Path("/proc/sys/net/core/netdev_max_backlog").read_text() == "1000\n"
     src, r1, sinks = lab.host("src"), lab.router("r1"), lab.host("sinks")
@@ -22,7 +25,7 @@ def test_what_overflows_the_backlog_is_counted_and_explained(lab):
             for n in range(OUTPUTS)))
     sinks.ip(*(f"link set in{n} up" for n in range(OUTPUTS)))
     stream = Stream(src.port, SSM_GROUPS[:1], size=PAYLOAD_BYTES)
-    r1.configure("out*", {"pim": "passive", "membership": False})
+    r1.configure("out*", {"pim": "passive", "membership": False, "dataplane": dataplane})
     r1.config["static-routes"] = [{"source": stream.source(SSM_GROUPS[0]), "group": SSM_GROUPS[0],
                                    "in": "to-src", "out": ["out*"]}]
     lab.start()
@@ -37,11 +40,12 @@ def test_what_overflows_the_backlog_is_counted_and_explained(lab):
         stream.send()
         return r1.counter("sent_tc") - earlier
 
+    wait_equal("the path", lambda: r1.column("routes", "path"), {path})
     wait_equal("the copies of one datagram", copies_of_one, OUTPUTS)
     before = r1.counter("sent_tc")
     stream.send_train(BURST)
     wait_until("drops", lambda: r1.counter("link_dropped"))
     wait_equal("the copies received or counted as dropped",
                lambda: received() + r1.counter("link_dropped"), before + OUTPUTS * BURST)
-    assert 0 < r1.counter("output_failed") <= r1.counter("link_dropped")
+    assert (path == "tc") <= r1.counter("output_failed") <= r1.counter("link_dropped")
     assert "a higher net.core.netdev_max_backlog" in r1.log(1000)

@@ -55,13 +55,24 @@ struct pim_rpf_table {
 /* Owned by held.c. */
 struct pim_held_table {
 	LIST_HEAD(, pim_held) routes;
-	SLIST_HEAD(, pim_awaited)
-	awaited;                      /* the earlier agent's neighbours, until they are heard */
+	/* The earlier agent's neighbours, until they are heard. */
+	RB_HEAD(pim_awaited_tree, pim_awaited) awaited;
 	struct pim_held *review_next; /* NULL between two reviews */
 	time_ms started_ms;
 	bool answered;  /* the hosts' time for the quick query has passed */
 	bool listening; /* timers have run since the adoption, and started_ms is when */
 	struct timer timer;
+};
+
+/* Owned by static_routes.c. */
+struct pim_static_table {
+	uint32_t generation;  /* counts the reloads */
+	struct timer timer;   /* runs until the routes are as the last reload has them */
+	size_t next_rank;     /* of the first static route that may be missing */
+	size_t planned_count; /* of all routes, once that is done */
+	bool held_up;         /* by a lack of memory or of room */
+	bool retiring;        /* routes from retire_from on may have lost their entry */
+	struct sg retire_from;
 };
 
 /* Owned by onset.c. */
@@ -77,6 +88,7 @@ struct pim {
 	struct pim_settler settler;
 	struct pim_rpf_table rpfs;
 	struct pim_held_table held;
+	struct pim_static_table statics;
 	struct pim_onset_totals onsets;
 	SLIST_HEAD(, pim_extension) extensions;
 	size_t neighbor_size; /* with what the extensions keep behind a neighbour */

@@ -343,6 +343,8 @@ static void take_all_but_addresses(struct iface *iface, const struct link *link)
 	iface->link.addresses = old.addresses;
 	iface->link.address_count = old.address_count;
 	iface->has_been_down |= !link->up;
+	if (iface->core->observer && old.name[0] && strcmp(old.name, link->name) != 0)
+		iface->core->observer->link_renamed(iface->core->observer);
 }
 
 static void free_iface(struct router *router, struct iface *iface)
