@@ -75,7 +75,7 @@ struct followed_table {
 struct changes {
 	const struct control_options *options;
 	struct event *turn;
-	struct observer observer;
+	struct core_observer observer;
 	LIST_HEAD(, changes_listener) listeners;
 	size_t listener_count;
 
@@ -214,7 +214,8 @@ static bool is_followed(const struct changes *changes, size_t table)
 	return changes->tables & 1U << table;
 }
 
-static void on_touched(struct observer *observer, enum observed_table table, const struct sg *sg)
+static void on_touched(struct core_observer *observer, enum observed_table table,
+		       const struct sg *sg)
 {
 	struct changes *changes = CONTAINER_OF(observer, struct changes, observer);
 
@@ -228,7 +229,7 @@ static void read_all_next_time(struct changes *changes)
 		changes->followed[table].later.all = true;
 }
 
-static void on_link_renamed(struct observer *observer)
+static void on_link_renamed(struct core_observer *observer)
 {
 	read_all_next_time(CONTAINER_OF(observer, struct changes, observer));
 }
@@ -374,7 +375,7 @@ struct changes *changes_new(const struct control_options *options, const struct 
 		return NULL;
 	changes->options = options;
 	changes->answer.subject = subject;
-	changes->observer = (struct observer){on_touched, on_link_renamed};
+	changes->observer = (struct core_observer){on_touched, on_link_renamed};
 	for (size_t table = 0; table < WATCHED_COUNT; table++)
 		TAILQ_INIT(&changes->followed[table].by_reading);
 	changes->turn = evtimer_new(options->base, on_turn, changes);

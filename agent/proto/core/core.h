@@ -77,7 +77,7 @@ struct core {
 	const struct config *config;
 	void *protocols[PROTOCOL_COUNT];            /* what each one's `create` returned */
 	SLIST_HEAD(, source_origin) source_origins; /* owned by sources/sources.c */
-	struct observer *observer;                  /* NULL while nobody follows the tables */
+	struct core_observer *observer;             /* NULL while nobody follows the tables */
 	struct random random;
 	struct addr router_id;          /* IPv4; unspecified if the platform has no such address */
 	struct iface_tree ifaces;       /* by ifindex */

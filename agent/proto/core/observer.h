@@ -11,9 +11,9 @@ enum observed_table {
 #define OBSERVED_COUNT 3
 
 /* Embedded in its implementation. A change may be under way, so it takes a note and reads later. */
-struct observer {
+struct core_observer {
 	/* Entries with just that (S,G) or (*,G) may have come, gone or changed. */
-	void (*touched)(struct observer *self, enum observed_table table, const struct sg *sg);
+	void (*touched)(struct core_observer *self, enum observed_table table, const struct sg *sg);
 	/* A link has another name, and entries of any table may use that link. */
-	void (*link_renamed)(struct observer *self);
+	void (*link_renamed)(struct core_observer *self);
 };
