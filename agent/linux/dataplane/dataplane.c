@@ -121,6 +121,7 @@ bool dataplane_take_over(struct dataplane *dataplane, struct error *error)
 	struct programs *programs = &dataplane->programs;
 	uint32_t ifindex;
 
+	programs_give_back_memory(programs);
 	if (!dataplane->predecessor.present)
 		return true;
 	/* First, because the new maps will not say that we were ever there. */

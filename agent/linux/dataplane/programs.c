@@ -2,9 +2,11 @@
 
 #include <bpf/bpf.h>
 #include <errno.h>
+#include <malloc.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <unistd.h>
 #include <xdp/libxdp.h>
 
 #include "lib/base/log.h"
@@ -282,6 +284,24 @@ static void *map_array(const struct bpf_map *map)
 			    bpf_map__fd(map), 0);
 
 	return memory == MAP_FAILED ? NULL : memory;
+}
+
+/* The pages come back from our file if the object is opened again. */
+static void page_out(const struct bpf_object_skeleton *skeleton)
+{
+	size_t page = (size_t)getpagesize();
+	size_t lead = page - (uintptr_t)skeleton->data % page;
+
+	if (skeleton->data_sz > lead)
+		madvise((char *)skeleton->data + lead, (skeleton->data_sz - lead) / page * page,
+			MADV_DONTNEED);
+}
+
+void programs_give_back_memory(const struct programs *programs)
+{
+	page_out(programs->router->skeleton);
+	page_out(programs->xdp_object->skeleton);
+	malloc_trim(0);
 }
 
 bool programs_load(struct programs *programs, const struct limits_config *limits,

@@ -41,6 +41,8 @@ bool programs_prepare(struct error *error);
 bool programs_load(struct programs *programs, const struct limits_config *limits,
 		   struct error *error);
 void programs_unload(struct programs *programs);
+/* Loading pages in the objects that are built into the binary, and leaves holes in the heap. */
+void programs_give_back_memory(const struct programs *programs);
 
 /* The XDP program in the form that holds a hook alone: a descriptor, or a negative error number. */
 int programs_lone_xdp_fd(struct programs *programs);
