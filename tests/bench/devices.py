@@ -85,6 +85,11 @@ class Auto(Tc):
     def path(self) -> str:
         return "shared" if len(self.outputs) >= SHARED_OUTPUTS_MIN else "tc"
 
+    def wait_routes(self, count: int) -> None:
+        super().wait_routes(count)
+        wait_equal("the outputs that share", lambda: self.router.column("routes", "shared_outputs"),
+                   {len(self.outputs) * (self.path == "shared")})
+
     def check_path(self) -> None:
         shared = self.sent * len(self.outputs) * (self.path == "shared")
         counted = self.router.counter("forwarded_tc"), self.router.counter("sent_shared")

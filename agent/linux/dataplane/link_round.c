@@ -127,7 +127,8 @@ static void on_answered(struct rtnl_inquiry *inquiry)
 	round->sheets = NULL;
 	if (sheets->answered < sheets->count)
 		round->next_ifindex = head_at(sheets, sheets->answered)->ifindex;
-	timer_lower(round->dataplane->clock, &round->timer, pause_after(round, sheets));
+	timer_lower(round->dataplane->clock, &round->timer,
+		    round->hurried ? 0 : pause_after(round, sheets));
 	if (!round->overtaken)
 		take(round, sheets);
 	memory_free(sheets);
@@ -138,7 +139,8 @@ static void on_due(struct timer *timer)
 	struct link_round *round = CONTAINER_OF(timer, struct link_round, timer);
 	struct dataplane *dataplane = round->dataplane;
 
-	if (round->inquiry.pending) /* it was hurried, and the answer starts the next pause */
+	round->hurried = round->inquiry.pending;
+	if (round->hurried)
 		return;
 	round->overtaken = false;
 	round->sheets = prepare(round);

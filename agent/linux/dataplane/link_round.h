@@ -50,6 +50,7 @@ struct link_round {
 	struct timer timer;
 	struct rtnl_inquiry inquiry;
 	struct link_sheets *sheets; /* while the inquiry is pending */
+	bool hurried;               /* while it was pending */
 	bool overtaken;             /* by link_round_list_now */
 	uint32_t next_ifindex;
 };
