@@ -23,6 +23,8 @@ OTHER_SIZE = SIZE - 8  # so that the sinks do not count them
 class TwoInputs(Tc):
     """A second sender, on another CPU, feeds the same outputs through a second input."""
 
+    output_queues = CPU + 1  # as a card has, so that each CPU's XDP frames stay on it
+
     def start_forwarding(self) -> None:
         self.tester.ip("link add send2 up type veth peer name relay2", "link set relay2 up",
                        f"link add feed2 index 2000 up type veth peer name {SECOND_INPUT} "

@@ -94,6 +94,7 @@ class Rig(ExitStack):
 
     title: str
     default_sinks = "tc"
+    output_queues = 1
 
     def __init__(self, outputs: int, routes: Sequence[Flow], sinks: str = "") -> None:
         super().__init__()
@@ -143,11 +144,13 @@ class Rig(ExitStack):
             for scope in "all", "default":
                 node.sysctl(f"ipv4/conf/{scope}/rp_filter", 0)
         pairs = [("feed", INPUT), *self.wires()]
+        queues = [f"numrxqueues {count} numtxqueues {count}"
+                  for count in [1] + [self.output_queues] * len(pairs)]
         # Ends with different ifindexes have their carrier announced without delay.
         self.tester.ip(
             "link add send up type veth peer name relay", "link set relay up",
-            *(f"link add {near} index {10 + number} up type veth "
-              f"peer name {far} index {10_000 + number} netns {self.device.netns}"
+            *(f"link add {near} index {10 + number} {queues[number]} up type veth peer name {far} "
+              f"index {10_000 + number} {queues[number]} netns {self.device.netns}"
               for number, (near, far) in enumerate(pairs)))
         self.device.ip(f"link set {INPUT} address {INPUT_MAC.hex(':')}",
                        *(f"link set {far} up" for _, far in pairs))
