@@ -142,6 +142,10 @@ static void on_due(struct timer *timer)
 	round->hurried = round->inquiry.pending;
 	if (round->hurried)
 		return;
+	if (round->check->is_needed && !round->check->is_needed(dataplane)) {
+		timer_start(dataplane->clock, timer, round->check->round_ms);
+		return;
+	}
 	round->overtaken = false;
 	round->sheets = prepare(round);
 	if (!round->sheets)
@@ -159,7 +163,7 @@ void link_round_start(struct link_round *round, struct dataplane *dataplane,
 				     .check = check,
 				     .inquiry = {.ask = on_thread, .take = on_answered}};
 	timer_init(&round->timer, on_due);
-	timer_start(dataplane->clock, &round->timer, PAUSE_MS);
+	timer_start(dataplane->clock, &round->timer, check->is_needed ? 1 : PAUSE_MS);
 }
 
 void link_round_stop(struct link_round *round)

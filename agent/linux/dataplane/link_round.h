@@ -17,6 +17,8 @@ struct link_sheets;
 
 struct link_check {
 	size_t sheet_size;
+	/* Optional. While it is false, the round only looks again every `round_ms`. */
+	bool (*is_needed)(const struct dataplane *dataplane);
 	/* On the loop. False if there is nothing to ask about that link. */
 	bool (*prepare)(struct routed_link *routed, void *sheet);
 

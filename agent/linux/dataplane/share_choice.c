@@ -78,9 +78,20 @@ struct reading {
 	struct egress egress;
 };
 
+static bool polls_programs(const struct dataplane *dataplane)
+{
+	return dataplane->programs.tcx && dataplane->hub.wanted;
+}
+
+static bool is_needed(const struct dataplane *dataplane)
+{
+	return polls_programs(dataplane) ||
+	       dataplane->share_watch.known_in_a_row < dataplane->links.count;
+}
+
 static bool prepare(struct routed_link *routed, void *sheet)
 {
-	const struct dataplane *dataplane = routed->dataplane;
+	struct dataplane *dataplane = routed->dataplane;
 	const struct share_choice *choice = &routed->share;
 	struct reading *reading = sheet;
 
@@ -89,9 +100,12 @@ static bool prepare(struct routed_link *routed, void *sheet)
 				 .changes = choice->changes,
 				 .whole = !choice->known || choice->changes != choice->changes_read,
 				 .egress = choice->egress};
+	dataplane->share_watch.known_in_a_row++;
+	if (could_share(routed) && reading->whole)
+		dataplane->share_watch.known_in_a_row = 0;
 	/* Until the take-over, the programs on a link are another agent's. */
 	return could_share(routed) && !routed->inherited &&
-	       (reading->whole || (dataplane->programs.tcx && dataplane->hub.wanted));
+	       (reading->whole || polls_programs(dataplane));
 }
 
 static void ask(struct netlink *netlink, uint32_t ifindex, void *sheet)
@@ -118,6 +132,7 @@ static void take(struct routed_link *routed, const void *sheet)
 
 static const struct link_check check = {
 	.sheet_size = sizeof(struct reading),
+	.is_needed = is_needed,
 	.prepare = prepare,
 	.ask = ask,
 	.take = take,
@@ -125,10 +140,15 @@ static const struct link_check check = {
 	.round_ms = POLL_MS,
 };
 
+/* A link that TC serves can await its turn. Whoever has changed it may still be holding RTNL. */
 static void read_again(struct routed_link *routed)
 {
+	struct share_watch *watch = &routed->dataplane->share_watch;
+
 	routed->share.changes++;
-	link_round_hurry(&routed->dataplane->share_watch.round);
+	watch->known_in_a_row = 0;
+	if (routed->share.mtu && routed->dataplane->hub.ready)
+		link_round_hurry(&watch->round);
 }
 
 static void read_all_again(struct dataplane *dataplane)
@@ -201,11 +221,11 @@ static void take_notice(struct dataplane *dataplane, const struct nlmsghdr *mess
 		hub_note_loss(dataplane, ifindex);
 	if (!routed || !could_share(routed))
 		return;
-	read_again(routed);
 	if (news != EGRESS_MAY_DIFFER) {
 		routed->share.known = false;
 		choose(routed);
 	}
+	read_again(routed);
 }
 
 /* Only a notice's fixed header is read, so one that is cut short will do. */

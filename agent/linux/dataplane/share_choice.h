@@ -37,6 +37,7 @@ struct share_choice {
 struct share_watch {
 	struct mnl_socket *notices;
 	struct link_round round;
+	size_t known_in_a_row; /* links that the round has passed with nothing to read */
 
 	struct timer rules_timer;
 	struct rtnl_inquiry rules_inquiry;
