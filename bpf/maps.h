@@ -40,6 +40,25 @@ MAP(routes4, HASH, struct route4_key, struct route_entry, SIZED_BY_AGENT, BPF_F_
 MAP(routes6, HASH, struct route6_key, struct route_entry, SIZED_BY_AGENT, BPF_F_NO_PREALLOC);
 MAP(busy_routes, PERCPU_HASH, __u32, struct route_counters, 8192, BPF_F_NO_PREALLOC);
 
+/* Each holds one array, or none. */
+#define SHORTCUTS(name, slot_type)                                     \
+	struct {                                                       \
+		__uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);              \
+		__type(key, __u32);                                    \
+		__uint(max_entries, 1);                                \
+		__array(                                               \
+			values, struct {                               \
+				__uint(type, BPF_MAP_TYPE_ARRAY);      \
+				__uint(key_size, sizeof(__u32));       \
+				__uint(value_size, sizeof(slot_type)); \
+				__uint(max_entries, 1);                \
+				__uint(map_flags, SHORTCUT_MAP_FLAGS); \
+			});                                            \
+	} name SEC(".maps")
+
+SHORTCUTS(shortcuts4, struct shortcut_slot4);
+SHORTCUTS(shortcuts6, struct shortcut_slot6);
+
 MAP(outputs, HASH, struct output_key, struct output_chunk, SIZED_BY_AGENT, BPF_F_NO_PREALLOC);
 MAP(set_summaries, ARRAY, __u32, struct set_summary, SET_SUMMARIES, BPF_F_MMAPABLE);
 

@@ -620,4 +620,9 @@ int xpimd_renew(struct __sk_buff *skb)
 		      : start_lease_timer(LEASE_TIMER_ABSENCE, LEASE_ABSENCE_MS * 1000000ULL);
 }
 
+/* A successor finds the counts in the shortcuts by this object's BTF, so that must describe them.
+ */
+struct shortcut_slot4 described_slot4;
+struct shortcut_slot6 described_slot6;
+
 char program_license[] SEC("license") = "Dual BSD/GPL";

@@ -9,6 +9,7 @@
 #include <linux/udp.h>
 
 #include "route.h"
+#include "shortcut.h"
 
 #define VXLAN_PORT 4789
 #define LINUX_VXLAN_PORT 8472
@@ -84,7 +85,11 @@ __noinline int checksum_matches_by_chance(struct xdp_md *context, int version)
 		return false;
 
 	const struct route_counters *own = route_own_counters(route);
-	if (!route->counters.xdp_packets && !(own && own->xdp_packets))
+	const __be32 key4[2] ALIGNED(8) = {packet.source[0], packet.destination[0]};
+	const struct shortcut *shortcut =
+		version == 4 ? shortcut_find(key4, 4) : shortcut_find(packet.source, 6);
+	if (!route->counters.xdp_packets && !(own && own->xdp_packets) &&
+	    !(shortcut && shortcut->packets))
 		return false;
 	return !bpf_xdp_load_bytes(context, offset, &udp, sizeof(udp)) &&
 	       (!udp.check || udp_sum_is_right(context, offset, &udp));

@@ -48,28 +48,80 @@ static __always_inline bool path_is_plain(struct route_path path, __u32 ifindex)
 	return actual.word == plain.word;
 }
 
-/* Leaves the headers to the caller. */
+/* What a broadcast needs. */
+struct exit {
+	const struct set_summary *set;
+	void *devmap;
+	const struct interface *in;
+};
+
+static __always_inline bool find_exit(struct exit *exit, __u32 set, __u32 ifindex, __u32 size)
+{
+	/* A broadcast would skip an output whose MTU is too small without a word. */
+	exit->set = bpf_map_lookup_elem(&set_summaries, &set);
+	if (!exit->set || size > exit->set->mtu)
+		return false;
+
+	__u32 slot = exit->set->devmap;
+	exit->devmap = bpf_map_lookup_elem(&devmaps, &slot);
+	exit->in = interface_find(ifindex);
+	return exit->devmap && exit->in;
+}
+
+static __always_inline int broadcast(const struct exit *exit)
+{
+	count_data(exit->in, forwarded_xdp, 1);
+	return (int)bpf_redirect_map(exit->devmap, 0, BPF_F_BROADCAST);
+}
+
+/* These two leave the headers to the caller. */
 static __always_inline int forward(struct route_entry *route, struct route_path path, __u32 ifindex,
 				   const void *ip, const int version, __u32 length, __u32 size)
 {
-	if (!path_is_plain(path, ifindex))
-		return XDP_PASS;
+	struct exit exit;
 
-	/* A broadcast would skip an output whose MTU is too small without a word. */
-	__u32 set = path.output_set;
-	const struct set_summary *out = bpf_map_lookup_elem(&set_summaries, &set);
-	if (!out || size > out->mtu)
+	if (!path_is_plain(path, ifindex) || !find_exit(&exit, path.output_set, ifindex, size) ||
+	    lease_has_lapsed() ||
+	    (exit.in->forms_trains &&
+	     trains_would_win(route, exit.set, gro_can_merge(ip, size, version))))
 		return XDP_PASS;
-	__u32 slot = out->devmap;
-	void *devmap = bpf_map_lookup_elem(&devmaps, &slot);
-	const struct interface *in = interface_find(ifindex);
-	if (!devmap || !in || lease_has_lapsed() ||
-	    (in->forms_trains && trains_would_win(route, out, gro_can_merge(ip, size, version))))
-		return XDP_PASS;
-
 	count_route(route, xdp_packets, 1, length);
-	count_data(in, forwarded_xdp, 1);
-	return (int)bpf_redirect_map(devmap, 0, BPF_F_BROADCAST);
+	return broadcast(&exit);
+}
+
+/* Only the entry knows a flow's cadence, and whether an output yields while no agent runs. */
+static __always_inline bool forward_by_shortcut(const void *addresses, __u32 ifindex,
+						const int version, __u32 length, __u32 size)
+{
+	struct shortcut *shortcut = shortcut_find(addresses, version);
+	struct exit exit;
+
+	if (__builtin_expect(!shortcut, true))
+		return false;
+
+	union shortcut_path path = {.word = *(const volatile __u64 *)&shortcut->path};
+	struct lease terms = lease_terms();
+	if (path.in != ifindex || terms.absent || terms.lapsed ||
+	    !find_exit(&exit, path.output_set, ifindex, size) ||
+	    (exit.in->forms_trains && exit.set->first.total >= TRAIN_OUTPUTS_MIN))
+		return false;
+	__sync_fetch_and_add(&shortcut->packets, 1);
+	__sync_fetch_and_add(&shortcut->bytes, length);
+	return broadcast(&exit) == XDP_REDIRECT;
+}
+
+static __always_inline int leave_ipv4(struct ethhdr *ethernet, struct iphdr *ip)
+{
+	ipv4_write_group_mac(ethernet, ip);
+	ipv4_decrement_ttl(ip);
+	return XDP_REDIRECT;
+}
+
+static __always_inline int leave_ipv6(struct ethhdr *ethernet, struct ipv6hdr *ip)
+{
+	ipv6_write_group_mac(ethernet, ip);
+	ip->hop_limit--;
+	return XDP_REDIRECT;
 }
 
 /*
@@ -100,6 +152,8 @@ static __always_inline int handle_ipv4(struct xdp_md *context, struct ethhdr *et
 	}
 	if (ip->ttl <= 1)
 		return XDP_PASS;
+	if (forward_by_shortcut(&ip->saddr, context->ingress_ifindex, 4, length, size))
+		return leave_ipv4(ethernet, ip);
 
 	struct route_entry *route = bpf_map_lookup_elem(&routes4, &ip->saddr);
 	struct route_path path;
@@ -114,11 +168,7 @@ static __always_inline int handle_ipv4(struct xdp_md *context, struct ethhdr *et
 	}
 
 	int action = forward(route, path, context->ingress_ifindex, ip, 4, length, size);
-	if (action == XDP_REDIRECT) {
-		ipv4_write_group_mac(ethernet, ip);
-		ipv4_decrement_ttl(ip);
-	}
-	return action;
+	return action == XDP_REDIRECT ? leave_ipv4(ethernet, ip) : action;
 }
 
 static __always_inline int handle_ipv6(struct xdp_md *context, struct ethhdr *ethernet, void *end)
@@ -147,6 +197,8 @@ static __always_inline int handle_ipv6(struct xdp_md *context, struct ethhdr *et
 	}
 	if (ip->hop_limit <= 1)
 		return XDP_PASS;
+	if (forward_by_shortcut(&ip->saddr, context->ingress_ifindex, 6, length, size))
+		return leave_ipv6(ethernet, ip);
 
 	struct route_entry *route = bpf_map_lookup_elem(&routes6, &ip->saddr);
 	struct route_path path;
@@ -161,11 +213,7 @@ static __always_inline int handle_ipv6(struct xdp_md *context, struct ethhdr *et
 	}
 
 	int action = forward(route, path, context->ingress_ifindex, ip, 6, length, size);
-	if (action == XDP_REDIRECT) {
-		ipv6_write_group_mac(ethernet, ip);
-		ip->hop_limit--;
-	}
-	return action;
+	return action == XDP_REDIRECT ? leave_ipv6(ethernet, ip) : action;
 }
 
 /*

@@ -176,6 +176,52 @@ struct route_change {
 	__u32 when_read; /* only if the agent has read all that came through the route's gate */
 };
 
+/* Shortcuts to the routes that XDP can carry: see bpf/shortcut.h. */
+
+union shortcut_path {
+	struct {
+		__u32 in; /* 0 while only the route's entry counts */
+		union {
+			__u32 output_set;
+			__u32 freed_in; /* the agent's epoch, in a free slot */
+		};
+	};
+	__u64 word;
+};
+
+struct shortcut {
+	union shortcut_path path;
+	__u64 packets;
+	__u64 bytes;
+};
+
+struct shortcut_slot4 {
+	struct route4_key key;
+	struct shortcut shortcut;
+};
+
+struct shortcut_slot6 {
+	struct route6_key key;
+	struct shortcut shortcut;
+} ALIGNED(CACHE_LINE);
+
+#define SHORTCUT_KEY4_WORDS 1
+#define SHORTCUT_KEY6_WORDS 4
+#define SHORTCUT_MAP_FLAGS (BPF_F_MMAPABLE | BPF_F_INNER_MAP)
+
+/* A route has the slot of that number, or its neighbour. Routes that collide only lose speed. */
+static inline __u32 shortcut_hash(const void *key, int words)
+{
+	__u64 hash = 0;
+
+	for (int i = 0; i < words; i++) {
+		hash ^= ((const __u64 *)key)[i];
+		hash = (hash ^ hash >> 32) * 0x9e3779b97f4a7c15;
+		hash ^= hash >> 29;
+	}
+	return hash * 0xbf58476d1ce4e5b9 >> 32;
+}
+
 /* Gates: see bpf/onset.h. */
 
 #define GATES_MAX 8192

@@ -2,6 +2,7 @@
 
 import argparse
 import random
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -14,6 +15,7 @@ from tests.bench.rig import LONGEST_BURST, Rig
 
 ONE_OF_EACH = flows(4) + flows(6)
 BURSTS = 15
+SHORTCUTS_S = 2  # for the agent to see that its routes are many, and to list them
 
 
 @contextmanager
@@ -63,6 +65,7 @@ def with_many_routes(options: argparse.Namespace) -> None:
         random.Random(1).shuffle(routes)
         with running([partial(kind, outputs, routes)
                       for kind in (Xdp, Tc, FloorXdp, FloorTc)]) as rigs:
+            time.sleep(SHORTCUTS_S)
             for size in options.bytes if outputs == 1 else options.bytes[:1]:
                 one, many = Traffic(routes[:1], size), Traffic(routes, size)
                 row = [many_over_one(rig, one, many, len(routes)) for rig in rigs]

@@ -15,13 +15,17 @@
 /* The TTL of IPv4 stays as it is. */
 #define ipv4_decrement_ttl(ip) ((void)(ip))
 
-/* XDP leaves IPv6 to TC after all, and the hub broadcasts nothing: its program has no `version` of
- * its own.
- */
-#pragma clang diagnostic ignored "-Wshadow"
-static const int version = 6;
+/* The hub broadcasts nothing. */
 #define bpf_redirect_map(map, key, flags) \
-	(version == 6 ? XDP_PASS : bpf_redirect_map(map, key, flags))
+	(__builtin_strcmp(__func__, "xpimd_share") ? bpf_redirect_map(map, key, flags) : XDP_PASS)
+
+/* XDP counts IPv6 as forwarded, and leaves it to TC after all. */
+#define ipv6_write_group_mac(ethernet, ip)                     \
+	do {                                                   \
+		if (!__builtin_strcmp(__func__, "leave_ipv6")) \
+			return XDP_PASS;                       \
+		ipv6_write_group_mac(ethernet, ip);            \
+	} while (0)
 
 /* Only the first rule of a policy is read. */
 #define bpf_loop(turns, callback, context, flags)                                                 \

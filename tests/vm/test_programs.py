@@ -38,7 +38,7 @@ AGENT_SUITES = "choice|full|lifecycle|os_*|rounds|scale|xdp_hook"
 @pytest.mark.parametrize("compiled, suites", [
     pytest.param("usual", f"!({AGENT_SUITES})", id="usual-programs"),
     pytest.param("usual", f"@({AGENT_SUITES})", id="usual-agent", marks=pytest.mark.slow),
-    pytest.param("other", "@(control|differential|hub_queue)", id="other-differential"),
+    pytest.param("other", "@(control|differential|hub_queue|shortcuts)", id="other-differential"),
     pytest.param("other", "@(outputs|register_copies)", id="other-copies", marks=pytest.mark.slow),
     pytest.param("other", "@(policer|yield)", id="other-pim", marks=pytest.mark.slow),
 ], indirect=["compiled"])

@@ -106,6 +106,7 @@ struct dataplane *dataplane_open(const struct dataplane_options *options, struct
 	dataplane->epoll_fd = -1;
 	lease_init(dataplane);
 	relay_init(&dataplane->relay);
+	shortcuts_init(dataplane);
 	hub_init(&dataplane->hub);
 	routed_links_init(&dataplane->links);
 	devmaps_init(&dataplane->devmaps);
@@ -133,6 +134,7 @@ bool dataplane_take_over(struct dataplane *dataplane, struct error *error)
 		return false;
 	routed_links_take_over(dataplane);
 	relay_take_over(dataplane);
+	shortcuts_take_over(dataplane);
 	hub_take_over(dataplane);
 	link_round_hurry(&dataplane->share_watch.round);
 	if (leftovers_next(&dataplane->pins, 0))
@@ -157,6 +159,7 @@ static void release(struct dataplane *dataplane)
 	dataplane_underlay_end_round(dataplane);
 	predecessor_close(&dataplane->predecessor);
 	rcu_worker_stop(&dataplane->worker);
+	shortcuts_close(dataplane);
 	devmaps_destroy(&dataplane->devmaps);
 	output_sets_destroy(&dataplane->sets);
 	queues_close(&dataplane->queues);

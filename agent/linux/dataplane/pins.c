@@ -24,10 +24,9 @@
 #define STAGED_HOOK "staged_hook"
 
 static const char *const hook_folders[] = {
-	[HOOK_PIN_INGRESS] = "tcx_ingress",
-	[HOOK_PIN_EGRESS] = "tcx_egress",
-	[HOOK_PIN_XDP] = "xdp_programs",
-	[HOOK_PIN_JUMPS] = "jump_tables",
+	[HOOK_PIN_INGRESS] = "tcx_ingress",       [HOOK_PIN_EGRESS] = "tcx_egress",
+	[HOOK_PIN_XDP] = "xdp_programs",          [HOOK_PIN_JUMPS] = "jump_tables",
+	[HOOK_PIN_SHORTCUTS] = "shortcut_tables",
 };
 
 struct pin_path {

@@ -49,6 +49,7 @@ enum hook_pin {
 	/* A jump table, by its ID. It is emptied with its last pin, so this one outlasts the maps'.
 	 */
 	HOOK_PIN_JUMPS,
+	HOOK_PIN_SHORTCUTS, /* an array, by IP version, so that a successor can read its counts */
 };
 
 /*

@@ -314,6 +314,7 @@ void dataplane_adopt_routes(struct dataplane *dataplane, const struct dataplane_
 		log_warning("cannot read the routes of layout %u; streams pause until they are "
 			    "learned again",
 			    version);
+	shortcuts_adopt_counts(dataplane);
 	memory_free(sets.members);
 	memory_free(sets.outputs);
 }

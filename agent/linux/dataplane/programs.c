@@ -147,6 +147,9 @@ static bool load_router(struct programs *programs, const struct limits_config *l
 	programs->interface_slots = 1;
 	while (programs->interface_slots < limits->interfaces)
 		programs->interface_slots *= 2;
+	programs->shortcut_slots = 2;
+	while (programs->shortcut_slots / 2 < limits->routes)
+		programs->shortcut_slots *= 2;
 	router->rodata->has_overlay = programs->overlay;
 	bpf_program__set_autoload(router->progs.xpimd_overlay, programs->overlay);
 	bpf_program__set_autoload(router->progs.xpimd_underlay, programs->overlay);
@@ -171,6 +174,7 @@ static bool share_maps(const struct programs *programs, struct xdp_bpf *object)
 
 	if (!object)
 		return false;
+	object->rodata->shortcut_mask = programs->shortcut_slots - 1;
 	object->rodata->interface_mask = programs->interface_slots - 1;
 	bpf_object__for_each_map(map, object->obj) {
 		if (bpf_map__is_internal(map))

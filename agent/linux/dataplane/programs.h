@@ -30,6 +30,7 @@ struct programs {
 	struct interface *interfaces;
 	uint32_t interface_slots;
 	struct set_summary *set_summaries;
+	uint32_t shortcut_slots; /* of each family's array, once it has one */
 
 	size_t cpus;
 	void *per_cpu_values; /* room for one look-up in a per-CPU map */

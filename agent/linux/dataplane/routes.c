@@ -9,6 +9,7 @@
 /* One route's place in the maps. */
 struct route_handle {
 	struct route_change change;
+	enum family family;
 	int map_fd;
 	const void *key;
 	struct route_entry entry;
@@ -21,6 +22,7 @@ static bool read_route(const struct dataplane *dataplane, const struct sg *sg,
 	struct route_change *change = &route->change;
 
 	memset(route, 0, sizeof(*route));
+	route->family = sg->group.family;
 	change->ip_version = ip_version_of(&sg->group);
 	if (sg->group.family == FAMILY_IPV4) {
 		memcpy(change->key4.source, sg->source.bytes, sizeof(change->key4.source));
@@ -56,6 +58,7 @@ static bool add_route(struct dataplane *dataplane, struct route_handle *route,
 		return false;
 	route->entry.id = entry.id;
 	dataplane->route_count++;
+	shortcuts_add_route(dataplane, route->family);
 	return true;
 }
 
@@ -113,8 +116,10 @@ static bool write_route(struct dataplane *dataplane, const struct sg *sg,
 	bool exists = read_route(dataplane, sg, &route);
 	route.entry.counters = *counters;
 	route.change.when_read = when_read;
+	shortcuts_suspend(dataplane, route.family, route.key);
 	bool written =
 		exists ? change_route(dataplane, &route, path) : add_route(dataplane, &route, path);
+	shortcuts_set(dataplane, route.family, route.key, written ? path : route.entry.path);
 	output_set_release(dataplane, written ? route.entry.path.output_set : set);
 	return written && follow_gate(dataplane, &route, forwarding);
 }
@@ -143,6 +148,7 @@ void dataplane_route_clear(struct dataplane *dataplane, const struct sg *sg)
 
 	if (!read_route(dataplane, sg, &route) || bpf_map_delete_elem(route.map_fd, route.key))
 		return;
+	shortcuts_remove_route(dataplane, route.family, route.key);
 	/* Whatever the entry said: a second CPU may have met the flow since it was read. */
 	bpf_map_delete_elem(MAP_FD(dataplane, busy_routes), &route.entry.id);
 	follow_gate(dataplane, &route, &(struct forwarding){0});
@@ -173,6 +179,7 @@ static bool read_totals(const struct dataplane *dataplane, const struct sg *sg,
 	bool found = read_route(dataplane, sg, &route);
 
 	*out = route.entry;
+	shortcuts_add_counts(dataplane, route.family, route.key, &out->counters);
 	if (!found || out->counted_by < COUNTED_BUSY_TOO || out->counted_by == COUNTED_BY_NOBODY)
 		return found;
 	programs_add_counters(programs, programs->router->maps.busy_routes, out->id,

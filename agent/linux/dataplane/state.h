@@ -16,6 +16,7 @@
 #include "linux/dataplane/relay.h"
 #include "linux/dataplane/rings.h"
 #include "linux/dataplane/routed_links.h"
+#include "linux/dataplane/shortcuts.h"
 #include "linux/dataplane/supervision.h"
 #include "linux/dataplane/underlay.h"
 #include "linux/dataplane/xdp_features.h"
@@ -40,6 +41,7 @@ struct dataplane {
 	struct routed_links links;
 	struct output_sets sets;
 	struct devmap_pool devmaps;
+	struct shortcuts shortcuts;
 	struct relay relay;
 	struct hub hub;
 	struct underlay_hooks underlay;

@@ -135,6 +135,7 @@ static void on_devmaps_due(struct timer *timer)
 		CONTAINER_OF(timer, struct dataplane, supervision.devmaps_timer);
 
 	devmaps_retry(dataplane);
+	shortcuts_review(dataplane);
 	timer_start(dataplane->clock, timer, DEVMAPS_RETRY_MS);
 }
 
