@@ -43,6 +43,8 @@ struct hub_queue {
 	__u32 served;
 	__u32 last_waiting; /* the last ticket that was sent to the back of the queue */
 	struct ticket open; /* its broadcast has begun and not ended; else its number is 0 */
+	struct ticket last; /* of the last broadcast */
+	__u32 uncounted;    /* broadcasts to its set that the outputs' counters lack */
 	/* The last ticket of each flow. Flows that share an entry wait more often, never less. */
 	struct hub_flow {
 		__u32 number;

@@ -58,19 +58,56 @@ static __always_inline void count_shared_copy(__u32 ifindex, __s64 copies)
 }
 
 /* Not static, so that it is verified once. */
-__noinline int count_shared_chunk(const struct output_chunk *chunk)
+__noinline int count_shared_chunk(const struct output_chunk *chunk, __u32 copies)
 {
 	for (int i = 0; chunk && i < OUTPUTS_PER_CHUNK && chunk->ifindexes[i]; i++)
-		count_shared_copy(chunk->ifindexes[i], 1);
+		count_shared_copy(chunk->ifindexes[i], copies);
 	return 0;
 }
 
-static long count_later_chunk(__u32 index, const __u32 *output_set)
-{
-	struct output_key key = {*output_set, index + 1};
+struct tally {
+	__u32 output_set;
+	__u32 copies;
+};
 
-	count_shared_chunk(bpf_map_lookup_elem(&outputs, &key));
+static long count_later_chunk(__u32 index, const struct tally *tally)
+{
+	struct output_key key = {tally->output_set, index + 1};
+
+	count_shared_chunk(bpf_map_lookup_elem(&outputs, &key), tally->copies);
 	return 0;
+}
+
+__noinline int count_broadcasts(void)
+{
+	struct hub_queue *queue = hub_queue_here();
+
+	if (!queue || !queue->uncounted)
+		return 0;
+
+	const struct set_summary *set = ticket_set(&queue->last);
+	struct tally tally = {queue->last.output_set, queue->uncounted};
+	queue->uncounted = 0;
+	if (!set)
+		return 0;
+	count_shared_chunk(&set->first, tally.copies);
+	if (set->first.total > OUTPUTS_PER_CHUNK)
+		bpf_loop((set->first.total - 1) / OUTPUTS_PER_CHUNK, count_later_chunk, &tally, 0);
+	return 0;
+}
+
+#define UNCOUNTED_MAX 64
+
+/* A burst to one set is counted at its end, with one walk over the outputs. */
+static __always_inline void note_broadcast(struct hub_queue *queue, struct ticket ticket)
+{
+	if (ticket.output_set != queue->last.output_set ||
+	    ticket.generation != queue->last.generation)
+		count_broadcasts();
+	queue->served = ticket.number;
+	queue->open = queue->last = ticket;
+	if (++queue->uncounted >= UNCOUNTED_MAX || ticket.number == queue->issued)
+		count_broadcasts();
 }
 
 /* It takes no fragments, so the kernel hands it one buffer. A broadcast cannot clone any other. */
@@ -86,7 +123,7 @@ int xpimd_share(struct xdp_md *context)
 
 	struct ticket ticket = ticket_read(ethernet);
 	const struct set_summary *set = ticket_set(&ticket);
-	__u32 slot = set ? set->shared_devmap : DEVMAP_NONE, output_set = ticket.output_set;
+	__u32 slot = set ? set->shared_devmap : DEVMAP_NONE;
 	void *devmap = bpf_map_lookup_elem(&devmaps, &slot);
 	if (!set || !devmap || ticket_must_wait(queue, &ticket) ||
 	    !restore_group_mac(ethernet, end)) {
@@ -95,12 +132,7 @@ int xpimd_share(struct xdp_md *context)
 		return XDP_PASS;
 	}
 	write_source_mac(ethernet, set->shared_mac);
-	queue->served = ticket.number;
-	queue->open = ticket;
-	count_shared_chunk(&set->first);
-	if (set->first.total > OUTPUTS_PER_CHUNK)
-		bpf_loop((set->first.total - 1) / OUTPUTS_PER_CHUNK, count_later_chunk, &output_set,
-			 0);
+	note_broadcast(queue, ticket);
 	return (int)bpf_redirect_map(devmap, 0, BPF_F_BROADCAST);
 }
 
@@ -203,6 +235,7 @@ static __always_inline const struct interface *hub_receive(struct __sk_buff *skb
 	*action = TC_ACT_SHOT;
 	if (!queue || (void *)(ethernet + 1) > PACKET_POINTER(skb->data_end))
 		return NULL;
+	count_broadcasts();
 	if (ethernet->h_dest[0] != TICKET_MARK) {
 		*action = mend(skb, queue);
 		return NULL;

@@ -17,15 +17,16 @@ enum lease_timer_id {
 MAP(lease, ARRAY, __u32, struct lease, 1, 0);
 MAP(lease_timer, ARRAY, __u32, struct lease_timer, LEASE_TIMER_COUNT, 0);
 
-static __always_inline struct lease lease_terms(void)
+static __always_inline const struct lease *lease_find(void)
 {
 	__u32 zero = 0;
-	const struct lease *terms = bpf_map_lookup_elem(&lease, &zero);
 
-	return terms ? *terms : (struct lease){};
+	return bpf_map_lookup_elem(&lease, &zero);
 }
 
-static __always_inline bool lease_has_lapsed(void)
+static __always_inline struct lease lease_terms(void)
 {
-	return lease_terms().lapsed;
+	const struct lease *terms = lease_find();
+
+	return terms ? *terms : (struct lease){};
 }

@@ -81,7 +81,6 @@ static __always_inline int forward(struct route_entry *route, struct route_path 
 	struct exit exit;
 
 	if (!path_is_plain(path, ifindex) || !find_exit(&exit, path.output_set, ifindex, size) ||
-	    lease_has_lapsed() ||
 	    (exit.in->forms_trains &&
 	     trains_would_win(route, exit.set, gro_can_merge(ip, size, version))))
 		return XDP_PASS;
@@ -89,25 +88,42 @@ static __always_inline int forward(struct route_entry *route, struct route_path 
 	return broadcast(&exit);
 }
 
-/* Only the entry knows a flow's cadence, and whether an output yields while no agent runs. */
+/* Only the entry knows a flow's cadence. */
 static __always_inline bool forward_by_shortcut(const void *addresses, __u32 ifindex,
 						const int version, __u32 length, __u32 size)
 {
 	struct shortcut *shortcut = shortcut_find(addresses, version);
 	struct exit exit;
 
-	if (__builtin_expect(!shortcut, true))
+	if (!shortcut)
 		return false;
 
 	union shortcut_path path = {.word = *(const volatile __u64 *)&shortcut->path};
-	struct lease terms = lease_terms();
-	if (path.in != ifindex || terms.absent || terms.lapsed ||
-	    !find_exit(&exit, path.output_set, ifindex, size) ||
+	if (path.in != ifindex || !find_exit(&exit, path.output_set, ifindex, size) ||
 	    (exit.in->forms_trains && exit.set->first.total >= TRAIN_OUTPUTS_MIN))
 		return false;
 	__sync_fetch_and_add(&shortcut->packets, 1);
 	__sync_fetch_and_add(&shortcut->bytes, length);
 	return broadcast(&exit) == XDP_REDIRECT;
+}
+
+/* Out of line, so that they cost a small table no registers. */
+static __noinline bool shortcut_takes_ipv4(const void *addresses, __u32 ifindex, __u32 length,
+					   __u32 size)
+{
+	return forward_by_shortcut(addresses, ifindex, 4, length, size);
+}
+
+static __noinline bool shortcut_takes_ipv6(const void *addresses, __u32 ifindex, __u32 length,
+					   __u32 size)
+{
+	return forward_by_shortcut(addresses, ifindex, 6, length, size);
+}
+
+/* While no agent runs, only the entry knows whether an output yields. */
+static __always_inline bool shortcuts_apply(const struct lease *terms)
+{
+	return __builtin_expect(terms->has_shortcuts, false) && !terms->absent;
 }
 
 static __always_inline int leave_ipv4(struct ethhdr *ethernet, struct iphdr *ip)
@@ -150,9 +166,12 @@ static __always_inline int handle_ipv4(struct xdp_md *context, struct ethhdr *et
 	} else if (!checksum_is_final(context, (void *)(ip + 1), end, &ip->saddr, 4)) {
 		return XDP_PASS;
 	}
-	if (ip->ttl <= 1)
+
+	const struct lease *terms = lease_find();
+	if (ip->ttl <= 1 || !terms || terms->lapsed)
 		return XDP_PASS;
-	if (forward_by_shortcut(&ip->saddr, context->ingress_ifindex, 4, length, size))
+	if (shortcuts_apply(terms) &&
+	    shortcut_takes_ipv4(&ip->saddr, context->ingress_ifindex, length, size))
 		return leave_ipv4(ethernet, ip);
 
 	struct route_entry *route = bpf_map_lookup_elem(&routes4, &ip->saddr);
@@ -195,9 +214,12 @@ static __always_inline int handle_ipv6(struct xdp_md *context, struct ethhdr *et
 	} else if (*payload != IPPROTO_UDP || !udp_header_fits(payload, end)) {
 		return XDP_PASS;
 	}
-	if (ip->hop_limit <= 1)
+
+	const struct lease *terms = lease_find();
+	if (ip->hop_limit <= 1 || !terms || terms->lapsed)
 		return XDP_PASS;
-	if (forward_by_shortcut(&ip->saddr, context->ingress_ifindex, 6, length, size))
+	if (shortcuts_apply(terms) &&
+	    shortcut_takes_ipv6(&ip->saddr, context->ingress_ifindex, length, size))
 		return leave_ipv6(ethernet, ip);
 
 	struct route_entry *route = bpf_map_lookup_elem(&routes6, &ip->saddr);

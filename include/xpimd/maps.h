@@ -417,7 +417,9 @@ struct overlay_path {
 struct lease {
 	__u64 term_ns;
 	__u32 lapsed;
-	__u32 absent;  /* no word for LEASE_ABSENCE_MS */
+	__u32 absent;        /* no word for LEASE_ABSENCE_MS */
+	__u32 has_shortcuts; /* here because XDP reads this anyway */
+	__u32 unused;
 	__u64 claimed; /* an Assert has been noted since the last word */
 };
 

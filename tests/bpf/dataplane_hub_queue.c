@@ -107,8 +107,24 @@ Test(hub_queue, a_datagram_that_cannot_be_shared_overtakes_none)
 		hub_rig_send_batch(batch, BATCH);
 		hub_rig_expect_batch(batch, BATCH, UP_TO(7) - PORT(1));
 		cr_assert_eq(rig_count(2, VERDICT_SENT_SHARED), shared + BATCH - 2);
+		cr_assert_eq(rig_count(2, VERDICT_SENT_TC), (family + 1) * BATCH);
 	}
 	cr_assert_eq(rig_count(1, VERDICT_OUTPUT_MTU), 4);
+}
+
+Test(hub_queue, a_batch_to_two_sets_counts_on_the_outputs_of_each)
+{
+	struct frame_spec batch[BATCH];
+
+	hub_rig_start(5);
+	rig_set_route(&flows[1], UP_TO(4));
+	AWAIT(rig_route_status(&flows[1]).shared_outputs);
+	for (size_t i = 0; i < BATCH; i++)
+		batch[i] = flows[i / 2 % 2];
+	hub_rig_send_batch(batch, BATCH);
+	hub_rig_expect_batch(batch, BATCH, UP_TO(4));
+	cr_assert_eq(rig_count(4, VERDICT_SENT_SHARED), BATCH);
+	cr_assert_eq(rig_count(5, VERDICT_SENT_SHARED), BATCH - 2);
 }
 
 /* A test run issues a ticket, and hands back the frame instead of queueing it. */

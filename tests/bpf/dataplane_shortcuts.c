@@ -100,7 +100,7 @@ Test(shortcuts, leave_the_odd_datagram_to_the_entry)
 		cr_assert_eq(rig_route_status(&flows[family]).wrong_interface, 1);
 	}
 	for (int lapsed = 0; lapsed < 2; lapsed++) {
-		struct lease terms = {.absent = !lapsed, .lapsed = lapsed};
+		struct lease terms = {.absent = !lapsed, .lapsed = lapsed, .has_shortcuts = true};
 
 		bpf_map_update_elem(MAP_FD(rig.dataplane, lease), &(uint32_t){0}, &terms, BPF_ANY);
 		expect(&flows[0], lapsed ? 0 : BOTH, false);

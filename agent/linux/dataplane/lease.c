@@ -47,7 +47,8 @@ static void forget_yields(struct dataplane *dataplane)
 static void renew(struct timer *timer)
 {
 	struct dataplane *dataplane = CONTAINER_OF(timer, struct dataplane, lease.timer);
-	struct lease terms = {.term_ns = (dataplane->lease.grace_ms + MARGIN_MS) * NS_PER_MS};
+	struct lease terms = {.term_ns = (dataplane->lease.grace_ms + MARGIN_MS) * NS_PER_MS,
+			      .has_shortcuts = dataplane->lease.has_shortcuts};
 	int program_fd = bpf_program__fd(dataplane->programs.router->progs.xpimd_renew);
 	uint8_t frame[ETH_ZLEN] = {0};
 	LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = frame, .data_size_in = sizeof(frame));
@@ -70,4 +71,16 @@ void dataplane_set_grace(struct dataplane *dataplane, time_ms grace_ms)
 {
 	dataplane->lease.grace_ms = grace_ms;
 	renew(&dataplane->lease.timer);
+}
+
+void lease_announce_shortcuts(struct dataplane *dataplane)
+{
+	struct lease terms;
+	uint32_t zero = 0;
+
+	dataplane->lease.has_shortcuts = true;
+	if (bpf_map_lookup_elem(MAP_FD(dataplane, lease), &zero, &terms))
+		return;
+	terms.has_shortcuts = true;
+	bpf_map_update_elem(MAP_FD(dataplane, lease), &zero, &terms, BPF_ANY);
 }

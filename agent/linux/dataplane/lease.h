@@ -12,6 +12,9 @@ struct lease_keeper {
 	struct timer timer;
 	time_ms grace_ms;
 	bool has_stale_yields;
+	bool has_shortcuts;
 };
 
 void lease_init(struct dataplane *dataplane);
+/* XDP looks for shortcuts from now on. */
+void lease_announce_shortcuts(struct dataplane *dataplane);

@@ -209,6 +209,7 @@ static void take(struct rtnl_inquiry *inquiry)
 	table->slots = table->made;
 	timer_start(dataplane->clock, &table->timer, table->slots ? 1 : RETRY_MS);
 	if (table->slots) {
+		lease_announce_shortcuts(dataplane);
 		pins_set_hook(&dataplane->pins, HOOK_PIN_SHORTCUTS, kinds[table->family].ip_version,
 			      table->fd);
 		return;
