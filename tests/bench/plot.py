@@ -6,7 +6,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 PAGE = Path("docs/reference/performance.md")
-COLOURS = {"XDP": "#0072b2", "TC": "#d55e00", "Trains": "#009e73"}
+COLOURS = {"XDP": "#0072b2", "TC": "#d55e00", "Trains": "#009e73", "Default": "#cc79a7"}
 OTHERS = "#666666"
 TRAIN_OUTPUTS = 16
 
@@ -18,7 +18,8 @@ def table(*columns):
         if set(columns) <= set(header):
             rows = (dict(zip(header, row)) for row in rows)
             return [{name: float(row[name].replace(",", "")) for name in columns}
-                    for row in rows if (row.get("IP"), row.get("Bytes")) == ("4", "64")]
+                    for row in rows if (row.get("IP"), row.get("Bytes")) == ("4", "64")
+                    and row.get("Sinks") != "sockets"]
     raise LookupError(f"{PAGE} has no table with {', '.join(columns)}")
 
 
@@ -38,6 +39,8 @@ def main():
         draw(timed, path, rows, lambda row: 1 / row[f"Bridge / {path}"])
         draw(timed, f"{path} floor", rows,
              lambda row: 1 / row[f"Bridge / {path}"] / row[f"{path} / floor"], ":")
+    draw(timed, "Default", table("Outputs", "Bridge / default"),
+         lambda row: 1 / row["Bridge / default"])
     timed.set(title="Time, over the Linux bridge's")
 
     rows = table("Outputs", "ipmr / XDP", "ipmr / TC")
@@ -46,6 +49,8 @@ def main():
         draw(counted, path, rows, lambda row: 1 / row[f"ipmr / {path}"])
     draw(counted, "Trains", [{"Outputs": TRAIN_OUTPUTS, **row} for row in table("ipmr / trains")],
          lambda row: 1 / row["ipmr / trains"], "o")
+    draw(counted, "Default", table("Outputs", "ipmr / default"),
+         lambda row: 1 / row["ipmr / default"])
     counted.set(title="Instructions, over ipmr's")
 
     for axes, ticks in (timed, [1, 4, 16, 256]), (counted, [1, 4, 16]):
