@@ -314,6 +314,8 @@ static void adopt_slots(struct dataplane *dataplane, enum family family, const u
 
 void shortcuts_adopt_counts(struct dataplane *dataplane)
 {
+	if (!dataplane->predecessor.layout.types)
+		return;
 	FOREACH_FAMILY(family) {
 		int fd = pins_get_hook(&dataplane->pins, HOOK_PIN_SHORTCUTS,
 				       kinds[family].ip_version);
