@@ -125,8 +125,9 @@ int xpimd_share(struct xdp_md *context)
 	const struct set_summary *set = ticket_set(&ticket);
 	__u32 slot = set ? set->shared_devmap : DEVMAP_NONE;
 	void *devmap = bpf_map_lookup_elem(&devmaps, &slot);
+	/* One that has waited may have the bad output too, and none would wait for its spare. */
 	if (!set || !devmap || ticket_must_wait(queue, &ticket) ||
-	    !restore_group_mac(ethernet, end)) {
+	    (ticket.has_waited && hub.withdrawn) || !restore_group_mac(ethernet, end)) {
 		ticket.seen_by_xdp = true;
 		ticket_write(ethernet, &ticket);
 		return XDP_PASS;

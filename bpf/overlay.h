@@ -6,6 +6,7 @@
 #pragma once
 
 #include "copy.h"
+#include "lease.h"
 #include "overlay_direct.h"
 
 #define STRANGER_REPORT_RATE RATE(1, 1)
@@ -81,7 +82,8 @@ __noinline int overlay_send(struct __sk_buff *skb, __u32 ifindex, const struct p
 	}
 	if (!batch->begun)
 		overlay_batch_begin(skb, packet);
-	if (!path || !out->is_auto || skb->gso_size || !overlay_put_off(batch, out, path))
+	if (!path || !out->is_auto || skb->gso_size || lease_terms().absent ||
+	    !overlay_put_off(batch, out, path))
 		send_through_device(skb, batch, out, path, datagrams);
 	return 0;
 }

@@ -204,21 +204,45 @@ Test(hub_choice, what_is_on_ingress_is_no_obstacle)
 	expect_both_families(UP_TO(5), UP_TO(4));
 }
 
-Test(hub_choice, an_output_stands_aside_for_a_tcx_program)
+/* On a port's egress. Its link, or before Linux 6.6 a negative number. */
+static int attach_foreign_program(size_t port)
 {
 	const struct bpf_insn next[] = {{.code = BPF_ALU64 | BPF_MOV | BPF_K, .imm = -1},
 					{.code = BPF_JMP | BPF_EXIT}};
+	int program = bpf_prog_load(BPF_PROG_TYPE_SCHED_CLS, NULL, "", next, 2, NULL);
+	int link = tcx_attach_first(program, (struct tc_place){rig_ifindex(port), HOOK_PIN_EGRESS});
 
+	cr_assert_eq(link >= 0, rig.dataplane->programs.tcx);
+	return link;
+}
+
+Test(hub_choice, an_output_stands_aside_for_a_tcx_program)
+{
 	hub_rig_start(5);
 
-	int program = bpf_prog_load(BPF_PROG_TYPE_SCHED_CLS, NULL, "", next, 2, NULL);
-	int link = tcx_attach_first(program, (struct tc_place){rig_ifindex(2), HOOK_PIN_EGRESS});
-	cr_assert_eq(link >= 0, rig.dataplane->programs.tcx);
+	int link = attach_foreign_program(2);
 	if (link >= 0) {
 		assert_port_2_stands_aside("skip a tcx program");
 		close(link);
 	}
 	assert_all_share();
+}
+
+Test(hub_choice, sharing_begins_when_the_only_obstacle_was_a_tcx_program)
+{
+	rig_start(DATAPLANE_AUTO, SHARED_OUTPUTS_MIN + 1);
+
+	int link = attach_foreign_program(2);
+	FOREACH_FAMILY(family)
+		rig_set_route(&flows[family], UP_TO(SHARED_OUTPUTS_MIN));
+	if (link >= 0) {
+		AWAIT(strstr(rig_route_status(&flows[0]).path_reason, "skip a tcx program"));
+		for (time_ms until = rig_now_ms() + 600; rig_now_ms() < until;)
+			rig_poll(10);
+		cr_assert_not(rig.dataplane->hub.wanted);
+		close(link);
+	}
+	hub_rig_await_shared(SHARED_OUTPUTS_MIN);
 }
 
 Test(hub_choice, parts_go_with_their_routes)

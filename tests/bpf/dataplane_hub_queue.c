@@ -57,6 +57,22 @@ Test(hub_queue, an_output_that_is_down_costs_the_others_nothing)
 	}
 }
 
+Test(hub_queue, an_output_that_is_down_in_two_sets_costs_the_others_nothing)
+{
+	struct frame_spec batch[BATCH];
+
+	hub_rig_start(6);
+	rig_set_route(&flows[1], UP_TO(5));
+	AWAIT(rig_route_status(&flows[1]).shared_outputs);
+	for (uint32_t i = 0; i < BATCH; i++) {
+		batch[i] = flows[i % 2];
+		batch[i].number = i;
+	}
+	rig_run("ip link set r2 down");
+	hub_rig_send_batch(batch, BATCH);
+	hub_rig_expect_batch(batch, BATCH, UP_TO(5) - PORT(2));
+}
+
 Test(hub_queue, an_output_that_has_shrunk_costs_the_others_nothing)
 {
 	hub_rig_start(5);

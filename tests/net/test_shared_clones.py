@@ -3,6 +3,7 @@
 src - r1, and r1 - h1 ... r1 - h6
 """
 
+import re
 import signal
 
 import pytest
@@ -111,6 +112,17 @@ def test_a_shaper_that_comes_while_no_daemon_runs_takes_hold(lab):
     assert_whole_and_in_order(numbers, *viewers)
     assert shaped.tally(numbers).received == 0
     r1.start()
+
+
+def test_a_hub_with_rps_is_not_used(lab):
+    r1, stream, viewers = sharing_star(lab)
+    end = re.search(r": (xpimd-\w+c)@", r1.run("ip", "link"))[1]
+    r1.run("ip", "netns", "exec", r1.netns, "tee", f"/sys/class/net/{end}/queues/rx-0/rps_cpus",
+           stdin="1")
+    wait_equal("RPS as the reason", lambda: {
+        "RPS is on" in reason for reason in r1.column("routes", "path_reason")}, {True})
+    assert_whole_and_in_order(stream.send(10), *viewers)
+    assert r1.counter("sent_shared") == 0
 
 
 def test_the_routers_own_application_is_shared_too(lab):

@@ -2,6 +2,8 @@
 
 #include <bpf/bpf.h>
 #include <errno.h>
+#include <net/if.h>
+#include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -56,6 +58,30 @@ static bool attach_xdp(struct dataplane *dataplane)
 	return hub->link_fd >= 0;
 }
 
+/* RPS would take a ticket to another CPU than the one that counts on it. */
+static bool is_steered(uint32_t ifindex)
+{
+	char name[IF_NAMESIZE] = "", path[64 + IF_NAMESIZE], mask[1024] = "";
+
+	if_indextoname(ifindex, name);
+	snprintf(path, sizeof(path), "/sys/class/net/%s/queues/rx-0/rps_cpus", name);
+
+	FILE *file = fopen(path, "re");
+	if (!file)
+		return false;
+
+	bool steered = fgets(mask, sizeof(mask), file) && mask[strspn(mask, "0,\n")];
+	fclose(file);
+	return steered;
+}
+
+const char *hub_failure_text(int number)
+{
+	if (number == EXDEV)
+		return "RPS is on for it; clear rps_cpus on both its ends";
+	return number == EBUSY ? "another program or tool interferes with it" : strerror(number);
+}
+
 /* Another's program ahead of ours could keep the tickets from it. */
 static bool end_is_intact(struct netlink *netlink, uint32_t ifindex,
 			  const struct bpf_program *program)
@@ -72,9 +98,10 @@ static bool is_intact(struct netlink *netlink, struct own_pair pair,
 {
 	bool intact = end_is_intact(netlink, pair.first, program) &&
 		      end_is_intact(netlink, pair.second, program);
+	bool steered = is_steered(pair.first) || is_steered(pair.second);
 
-	errno = EBUSY;
-	return intact;
+	errno = steered ? EXDEV : EBUSY;
+	return intact && !steered;
 }
 
 static bool raise_end(struct netlink *netlink, uint32_t ifindex)
@@ -199,7 +226,7 @@ static void provide(struct rtnl_waiter *waiter)
 		if (number != hub->failure)
 			log_warning("cannot set up the hub device: %s; TC copies each packet for "
 				    "each output",
-				    strerror(number));
+				    hub_failure_text(number));
 		hub->failure = number;
 		timer_start(dataplane->clock, &hub->timer, RETRY_MS);
 	}

@@ -35,6 +35,7 @@ void hub_init(struct hub *hub);
 void hub_stop(struct dataplane *dataplane);
 /* False unless it is ready. In that case the sets are reviewed once it is. */
 bool hub_want(struct dataplane *dataplane);
+const char *hub_failure_text(int number);
 /* What it was waiting for to be set up has come. */
 void hub_hurry(struct dataplane *dataplane);
 /* Leaves the sets to TC until the hub has been set up anew. */

@@ -85,7 +85,7 @@ static void explain_unshared(const struct dataplane *dataplane, const struct out
 
 	if (dataplane->hub.failure)
 		SAY(out, "no shared clones: the hub device cannot be set up: %s",
-		    strerror(dataplane->hub.failure));
+		    hub_failure_text(dataplane->hub.failure));
 	else if (set->review_is_due || shared->for_hub.waiting || shared->for_hub.devmap)
 		SAY(out, "shared clones are being set up");
 	else if (hindered)

@@ -100,12 +100,15 @@ static bool prepare(struct routed_link *routed, void *sheet)
 				 .changes = choice->changes,
 				 .whole = !choice->known || choice->changes != choice->changes_read,
 				 .egress = choice->egress};
+
+	/* Nor is a program's going announced, and the hub may be unwanted for its sake alone. */
+	bool unsettled = reading->whole || choice->egress.has_program;
 	dataplane->share_watch.known_in_a_row++;
-	if (could_share(routed) && reading->whole)
+	if (could_share(routed) && unsettled)
 		dataplane->share_watch.known_in_a_row = 0;
 	/* Until the take-over, the programs on a link are another agent's. */
 	return could_share(routed) && !routed->inherited &&
-	       (reading->whole || polls_programs(dataplane));
+	       (unsettled || polls_programs(dataplane));
 }
 
 static void ask(struct netlink *netlink, uint32_t ifindex, void *sheet)
