@@ -23,8 +23,8 @@ static const struct watch_list {
 } lists[WATCHED_COUNT] = {
 	[WATCHED_interfaces] = {&interfaces_table,
 				{"interface"},
-				{"state", "problem", "path", "ipv4_dr", "ipv6_dr"}},
-	[WATCHED_neighbors] = {&neighbors_table, {"interface", "address"}, {"is_dr"}},
+				.state = {"state", "problem", "path", "ipv4_dr", "ipv6_dr"}},
+	[WATCHED_neighbors] = {&neighbors_table, {"interface", "address"}, .state = {"is_dr"}},
 	[WATCHED_groups] = {&groups_table,
 			    {"interface", "source", "group"},
 			    {"mode", "forwarding"},
@@ -39,13 +39,13 @@ static const struct watch_list {
 			     show_sources_of},
 	[WATCHED_rp] = {&rp_table,
 			{"rp", "group", "origin", "scope"},
-			{"priority", "chosen", "bsr"}},
+			.state = {"priority", "chosen", "bsr"}},
 	[WATCHED_port] = {&port_table,
 			  {"interface", "address", "family", "transport"},
-			  {"state", "reason", "establishments"}},
+			  .state = {"state", "reason", "establishments"}},
 	[WATCHED_bfd] = {&bfd_table,
 			 {"interface", "address", "family"},
-			 {"state", "diagnostic", "failures"}},
+			 .state = {"state", "diagnostic", "failures"}},
 };
 
 static const enum watched_table watched_as[OBSERVED_COUNT] = {
