@@ -87,6 +87,7 @@ class Stream:
         self.size = size
         self.udp_port = next(udp_ports)
         self.sent = 0
+        self.sizes_sent: dict[int, int] = {}  # a datagram may arrive after `size` has changed
         self.sources = {family: port.address(family) for family in map(family_of, groups)}
         self.sources.update({family_of(source): source for source in sources})
         self.sockets = {family: open_sender(port, source, ttl)
@@ -96,11 +97,13 @@ class Stream:
         return self.sources[family_of(group)]
 
     def payload(self, number: int) -> bytes:
-        return (struct.pack("!I", number) * (self.size // 4 + 1))[:self.size]
+        size = self.sizes_sent.get(number, self.size)
+        return (struct.pack("!I", number) * (size // 4 + 1))[:size]
 
     def send(self, count: int = 1) -> range:
         first = self.sent
         for number in range(first, first + count):
+            self.sizes_sent[number] = self.size
             for group in self.groups:
                 self.sockets[family_of(group)].sendto(self.payload(number), (group, self.udp_port))
             self.sent += 1
@@ -110,6 +113,7 @@ class Stream:
         """Hands the kernel all the numbers in one call, for it to cut up as late as it can."""
         numbers = range(self.sent, self.sent + count)
         self.sent = numbers.stop
+        self.sizes_sent.update(dict.fromkeys(numbers, self.size))
         for group in self.groups:
             self.sockets[family_of(group)].sendmsg(
                 map(self.payload, numbers),
