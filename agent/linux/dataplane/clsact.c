@@ -66,9 +66,15 @@ bool clsact_runs(uint32_t program_id, struct tc_place place)
 	return bpf_tc_query(&hook, &filter) == 0 && filter.prog_id == program_id;
 }
 
+struct ranking {
+	uint32_t own_id;
+	struct tc_rank *rank;
+};
+
 /* A filter of classic BPF has no program ID. The spare that a failed move leaves counts as none. */
-static void note_filter(const struct nlmsghdr *message, uint32_t own_id, struct tc_rank *rank)
+static void note_filter(void *context, const struct nlmsghdr *message)
 {
+	const struct ranking *ranking = context;
 	const struct nlattr *filter[TCA_OPTIONS + 1], *options[TCA_BPF_ID + 1];
 	const struct tcmsg *header = netlink_parse(message, sizeof(*header), filter, TCA_OPTIONS);
 
@@ -77,12 +83,13 @@ static void note_filter(const struct nlmsghdr *message, uint32_t own_id, struct 
 		return;
 	netlink_index(mnl_attr_get_payload(filter[TCA_OPTIONS]),
 		      mnl_attr_get_payload_len(filter[TCA_OPTIONS]), options, TCA_BPF_ID);
-	tc_rank_note(rank,
+	tc_rank_note(ranking->rank,
 		     options[TCA_BPF_ID] ? netlink_u32(options[TCA_BPF_ID]) : TC_NO_PROGRAM_ID,
-		     own_id);
+		     ranking->own_id);
 }
 
-static bool request_filters(struct netlink *netlink, struct tc_place place)
+bool clsact_rank(struct netlink *netlink, uint32_t program_id, struct tc_place place,
+		 struct tc_rank *rank)
 {
 	union netlink_request request;
 	struct tcmsg *header =
@@ -93,29 +100,7 @@ static bool request_filters(struct netlink *netlink, struct tc_place place)
 		TC_H_CLSACT, place.side == HOOK_PIN_EGRESS ? TC_H_MIN_EGRESS : TC_H_MIN_INGRESS);
 	header->tcm_info = CLSACT_PRIORITY << 16;
 	mnl_attr_put_u32(&request.header, TCA_CHAIN, 0);
-	request.header.nlmsg_seq = ++netlink->sequence;
-	return mnl_socket_sendto(netlink->socket, &request, request.header.nlmsg_len) >= 0;
-}
-
-bool clsact_rank(struct netlink *netlink, uint32_t program_id, struct tc_place place,
-		 struct tc_rank *rank)
-{
 	*rank = (struct tc_rank){0};
-	if (!request_filters(netlink, place))
-		return false;
-	for (;;) {
-		int size = (int)mnl_socket_recvfrom(netlink->socket, netlink->answer,
-						    sizeof(netlink->answer));
-
-		if (size <= 0)
-			return false;
-		for (const struct nlmsghdr *message = (const void *)netlink->answer;
-		     mnl_nlmsg_ok(message, size); message = mnl_nlmsg_next(message, &size)) {
-			if (message->nlmsg_seq != netlink->sequence)
-				continue;
-			if (message->nlmsg_type != RTM_NEWTFILTER)
-				return netlink_dump_succeeded(message);
-			note_filter(message, program_id, rank);
-		}
-	}
+	return netlink_list(netlink, netlink->socket, &request, note_filter,
+			    &(struct ranking){program_id, rank});
 }

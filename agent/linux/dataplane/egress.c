@@ -40,6 +40,14 @@ static bool is_foreign_filter(const struct tcmsg *filter)
 	       filter->tcm_handle != CLSACT_SPARE_HANDLE;
 }
 
+static void note_filter(void *context, const struct nlmsghdr *message)
+{
+	struct egress *out = context;
+
+	out->filtered |= mnl_nlmsg_get_payload_len(message) >= sizeof(struct tcmsg) &&
+			 is_foreign_filter(mnl_nlmsg_get_payload(message));
+}
+
 static bool read_filters(struct netlink *netlink, uint32_t ifindex, struct egress *out)
 {
 	union netlink_request request;
@@ -48,25 +56,7 @@ static bool read_filters(struct netlink *netlink, uint32_t ifindex, struct egres
 
 	header->tcm_ifindex = (int)ifindex;
 	header->tcm_parent = EGRESS_PARENT;
-	request.header.nlmsg_seq = ++netlink->sequence;
-	if (mnl_socket_sendto(netlink->socket, &request, request.header.nlmsg_len) < 0)
-		return false;
-	for (;;) {
-		int size = (int)mnl_socket_recvfrom(netlink->socket, netlink->answer,
-						    sizeof(netlink->answer));
-
-		if (size <= 0)
-			return false;
-		for (const struct nlmsghdr *message = (const void *)netlink->answer;
-		     mnl_nlmsg_ok(message, size); message = mnl_nlmsg_next(message, &size)) {
-			if (message->nlmsg_seq != netlink->sequence)
-				continue;
-			if (message->nlmsg_type != RTM_NEWTFILTER)
-				return netlink_dump_succeeded(message);
-			out->filtered |= mnl_nlmsg_get_payload_len(message) >= sizeof(*header) &&
-					 is_foreign_filter(mnl_nlmsg_get_payload(message));
-		}
-	}
+	return netlink_list(netlink, netlink->socket, &request, note_filter, out);
 }
 
 bool egress_read_programs(uint32_t ifindex, uint32_t own_id, struct egress *out)

@@ -73,6 +73,29 @@ bool netlink_dump_succeeded(const struct nlmsghdr *last)
 	return false;
 }
 
+bool netlink_list(struct netlink *netlink, struct mnl_socket *socket,
+		  union netlink_request *request, netlink_visitor *visit, void *context)
+{
+	request->header.nlmsg_seq = ++netlink->sequence;
+	if (mnl_socket_sendto(socket, request, request->header.nlmsg_len) < 0)
+		return false;
+	for (;;) {
+		int size =
+			(int)mnl_socket_recvfrom(socket, netlink->answer, sizeof(netlink->answer));
+
+		if (size <= 0)
+			return false;
+		for (const struct nlmsghdr *message = (const void *)netlink->answer;
+		     mnl_nlmsg_ok(message, size); message = mnl_nlmsg_next(message, &size)) {
+			if (message->nlmsg_seq != netlink->sequence)
+				continue;
+			if (message->nlmsg_type < NLMSG_MIN_TYPE)
+				return netlink_dump_succeeded(message);
+			visit(context, message);
+		}
+	}
+}
+
 void netlink_index(const void *start, size_t size, const struct nlattr **table, uint16_t max)
 {
 	const char *end = (const char *)start + size;

@@ -38,6 +38,11 @@ void *netlink_request_init(union netlink_request *request, uint16_t type, uint16
 /* The answer or acknowledgement, valid until the next question. NULL, with errno set, if refused.
  */
 const struct nlmsghdr *netlink_ask(struct netlink *netlink, union netlink_request *request);
+
+typedef void netlink_visitor(void *context, const struct nlmsghdr *row);
+/* Sends a request for a dump through `socket`, and visits its rows. False if it was cut short. */
+bool netlink_list(struct netlink *netlink, struct mnl_socket *socket,
+		  union netlink_request *request, netlink_visitor *visit, void *context);
 /* Takes the message that ends a dump. Sets errno if it reports a failure. */
 bool netlink_dump_succeeded(const struct nlmsghdr *last);
 

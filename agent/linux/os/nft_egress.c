@@ -44,6 +44,11 @@ void nft_egress_decode(const struct nlmsghdr *message, struct nft_egress *out)
 	}
 }
 
+static void note_chain(void *out, const struct nlmsghdr *message)
+{
+	nft_egress_decode(message, out);
+}
+
 static bool list_chains(struct mnl_socket *socket, struct netlink *netlink, struct nft_egress *out)
 {
 	union netlink_request request;
@@ -51,21 +56,7 @@ static bool list_chains(struct mnl_socket *socket, struct netlink *netlink, stru
 						       NLM_F_DUMP, sizeof(*header));
 
 	header->nfgen_family = NFPROTO_NETDEV;
-	if (mnl_socket_sendto(socket, &request, request.header.nlmsg_len) < 0)
-		return false;
-	for (;;) {
-		int size =
-			(int)mnl_socket_recvfrom(socket, netlink->answer, sizeof(netlink->answer));
-
-		if (size <= 0)
-			return false;
-		for (const struct nlmsghdr *message = (const void *)netlink->answer;
-		     mnl_nlmsg_ok(message, size); message = mnl_nlmsg_next(message, &size)) {
-			if (message->nlmsg_type != NFT_MESSAGE(NFT_MSG_NEWCHAIN))
-				return netlink_dump_succeeded(message);
-			nft_egress_decode(message, out);
-		}
-	}
+	return netlink_list(netlink, socket, &request, note_chain, out);
 }
 
 bool nft_egress_read(struct netlink *netlink, struct nft_egress *out)

@@ -16,7 +16,7 @@ struct nft_egress {
 };
 
 /*
- * Uses only the buffer of `netlink`. False, with errno set, if the kernel has no nftables or the
+ * Has a socket of its own. False, with errno set, if the kernel has no nftables or the
  * list was cut short. The first question may load the module nf_tables.
  */
 bool nft_egress_read(struct netlink *netlink, struct nft_egress *out);
