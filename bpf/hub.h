@@ -26,6 +26,7 @@ struct ticket {
 	__u8 local : 1;
 	__u8 contested : 1;
 	__u8 from_stack : 1;
+	__u8 ranged : 1;
 	__u16 output_set;
 	__u16 generation; /* the set's: a queue can outlast the wait before its number is reused */
 	__u16 in_slot;

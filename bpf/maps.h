@@ -31,7 +31,7 @@ MAP(interfaces, ARRAY, __u32, struct interface, SIZED_BY_AGENT, BPF_F_MMAPABLE);
 MAP(interface_slots, HASH, __u32, __u32, SIZED_BY_AGENT, 0);
 MAP(data_verdicts, PERCPU_ARRAY, __u32, struct data_verdicts, SIZED_BY_AGENT, 0);
 MAP(neighbors, HASH, struct neighbor_key, struct neighbor_policer, 32768, BPF_F_NO_PREALLOC);
-MAP(onlink, LPM_TRIE, struct onlink_key, __u8, 1 << 20, BPF_F_NO_PREALLOC);
+MAP(onlink, LPM_TRIE, struct onlink_key, struct onlink_reasons, 1 << 20, BPF_F_NO_PREALLOC);
 
 MAP(policies, HASH, __u32, struct policy, SIZED_BY_AGENT, BPF_F_NO_PREALLOC);
 MAP(local_members, HASH, struct local_member_key, struct local_member, 1 << 14, BPF_F_NO_PREALLOC);

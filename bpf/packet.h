@@ -109,6 +109,16 @@ static __always_inline bool source_is_routable(const struct packet *packet)
 	return word >> 22 != 0xfe80 >> 6 && !ipv6_is_multicast(source[0]);
 }
 
+/* Where in the transport header a checksum lies that covers the IP addresses; 0 if none does. */
+static __always_inline __u32 pseudo_checksum_offset(const struct packet *packet)
+{
+	if (packet->later_fragment)
+		return 0;
+	if (packet->protocol == IPPROTO_UDP || packet->protocol == IPPROTO_UDPLITE)
+		return 6;
+	return packet->ip_version == 6 && packet->protocol == IPPROTO_ICMPV6 ? 2 : 0;
+}
+
 /*
  * Whether a sum of 16-bit or 32-bit words is zero in one's complement, that is, a multiple of
  * 0xffff. Multiplying by that number's inverse maps its multiples, and only them, below the bound.

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "route.h"
+#include "sender.h"
 #include "verifier.h"
 
 struct policy_search {
@@ -53,9 +54,21 @@ static __always_inline bool raise_ttl(struct __sk_buff *skb, __u32 ip_offset,
 	       !bpf_skb_store_bytes(skb, offset, word, sizeof(word), BPF_F_RECOMPUTE_CSUM);
 }
 
+/* Whether a link's boundaries keep a datagram from leaving there. */
+__noinline int policy_bounds(__u32 ifindex, const struct packet *packet)
+{
+	struct policy_search search = {bpf_map_lookup_elem(&policies, &ifindex), packet,
+				       POLICY_ALLOW + unknown_zero, unknown_zero};
+
+	if (!packet || !search.policy)
+		return false;
+	bpf_loop(search.policy->count, policy_try_rule, &search, 0);
+	return search.action == POLICY_BOUNDARY;
+}
+
 /*
- * Counts a refusal. The low byte of the result is the action, and the next the packet's TTL. Only
- * an attached source's is raised, so that a TTL still runs out in a loop.
+ * Counts a refusal. The low byte of the result is the action, and the next the packet's TTL. That
+ * is raised only on the first hop, so that it still runs out in a loop.
  */
 __noinline int policy_apply(struct __sk_buff *skb, __u32 ip_offset, const struct packet *packet,
 			    __u32 datagrams, __u32 ifindex)
@@ -73,10 +86,13 @@ __noinline int policy_apply(struct __sk_buff *skb, __u32 ip_offset, const struct
 		count_data(in, boundary_data, datagrams);
 	} else if (search.action == POLICY_DENY) {
 		count_data(in, send_denied, datagrams);
-	} else if (packet->ttl == 1 && search.ttl && source_is_on_link(ifindex, packet) &&
-		   raise_ttl(skb, ip_offset, packet, search.ttl)) {
-		count_data(in, ttl_raised, datagrams);
-		return (int)search.ttl << 8 | POLICY_ALLOW;
+	} else if (packet->ttl && packet->ttl < search.ttl && source_is_on_link(ifindex, packet)) {
+		if (sender_is_router(skb, ip_offset, ifindex, packet)) {
+			count_data(in, ttl_from_router, datagrams);
+		} else if (raise_ttl(skb, ip_offset, packet, search.ttl)) {
+			count_data(in, ttl_raised, datagrams);
+			return (int)search.ttl << 8 | POLICY_ALLOW;
+		}
 	}
 	return packet->ttl << 8 | (int)search.action;
 }

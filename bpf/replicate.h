@@ -7,7 +7,9 @@
 
 #include "hub.h"
 #include "local_stack.h"
+#include "masquerade.h"
 #include "overlay.h"
+#include "policy.h"
 #include "verifier.h"
 #include "yield.h"
 
@@ -23,6 +25,8 @@ struct order {
 	__u32 output_set;
 	__u32 ip_offset;
 	struct train train;
+	__u32 had_it;   /* a link that is no output for this packet, or 0 */
+	bool ranged;    /* the set is a range's, and may hold links that bound this group */
 	bool local;     /* the router's local stack may want copies */
 	bool prepared;  /* its TTL is lowered: it comes from the relay or the hub */
 	bool relayed;   /* XDP has served the outputs that it can */
@@ -105,17 +109,33 @@ static __always_inline bool address_for(struct __sk_buff *skb, const struct inte
 	return true;
 }
 
-static __always_inline void send_clone(const struct replication *job, const struct interface *out)
+static __always_inline void clone_to(struct __sk_buff *skb, const struct interface *out,
+				     __u32 datagrams)
 {
-	if (out->host_only)
-		return;
-	if (interface_is_peer(out))
-		overlay_send(job->skb, out->ifindex, job->packet, job->order->train.datagrams,
-			     job->order->train.longest);
-	else if (bpf_clone_redirect(job->skb, out->ifindex, 0) == 0)
-		count_data(out, sent_tc, job->order->train.datagrams);
+	if (bpf_clone_redirect(skb, out->ifindex, 0) == 0)
+		count_data(out, sent_tc, datagrams);
 	else
-		count_data(out, output_failed, job->order->train.datagrams);
+		count_data(out, output_failed, datagrams);
+}
+
+/* False if the packet is of no more use. */
+static __always_inline bool send_clone(const struct replication *job, const struct interface *out)
+{
+	__u32 datagrams = job->order->train.datagrams;
+
+	if (out->host_only)
+		return true;
+	if (interface_is_peer(out)) {
+		overlay_send(job->skb, out->ifindex, job->packet, datagrams,
+			     job->order->train.longest);
+	} else if (!out->masquerades) {
+		clone_to(job->skb, out, datagrams);
+	} else {
+		if (masquerade_begin(job->skb, out, job->packet, datagrams))
+			clone_to(job->skb, out, datagrams);
+		return masquerade_end(job->skb, job->packet);
+	}
+	return true;
 }
 
 /* True if the agent will fragment it. */
@@ -189,8 +209,15 @@ static __always_inline const struct interface *output_for(struct replication *jo
 		count_data(job->in, output_gone, job->order->train.datagrams);
 		return NULL;
 	}
-	if (out == job->in || (job->order->relayed && out->takes_xdp))
+	if (out == job->in || ifindex == job->order->had_it ||
+	    (job->order->relayed && out->takes_xdp))
 		return NULL;
+	if (job->order->ranged && out->has_policy && policy_bounds(ifindex, job->packet))
+		return NULL;
+	if (out->masquerades && !masquerade_address(out, job->packet)) {
+		count_data(out, masquerade_no_address, job->order->train.datagrams);
+		return NULL;
+	}
 	if (job->order->contested && yield_withholds(out, job->packet, job->order->train.datagrams))
 		return NULL;
 	return job->order->train.longest <= out->mtu || make_fit(job, out) ? out : NULL;
@@ -207,9 +234,8 @@ static long visit_output(__u32 index, struct replication *job)
 	const struct interface *out = output_for(job, *ifindex);
 	if (!out)
 		return 0;
-	if (job->pending)
-		send_clone(job, job->pending);
-	bool ready = job->pending || prepare(job);
+
+	bool ready = job->pending ? send_clone(job, job->pending) : prepare(job);
 	if (!ready || !address_for(job->skb, out)) {
 		count_data(out, output_failed, job->order->train.datagrams);
 		job->pending = NULL;
@@ -236,7 +262,8 @@ static __always_inline __u32 divide(const struct replication *job, struct ticket
 {
 	*ticket = (struct ticket){.mark = TICKET_MARK,
 				  .broadcast = !job->order->local && !job->order->contested &&
-					       !job->order->strayed,
+					       !job->order->strayed && !job->order->had_it,
+				  .ranged = job->order->ranged,
 				  .local = job->order->local,
 				  .contested = job->order->contested,
 				  .from_stack = job->packet->from_stack,
@@ -250,11 +277,9 @@ static __always_inline int finish(struct replication *job, const struct ticket *
 {
 	int action = TC_ACT_STOLEN;
 
-	if (job->pending)
-		send_clone(job, job->pending);
-	else if (!job->damaged && !ticket->number)
+	if (!job->pending && !job->damaged && !ticket->number)
 		return TC_ACT_UNSPEC;
-	else if (job->damaged || !prepare(job))
+	if (job->damaged || !(job->pending ? send_clone(job, job->pending) : prepare(job)))
 		action = TC_ACT_SHOT;
 	if (ticket->number && action != TC_ACT_SHOT)
 		action = hub_enqueue(job->skb, ticket, overlay_has_put_off());
@@ -290,6 +315,9 @@ __noinline int replicate_to_set(struct __sk_buff *skb, const struct packet *pack
 	bpf_loop(first->total, visit_output, job, 0);
 	if (job->pending && !ticket.number && !interface_is_peer(job->pending) &&
 	    !job->pending->host_only) {
+		if (job->pending->masquerades &&
+		    !masquerade_begin(skb, job->pending, packet, order->train.datagrams))
+			return TC_ACT_SHOT;
 		count_data(job->pending, sent_tc, order->train.datagrams);
 		return (int)bpf_redirect(job->pending->ifindex, 0);
 	}
@@ -303,12 +331,12 @@ static __always_inline const struct interface *plain_lone_output(const struct in
 	const struct set_summary *summary = summary_of(order->output_set);
 
 	if (!summary || summary->first.total != 1 || order->local || order->contested ||
-	    order->prepared || may_need_hub(in, order, summary))
+	    order->prepared || order->had_it || may_need_hub(in, order, summary))
 		return NULL;
 
 	const struct interface *out = interface_find(summary->first.ifindexes[0]);
 	return out && out != in && order->train.longest <= out->mtu && !out->host_only &&
-			       !interface_is_peer(out)
+			       !out->masquerades && !interface_is_peer(out)
 		       ? out
 		       : NULL;
 }

@@ -10,12 +10,14 @@
 #include <linux/if_packet.h>
 
 #include "control.h"
+#include "echo.h"
 #include "events.h"
 #include "hub_programs.h"
 #include "lease.h"
 #include "onset.h"
 #include "parse.h"
 #include "policy.h"
+#include "range.h"
 #include "register.h"
 #include "replicate.h"
 #include "route.h"
@@ -106,10 +108,6 @@ static __noinline bool passes_policy(struct __sk_buff *skb, __u32 ip_offset, str
 				     struct packet *packet, const struct route_entry *route)
 {
 	struct route_path path = route ? route_read_path(route) : (struct route_path){};
-
-	if (path.in == in->ifindex && !path.screened && packet->ttl > 1)
-		return true;
-
 	int result = policy_apply(skb, ip_offset, packet,
 				  train_of(skb, ip_offset, packet).datagrams, in->ifindex);
 	packet->ttl = result >> 8;
@@ -123,49 +121,101 @@ static __noinline bool passes_policy(struct __sk_buff *skb, __u32 ip_offset, str
 	return false;
 }
 
+/* Whether a datagram that has no (S,G) entry and no range goes on, now or through the agent. */
+static __noinline bool new_flow_is_taken(const struct interface *in, const struct packet *packet)
+{
+	const struct route_entry *shared = wildcard_find(packet);
+
+	return (shared && shared->path.in == in->ifindex) || source_is_on_link(in->ifindex, packet);
+}
+
+/* False if the datagram has been forwarded already. `route` is its (S,G) entry or range, if any. */
+static __always_inline bool is_no_echo(struct __sk_buff *skb, const struct interface *in,
+				       const struct packet *packet, const struct route_entry *route,
+				       struct order *order)
+{
+	struct route_path path = route ? route_read_path(route) : (struct route_path){};
+	bool taken = route ? path.in == in->ifindex && (path.output_set != OUTPUT_SET_EMPTY ||
+							path.gated || path.encapsulate)
+			   : new_flow_is_taken(in, packet);
+	int result =
+		echo_check(skb, order->ip_offset, in->ifindex, packet, taken && packet->ttl > 1);
+
+	if (result == ECHO_FORWARDED_BEFORE) {
+		count_data(in, looped, order->train.datagrams);
+		return false;
+	}
+	order->had_it = result;
+	return true;
+}
+
+/* The entry that takes the datagram, as `path` has it, or NULL with the reason counted. */
+static __always_inline struct route_entry *
+take_by_own_entry(struct __sk_buff *skb, struct interface *in, const struct packet *packet,
+		  struct route_entry *route, struct route_path *path, const struct order *order)
+{
+	if (path->gated) {
+		if (gate_pass(skb, order->ip_offset, in->ifindex, packet, route, path) &&
+		    path->in != in->ifindex) {
+			count_wrong_interface(route, in, order->train.datagrams);
+			return NULL;
+		}
+	} else if (path->report && path->in == in->ifindex &&
+		   source_is_on_link(in->ifindex, packet)) {
+		onset_copy(skb, order->ip_offset, in->ifindex, packet);
+	}
+	route = check_rpf(route, *path, in, packet, order->train.datagrams);
+	if (route && path->encapsulate && packet->ttl > 1)
+		register_copy(skb, order->ip_offset, in, packet, order->train.datagrams);
+	return route;
+}
+
+/* Likewise. The agent sends a range's first datagrams to the outputs that others add to it. */
+static __always_inline struct route_entry *
+take_new_flow(struct __sk_buff *skb, struct interface *in, const struct packet *packet,
+	      struct route_entry *range, struct route_path *path, const struct order *order)
+{
+	bool attached = packet->ttl > 1 && source_is_on_link(in->ifindex, packet);
+
+	if (attached || range)
+		onset_copy(skb, order->ip_offset, in->ifindex, packet);
+	if (attached && group_has_rp(packet))
+		register_copy(skb, order->ip_offset, in, packet, order->train.datagrams);
+	if (!range)
+		return check_new_flow(in, packet, path, order->train.datagrams);
+	if (packet->ttl > 1)
+		event_report(in, packet, EVENT_FLOW, 0);
+	*path = route_read_path(range);
+	return range;
+}
+
 static __always_inline int route_datagram(struct __sk_buff *skb, __u32 ip_offset,
 					  struct interface *in, struct packet *packet,
 					  struct train train)
 {
-	struct route_entry *route = route_find(packet);
-	struct route_path path = {};
+	struct route_entry *route = route_find(packet), *range = NULL;
+	struct route_path path = route ? route_read_path(route) : (struct route_path){};
+	struct order order = {.train = train, .ip_offset = ip_offset};
 
-	if (in->has_policy && !passes_policy(skb, ip_offset, in, packet, route))
-		return NEXT_PROGRAM;
-	if (route) {
-		path = route_read_path(route);
-		if (path.gated) {
-			if (gate_pass(skb, ip_offset, in->ifindex, packet, route, &path) &&
-			    path.in != in->ifindex) {
-				count_wrong_interface(route, in, train.datagrams);
-				return NEXT_PROGRAM;
-			}
-		} else if (path.report && path.in == in->ifindex &&
-			   source_is_on_link(in->ifindex, packet)) {
-			onset_copy(skb, ip_offset, in->ifindex, packet);
-		}
-		route = check_rpf(route, path, in, packet, train.datagrams);
-		if (route && path.encapsulate && packet->ttl > 1)
-			register_copy(skb, ip_offset, in, packet, train.datagrams);
-	} else {
-		if (packet->ttl > 1 && source_is_on_link(in->ifindex, packet)) {
-			onset_copy(skb, ip_offset, in->ifindex, packet);
-			if (group_has_rp(packet))
-				register_copy(skb, ip_offset, in, packet, train.datagrams);
-		}
-		route = check_new_flow(in, packet, &path, train.datagrams);
+	/* An (S,G) entry that is not screened vouches for what arrives on its input. */
+	if (path.in != in->ifindex || path.screened || packet->ttl <= 1) {
+		if (in->has_policy && !passes_policy(skb, ip_offset, in, packet, route))
+			return NEXT_PROGRAM;
+		if (!route)
+			range = range_find(in->ifindex, packet);
+		if ((range || in->watches_echoes || masquerading_links) &&
+		    !is_no_echo(skb, in, packet, range ? range : route, &order))
+			return NEXT_PROGRAM;
+		order.ranged = range;
 	}
+	route = route ? take_by_own_entry(skb, in, packet, route, &path, &order)
+		      : take_new_flow(skb, in, packet, range, &path, &order);
 	if (!route)
 		return NEXT_PROGRAM;
-
-	struct order order = {
-		.train = train,
-		.output_set = path.output_set,
-		.ip_offset = ip_offset,
-		.local = path.local,
-		.strayed = path.in != in->ifindex,
-		.contested = yield_applies(route, path),
-	};
+	order.output_set = path.output_set;
+	order.local = path.local;
+	order.strayed = path.in != in->ifindex;
+	order.contested = yield_applies(route, path);
 	return forward(skb, packet, in, &order, route);
 }
 
@@ -192,11 +242,16 @@ static __always_inline int handle(struct __sk_buff *skb, __u32 ip_offset, struct
 	if (packet_is_link_local_pim(packet)) {
 		if (!deliver_pim(skb, ip_offset, in, packet))
 			return TC_ACT_SHOT;
+		sender_note_pim(skb, ip_offset, in->ifindex, packet);
 		yield_hear_pim(skb, ip_offset, in, packet);
 		return NEXT_PROGRAM;
 	}
-	if (in->ipsec && packet_is_protected_pim(packet))
-		return admit_protected_pim(skb, in, packet) ? NEXT_PROGRAM : TC_ACT_SHOT;
+	if (in->ipsec && packet_is_protected_pim(packet)) {
+		if (!admit_protected_pim(skb, in, packet))
+			return TC_ACT_SHOT;
+		sender_note_pim(skb, ip_offset, in->ifindex, packet);
+		return NEXT_PROGRAM;
+	}
 
 	struct train train = train_of(skb, ip_offset, packet);
 	if (group_is_link_local(packet))
@@ -339,6 +394,7 @@ int xpimd_hub_serve(struct __sk_buff *skb)
 		.output_set = ticket.output_set,
 		.ip_offset = ETH_HLEN,
 		.train = train_of(skb, ETH_HLEN, &packet),
+		.ranged = ticket.ranged,
 		.local = ticket.local,
 		.prepared = true,
 		.contested = ticket.contested,

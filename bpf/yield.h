@@ -16,6 +16,7 @@
 #include "overlay.h"
 #include "pim.h"
 #include "route.h"
+#include "sender.h"
 #include "verifier.h"
 
 #define PIM_ASSERT_FIRST_BYTE 0x25
@@ -132,15 +133,6 @@ static __always_inline bool is_own_mac(const struct interface *link, const struc
 	return any && !differing;
 }
 
-static __always_inline bool is_from_neighbor(const struct interface *link,
-					     const struct packet *packet)
-{
-	struct neighbor_key key = {link->ifindex, packet->ip_version, {}};
-
-	__builtin_memcpy(key.address, packet->source, sizeof(key.address));
-	return bpf_map_lookup_elem(&neighbors, &key);
-}
-
 static __always_inline void note_claim(struct interface *link, const struct claim_key *claim)
 {
 	__u32 zero = 0;
@@ -169,7 +161,7 @@ __noinline int yield_hear_pim(struct __sk_buff *skb, __u32 ip_offset, struct int
 		.on = {.ifindex = link->ifindex, .ip_version = packet->ip_version}};
 	enum assert_kind kind = assert_read(skb, ip_offset, packet, &claim.on.flow);
 
-	if (kind == ASSERT_MALFORMED || !is_from_neighbor(link, packet))
+	if (kind == ASSERT_MALFORMED || !is_from_neighbor(link->ifindex, packet))
 		return 0;
 	read_sender(skb, ip_offset, link, &claim);
 	if (is_own_mac(link, &claim))
@@ -195,12 +187,10 @@ static __always_inline void mark_contested(struct route_entry *route, struct rou
 static __always_inline bool is_claimed(struct __sk_buff *skb, __u32 ip_offset,
 				       const struct interface *link, const struct yield_key *key)
 {
-	const __u8 shared[] = SHARED_MAC_PREFIX;
 	struct claim_key claim = {.on = *key};
 
 	read_sender(skb, ip_offset, link, &claim);
-	/* Shared clones do not say whose they are, but only a router sends them. */
-	if (claim.mac[0] == shared[0] && claim.mac[1] == shared[1] && claim.mac[2] == shared[2])
+	if (mac_is_shared(claim.mac))
 		__builtin_memcpy(claim.mac, link->last_claimant, sizeof(claim.mac));
 	if (bpf_map_lookup_elem(&claims, &claim))
 		return true;

@@ -73,6 +73,7 @@ static const struct family_of_metrics families[] = {
 	ROUTE("route_packets_total", "packets", "Datagrams that arrived on the route's input."),
 	ROUTE("route_forwarded_bytes_total", "bytes", "Bytes of the datagrams that were forwarded."),
 	ROUTE("route_wrong_interface_packets_total", "wrong_interface", "Datagrams that arrived elsewhere."),
+	{"range_packets_total", "Datagrams that a static range took, while their flow had no route.", &ranges_table, "packets", .labels = {"source", "group", "in"}},
 };
 /* clang-format on */
 
@@ -119,6 +120,7 @@ static bool step(struct answer *answer)
 	const struct family_of_metrics *family = &families[answer->part];
 	size_t *introduced = answer_state(answer, sizeof(*introduced));
 
+	/* The families of the routes are the last. */
 	if (!introduced || (family->table == &routes_table && !answer->subject->per_route_metrics))
 		return false;
 	if (*introduced == answer->part) {

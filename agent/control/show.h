@@ -36,6 +36,11 @@ bool show_routes_of(struct answer *answer, const struct sg *sg);
 bool show_groups_of(struct answer *answer, const struct sg *sg);
 bool show_sources_of(struct answer *answer, const struct sg *sg);
 
+/* The static ranges, with the keys of `show routes`. */
+extern const struct table ranges_table;
+struct dataplane_route_status;
+void show_route_traffic(struct record *record, const struct dataplane_route_status *status);
+
 /* Of both families. */
 size_t show_neighbor_count(const struct iface *iface);
 size_t show_group_count(const struct iface *iface);

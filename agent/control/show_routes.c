@@ -1,4 +1,4 @@
-/* `show routes`: by group, then source. */
+/* `show routes`: by group, then source. The static ranges follow. */
 #include <math.h>
 #include <stdlib.h>
 
@@ -6,6 +6,7 @@
 #include "linux/dataplane/inspect.h"
 #include "proto/config/config.h"
 #include "proto/pim/entry.h"
+#include "proto/pim/range_flow.h"
 #include "proto/pim/static_routes.h"
 
 /* For rates, a first pass notes the counts. They are in the order of the table. */
@@ -40,7 +41,7 @@ static void add_forwarding(struct record *record, const struct core *core,
 /* The strongest reason for the route to exist. */
 static const char *origin_name(const struct pim_route *route, bool has_members, bool has_joins)
 {
-	if (pim_route_static(route))
+	if (pim_route_static(route) || pim_range_flow_input(route))
 		return "static";
 	if (has_members)
 		return "member";
@@ -130,24 +131,22 @@ static void add_rates(struct record *record, const struct answer *answer, const 
 			 per_second(8 * show_growth(before.bytes, now->bytes), duration_ms));
 }
 
-static void add_traffic(struct record *record, const struct answer *answer, const struct sg *sg)
+void show_route_traffic(struct record *record, const struct dataplane_route_status *status)
 {
-	struct dataplane_route_status status = read_status(answer, sg);
-
-	record_text(record, "path", status.path);
-	record_text(record, "path_reason", status.path_reason);
-	record_number(record, "shared_outputs", status.shared_outputs);
-	record_number(record, "packets", status.packets);
-	record_number(record, "bytes", status.bytes);
-	record_number(record, "xdp_packets", status.xdp_packets);
-	record_number(record, "tc_packets", status.tc_packets);
-	record_number(record, "wrong_interface", status.wrong_interface);
-	add_rates(record, answer, sg, &status);
+	record_text(record, "path", status->path);
+	record_text(record, "path_reason", status->path_reason);
+	record_number(record, "shared_outputs", status->shared_outputs);
+	record_number(record, "packets", status->packets);
+	record_number(record, "bytes", status->bytes);
+	record_number(record, "xdp_packets", status->xdp_packets);
+	record_number(record, "tc_packets", status->tc_packets);
+	record_number(record, "wrong_interface", status->wrong_interface);
 }
 
 static void add_route(struct answer *answer, struct pim_route *route)
 {
 	struct pim_summary summary = pim_summarize(route);
+	struct dataplane_route_status status = read_status(answer, &route->sg);
 	struct record record = {0};
 
 	record_sg(&record, &route->sg);
@@ -155,7 +154,8 @@ static void add_route(struct answer *answer, struct pim_route *route)
 	add_upstream(&record, &summary);
 	add_downstream(&record, route);
 	record_boolean(&record, "installed", route->installed);
-	add_traffic(&record, answer, &route->sg);
+	show_route_traffic(&record, &status);
+	add_rates(&record, answer, &route->sg, &status);
 	record_duration(&record, "uptime", show_age_ms(answer, route->created_ms));
 	answer_add(answer, &record);
 }
@@ -248,23 +248,6 @@ static const struct column rate_columns[] = {
 	{"Output", .key = "out"},
 };
 
-static bool start(struct answer *answer, struct error *error)
-{
-	static const struct table rates_table = {step_rates, TABLE_COLUMNS(rate_columns)};
-	size_t room = pim_instance(show_core(answer))->routes.count;
-
-	if (!answer->query.rates)
-		return true;
-
-	struct baseline *baseline =
-		answer_state(answer, sizeof(*baseline) + room * sizeof(struct counts));
-	if (!baseline)
-		return error_set(error, "xpimd is out of memory");
-	baseline->room = room;
-	answer->table = &rates_table;
-	return true;
-}
-
 /* The outputs come last: one route with hundreds must not push the others' columns away. */
 static const struct column columns[] = {
 	{"Source", .key = "source"},
@@ -279,5 +262,33 @@ static const struct column columns[] = {
 	{"Input", .key = "in"},
 	{"Output", .key = "out"},
 };
+
+/* For the command. What else reads this table takes each row for a route. */
+static bool step_with_ranges(struct answer *answer)
+{
+	if (answer->part)
+		return ranges_table.step(answer);
+	answer->part = !step(answer);
+	return true;
+}
+
+static bool start(struct answer *answer, struct error *error)
+{
+	static const struct table rates_table = {step_rates, TABLE_COLUMNS(rate_columns)};
+	static const struct table whole_table = {step_with_ranges, TABLE_COLUMNS(columns)};
+	size_t room = pim_instance(show_core(answer))->routes.count;
+
+	answer->table = &whole_table;
+	if (!answer->query.rates)
+		return true;
+
+	struct baseline *baseline =
+		answer_state(answer, sizeof(*baseline) + room * sizeof(struct counts));
+	if (!baseline)
+		return error_set(error, "xpimd is out of memory");
+	baseline->room = room;
+	answer->table = &rates_table;
+	return true;
+}
 
 const struct table routes_table = {step, TABLE_COLUMNS(columns), .start = start};

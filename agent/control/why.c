@@ -1,5 +1,6 @@
 #include "control/why.h"
 
+#include "proto/pim/range_flow.h"
 #include "proto/pim/static_routes.h"
 #include <inttypes.h>
 #include <stdarg.h>
@@ -34,8 +35,7 @@ static void add_route(struct answer *answer, const struct why_facts *facts)
 	const char *role = facts->on_shared_tree ? "the RP" : "the source";
 
 	if (facts->path.kind == PIM_PATH_STATIC)
-		add_step(answer, "route", "static, from %s",
-			 pim_route_static(facts->summary.route)->in);
+		add_step(answer, "route", "static, from %s", facts->path.entry->in);
 	else if (facts->path.local && !facts->in)
 		add_step(answer, "route", "%s is this router", role);
 	else if (!facts->in && facts->path.unknown)
@@ -74,7 +74,8 @@ static void add_source(struct answer *answer, const struct why_facts *facts)
 
 	if (pim_route_static(route))
 		add_step(answer, "source", "known from a static route");
-	else if (route->flow.accepted && (facts->summary.path.connected || !facts->is_rp))
+	else if (pim_range_flow_input(route) ||
+		 (route->flow.accepted && (facts->summary.path.connected || !facts->is_rp)))
 		add_step(answer, "source", "known from its own datagrams");
 	else if (route->flow.accepted)
 		add_step(answer, "source", "known from Registers or its own datagrams");
@@ -113,7 +114,13 @@ static void add_entry(struct answer *answer, const struct why_facts *facts)
 	const struct dataplane_route_status *status =
 		facts->route ? &facts->sample->own : &facts->sample->shared;
 
-	if (!facts->entry || !facts->entry->installed) {
+	if (facts->range)
+		add_step(answer, "range", "the static route for %s from %s adds its outputs",
+			 PREFIX_TEXT(&facts->range->group), facts->range->in);
+	if (facts->masked.count)
+		add_step(answer, "masquerade",
+			 "it leaves %s with that link's address as its source", facts->masked.text);
+	if (!facts->entry || !facts->entry->installed || (facts->range && !facts->route)) {
 		add_step(answer, "entry", "none");
 		return;
 	}
@@ -131,14 +138,23 @@ static void add_entry(struct answer *answer, const struct why_facts *facts)
 static void add_drops(struct answer *answer, const struct why_facts *facts)
 {
 	static const enum verdict drops[] = {
-		VERDICT_NO_ROUTE,           VERDICT_WRONG_INTERFACE,
-		VERDICT_NO_OUTPUTS,         VERDICT_TTL_EXPIRED,
-		VERDICT_SEND_DENIED,        VERDICT_BOUNDARY_DATA,
-		VERDICT_UNROUTABLE_SOURCE,  VERDICT_BAD_IP_HEADER,
-		VERDICT_BAD_IP_CHECKSUM,    VERDICT_REGISTER_RATE_LIMITED,
-		VERDICT_REGISTER_RING_FULL, VERDICT_OUTPUT_MTU,
-		VERDICT_OUTPUT_FAILED,      VERDICT_OUTPUT_GONE,
+		VERDICT_NO_ROUTE,
+		VERDICT_WRONG_INTERFACE,
+		VERDICT_NO_OUTPUTS,
+		VERDICT_TTL_EXPIRED,
+		VERDICT_SEND_DENIED,
+		VERDICT_BOUNDARY_DATA,
+		VERDICT_UNROUTABLE_SOURCE,
+		VERDICT_BAD_IP_HEADER,
+		VERDICT_BAD_IP_CHECKSUM,
+		VERDICT_REGISTER_RATE_LIMITED,
+		VERDICT_REGISTER_RING_FULL,
+		VERDICT_OUTPUT_MTU,
+		VERDICT_OUTPUT_FAILED,
+		VERDICT_OUTPUT_GONE,
 		VERDICT_SLOW_PATH_LIMITED,
+		VERDICT_LOOPED,
+		VERDICT_MASQUERADE_NO_ADDRESS,
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(drops); i++) {

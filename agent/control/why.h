@@ -63,7 +63,11 @@ struct why_facts {
 	struct pim_target upstream;
 	const struct iface *boundary; /* on that way, for the group; or NULL */
 
+	const struct static_route_config *range; /* that adds its outputs, or NULL */
+	const struct iface *masquerading;        /* with the source's address, or NULL */
+
 	struct why_names out;
+	struct why_names masked, unaddressed; /* outputs that masquerade, and those that cannot */
 	struct why_names members, joins;
 	struct why_names served; /* would be outputs, given a known source */
 	struct why_names on_input, denied, bounded, not_dr, assert_lost, excluded, pruned, other_rp;

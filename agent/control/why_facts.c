@@ -3,8 +3,11 @@
 
 #include "control/why.h"
 #include "lib/base/memory.h"
+#include "proto/config/config.h"
 #include "proto/ipsec/ipsec.h"
+#include "proto/pim/masquerade.h"
 #include "proto/pim/reliable_peer.h"
+#include "proto/pim/static_routes.h"
 
 struct why_sample *why_sample_start(const struct subject *subject, const struct sg *sg)
 {
@@ -220,8 +223,10 @@ static void gather_downstream(struct why_facts *facts)
 		enum member_interest interest = group == walk.group
 							? MEMBER_NONE
 							: member_interest(group, &facts->sg.source);
-		struct why_names *fate = fate_of(facts, &view, interest);
+		if (view.asks_for_us)
+			interest = view.interest;
 
+		struct why_names *fate = fate_of(facts, &view, interest);
 		if (interest == MEMBER_REQUESTED || interest == MEMBER_ANY_SOURCE)
 			add_name(&facts->members, view.iface);
 		if (has_joins(view.branch) || has_joins(view.shared_branch))
@@ -274,7 +279,7 @@ static void gather_problem(struct why_facts *facts, const struct iface *iface)
 
 static void gather_outputs(struct why_facts *facts)
 {
-	struct pim_summary summary = pim_summarize(facts->entry);
+	struct pim_summary summary = facts->range ? facts->summary : pim_summarize(facts->entry);
 	struct forwarding forwarding = pim_route_forwarding(&summary);
 
 	for (size_t i = 0; i < forwarding.out_count; i++) {
@@ -284,6 +289,11 @@ static void gather_outputs(struct why_facts *facts)
 			continue;
 		add_name(&facts->out, out);
 		gather_problem(facts, out);
+		if (out->config && out->config->masquerade)
+			add_name(link_routable_address(&out->link, facts->sg.group.family)
+					 ? &facts->masked
+					 : &facts->unaddressed,
+				 out);
 		if (exceeds_mtu(facts, out)) {
 			add_name(&facts->too_small, out);
 			facts->small_mtu = MAX(facts->small_mtu, out->link.mtu);
@@ -333,7 +343,16 @@ void why_gather(struct why_facts *facts, const struct subject *subject, const st
 	gather_downstream(facts);
 	if (facts->in)
 		gather_problem(facts, facts->in);
-	if (facts->entry)
+	if (!pim_route_static(facts->summary.route))
+		facts->range = facts->path.entry ? facts->path.entry
+						 : pim_entry_static(facts->summary.route,
+								    facts->path.ifindex);
+	FOREACH_EDGE_LINK(edge, facts->core)
+	{
+		if (pim_masquerades_as(edge, &sg->source))
+			facts->masquerading = edge;
+	}
+	if (facts->entry || facts->range)
 		gather_outputs(facts);
 	gather_failed_links(facts);
 }

@@ -6,9 +6,10 @@
 #include "control/why.h"
 #include "proto/overlay/settings.h"
 #include "proto/pfm/pfm.h"
+#include "proto/pim/flow.h"
 #include "proto/pim/quotas.h"
+#include "proto/pim/range_flow.h"
 #include "proto/pim/settings.h"
-#include "proto/pim/static_routes.h"
 
 #define SOURCE ADDR_TEXT(&facts->sg.source)
 #define GROUP ADDR_TEXT(&facts->sg.group)
@@ -57,6 +58,23 @@ static bool check_input_policy(const struct why_facts *facts, struct why_verdict
 	return false;
 }
 
+static bool check_masquerade(const struct why_facts *facts, struct why_verdict *verdict)
+{
+	if (facts->unaddressed.count)
+		return conclude(verdict, "masquerade_no_address",
+				"It does not leave on %s, where `masquerade` has no %s address to "
+				"give it; add one that is not link-local.",
+				facts->unaddressed.text,
+				facts->sg.group.family == FAMILY_IPV4 ? "IPv4" : "IPv6");
+	if (!facts->masquerading || facts->sample->own.packets)
+		return false;
+	verdict->outcome = WHY_UNSURE;
+	return conclude(verdict, "masquerade",
+			"On %s, %s stands for every source of the group; ask about a real one, "
+			"which `xpimctl show routes group %s` lists.",
+			facts->masquerading->link.name, SOURCE, GROUP);
+}
+
 static bool check_flowing(const struct why_facts *facts, struct why_verdict *verdict)
 {
 	const struct dataplane_route_status *own = &facts->sample->own;
@@ -101,6 +119,11 @@ static bool check_dropped(const struct why_facts *facts, struct why_verdict *ver
 				"exceeding the MTU of %s, as both are happening there; check the "
 				"sender's TTL and that it sends at most %u bytes.",
 				INPUT, facts->too_small.text, facts->small_mtu);
+	if (ttl && why_sample_count(facts->sample, in, VERDICT_TTL_FROM_ROUTER) >= dropped)
+		return conclude(verdict, "ttl_expired",
+				"It arrives on %s with a TTL of 1 from another router, whose data "
+				"`ttl-override` never raises; raise the TTL at the first hop.",
+				INPUT);
 	if (ttl)
 		return conclude(verdict, "ttl_expired",
 				"It arrives on %s with a TTL of 1 and may go no further; raise the "
@@ -138,7 +161,7 @@ static bool may_be_behind_a_peer(const struct why_facts *facts, const struct ifa
 
 static bool check_input(const struct why_facts *facts, struct why_verdict *verdict)
 {
-	const struct static_route_config *fixed = pim_route_static(facts->summary.route);
+	const struct static_route_config *fixed = facts->path.entry;
 	const char *role = facts->on_shared_tree ? "the RP" : "the source";
 
 	if (facts->in)
@@ -173,7 +196,7 @@ static bool check_input(const struct why_facts *facts, struct why_verdict *verdi
 			"The route to %s %s leads out of %s, which %s, or change the route.", role,
 			ROOT, way->link.name, why_unusable(way));
 
-	struct error advice = {"add a route toward it"};
+	struct error advice = {"add a route toward it, or list it under its link's `sources`"};
 	if (facts->failed.count)
 		error_set(&advice,
 			  "if it is behind a link that has failed (%s), mend that link's problem, "
@@ -290,13 +313,29 @@ static bool conclude_unwanted(const struct why_facts *facts, struct why_verdict 
 
 static bool check_outputs(const struct why_facts *facts, struct why_verdict *verdict)
 {
-	if (facts->served.count || (facts->route && facts->out.count))
+	if (facts->served.count || ((facts->route || facts->range) && facts->out.count))
 		return false;
-	if (facts->path.kind == PIM_PATH_STATIC)
+	if (facts->path.kind == PIM_PATH_STATIC || facts->range)
 		return conclude(verdict, "output_unusable",
 				"No output of its static route is up and under `interfaces`; bring "
 				"one up or change the route.");
 	return check_refused_wishes(facts, verdict) || conclude_unwanted(facts, verdict);
+}
+
+static bool check_range_only(const struct why_facts *facts, struct why_verdict *verdict)
+{
+	struct pim *pim = facts->summary.route->pim;
+
+	if (!facts->range || facts->route ||
+	    (pim_range_flow_has_room(pim, facts->in, &facts->sg) &&
+	     pim_flow_has_room(pim, facts->in)))
+		return false;
+	verdict->outcome = WHY_UNSURE;
+	return conclude(verdict, "range_only",
+			"A static route forwards it from %s to %s if it arrives, but there is no "
+			"room to count it apart or to announce it; see what else sends there with "
+			"`show routes`, or raise limits.local-flows.",
+			INPUT, facts->out.text);
 }
 
 static bool check_room(const struct why_facts *facts, struct why_verdict *verdict)
@@ -349,6 +388,19 @@ static bool check_input_problem(const struct why_facts *facts, struct why_verdic
 			facts->problems[0].text);
 }
 
+/* A static route draws nothing by itself. */
+static bool check_range_unasked(const struct why_facts *facts, struct why_verdict *verdict)
+{
+	if (!facts->range || facts->served.count || facts->path.connected)
+		return false;
+	return conclude(
+		verdict, "source_silent",
+		"A static route would forward it to %s, but nothing arrived on %s during "
+		"the sample; check that %s sends, and if the stream must be asked for, list "
+		"it under `static-groups`.",
+		facts->out.text, INPUT, SOURCE);
+}
+
 static bool check_source_known(const struct why_facts *facts, struct why_verdict *verdict)
 {
 	if (facts->summary.join_desired || facts->on_shared_tree ||
@@ -359,6 +411,15 @@ static bool check_source_known(const struct why_facts *facts, struct why_verdict
 				"This router is the RP, and nobody has registered %s with it; "
 				"check that the source sends and that its DR has the same RP.",
 				SOURCE);
+
+	if (!facts->upstream.incarnation && facts->in->config->pim_mode != PIM_MODE_LIGHT &&
+	    (facts->sample->own.packets ||
+	     why_sample_count(facts->sample, facts->path.ifindex, VERDICT_NO_ROUTE)))
+		return conclude(
+			verdict, "source_unknown",
+			"It is wanted on %s from any source, but %s is behind a router on %s "
+			"that speaks no PIM; list it under `sources` there.",
+			facts->served.text, SOURCE, INPUT);
 
 	struct error dropped;
 	if (pfm_drops_problem(pfm_instance(facts->core), &dropped))
@@ -406,8 +467,8 @@ static bool check_upstream(const struct why_facts *facts, struct why_verdict *ve
 	if (!facts->upstream.incarnation)
 		return conclude(verdict, "no_neighbor",
 				"The route to %s leads out of %s, but its next hop is no PIM "
-				"neighbour; run PIM at both ends of that link, or use `proxy` or a "
-				"static route.",
+				"neighbour; run PIM at both ends of that link, or use `sources`, "
+				"`proxy` or a static route.",
 				ROOT, INPUT);
 	if (facts->port_down)
 		return conclude(verdict, "port_down",
@@ -440,10 +501,10 @@ struct why_verdict why_conclude(const struct why_facts *facts)
 {
 	/* Those after check_input may rely on there being one. */
 	static bool (*const checks[])(const struct why_facts *, struct why_verdict *) = {
-		check_addresses,       check_input_policy,  check_flowing,      check_dropped,
-		check_input,           check_outputs,       check_shared_entry, check_room,
-		check_wrong_interface, check_input_problem, check_source_known, check_upstream,
-		conclude_silent,
+		check_addresses,     check_input_policy, check_masquerade,      check_flowing,
+		check_dropped,       check_input,        check_outputs,         check_range_only,
+		check_shared_entry,  check_room,         check_wrong_interface, check_input_problem,
+		check_range_unasked, check_source_known, check_upstream,        conclude_silent,
 	};
 	struct why_verdict verdict = {.outcome = WHY_STOPPED};
 

@@ -120,6 +120,7 @@ struct protocol {
 			     size_t segment_size);
 	void (*adopt_route)(void *self, const struct sg *sg, const struct forwarding *forwarding);
 	void (*adopt_neighbor)(void *self, uint32_t ifindex, const struct addr *address);
+	void (*take_over)(void *self);
 };
 
 extern const struct protocol *const protocols[PROTOCOL_COUNT];

@@ -60,7 +60,9 @@ struct interface {
 	__u16 forms_trains; /* GRO merges the datagrams that XDP passes on */
 	__u16 ipsec;        /* link-local PIM comes and goes only under ESP or AH */
 	__u8 is_auto; /* `dataplane` allows shared clones from here, and direct sending to a peer */
-	__u8 skips_hub; /* set by the programs: the hub cannot broadcast what arrives here */
+	__u8 skips_hub;      /* set by the programs: the hub cannot broadcast what arrives here */
+	__u8 masquerades;    /* an entry in `masquerades` */
+	__u8 watches_echoes; /* see bpf/echo.h */
 
 	__u64 pim_buckets[PIM_CLASS_COUNT] ALIGNED(CACHE_LINE);
 	__u64 pim_reserves[PIM_CLASS_COUNT]; /* buckets for a ring that is crowded */
@@ -100,6 +102,18 @@ struct onlink_key {
 };
 #define ONLINK_KEY_FIXED_BITS 64
 
+/* Only the agent reads this. */
+struct onlink_reasons {
+	__u8 length; /* a look-up gives the longest match, which may be a shorter prefix */
+	__u8 reasons;
+};
+
+/* The sources of what leaves a link. Zeros if it has no address of that family. */
+struct masquerade {
+	__be32 ipv4[4];
+	__be32 ipv6[4];
+};
+
 /* Routes. A source of zeros makes a key (*,G). */
 
 struct route4_key {
@@ -121,7 +135,7 @@ struct route_path {
 	__u32 contested : 1;   /* set by the programs: an output may be yielding */
 	__u32 gated : 1;       /* the agent wants copies: see bpf/onset.h */
 	__u32 wildcard : 1;    /* (*,G), whose key is also that of a datagram from 0.0.0.0 or :: */
-	__u32 screened : 1;    /* the input's policy may refuse a datagram */
+	__u32 screened : 1;    /* TC must read the input's policy, and look for echoes */
 	__u32 local : 1;       /* the router's local stack has joined the group somewhere */
 	__u32 encapsulate : 1; /* the agent wants a copy, for a Register */
 	__u32 report : 1;      /* the agent wants to hear that the flow is alive */
@@ -174,6 +188,29 @@ struct route_change {
 	struct route_path path;
 	__u32 ip_version;
 	__u32 when_read; /* only if the agent has read all that came through the route's gate */
+};
+
+/* Static routes for ranges: see bpf/range.h. */
+
+#define RANGES_MAX 65536
+
+struct range_key {
+	__u32 prefix_length; /* counts from ifindex on, and ends within the source */
+	__u32 ifindex;
+	__u16 ip_version;
+	__u16 group_length;
+	__be32 group[4];
+	__be32 source[4];
+};
+#define RANGE_KEY_FIXED_BITS 192
+
+/* One more than the longest prefix of a group. */
+#define RANGE_LENGTH_START 129
+
+/* For each length, the next shorter one that a range of groups has; 0 if there is none. */
+struct range_lengths {
+	__u8 ipv4[RANGE_LENGTH_START + 1];
+	__u8 ipv6[RANGE_LENGTH_START + 1];
 };
 
 /* Shortcuts to the routes that XDP can carry: see bpf/shortcut.h. */

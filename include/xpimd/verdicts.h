@@ -22,7 +22,11 @@
 	X(UNROUTABLE_SOURCE, unroutable_source, "datagrams from a link-local, unspecified, loopback or multicast address") \
 	X(SEND_DENIED, send_denied, "datagrams refused by the interface's allow-send") \
 	X(BOUNDARY_DATA, boundary_data, "datagrams that arrived for a group within the interface's boundaries") \
-	X(TTL_RAISED, ttl_raised, "datagrams whose TTL of 1 was raised by ttl-override") \
+	X(TTL_RAISED, ttl_raised, "datagrams whose TTL was raised by ttl-override") \
+	X(TTL_FROM_ROUTER, ttl_from_router, "datagrams whose TTL ttl-override left alone, because a router had sent them") \
+	X(LOOPED, looped, "datagrams that had been forwarded already, and came again from another router") \
+	X(MASQUERADED, masqueraded, "of sent_tc, the copies that were given this interface's address") \
+	X(MASQUERADE_NO_ADDRESS, masquerade_no_address, "copies not sent out here because masquerade has no address of their family") \
 	X(FROM_HOST, from_host, "datagrams that the router's own applications sent here") \
 	X(TO_HOST, to_host, "copies of forwarded datagrams for the router's own members here") \
 	X(BAD_IP_HEADER, bad_ip_header, "multicast packets whose IP version or lengths are wrong") \

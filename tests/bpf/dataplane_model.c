@@ -12,7 +12,7 @@
 #include "proto/policy/policy.h"
 #include "sim/model/plane.h"
 
-#define DEFAULT_SEEDS 60
+#define DEFAULT_SEEDS 80
 #define LIST_MAX 3 /* of each list in a policy */
 
 /* Ports 0 to 3 use XDP: enough that a route with outputs of both kinds goes through the relay. */
@@ -70,6 +70,8 @@ static struct range {
 } ranges[32];
 static size_t range_count;
 
+static struct route_range static_ranges[8];
+
 static struct onlink {
 	struct prefix prefixes[FAMILY_COUNT * ARRAY_SIZE(pools->source_prefixes)];
 	size_t count;
@@ -89,7 +91,7 @@ struct trial {
 static struct {
 	const char *name;
 	unsigned count[FAMILY_COUNT][2];
-} reached[32];
+} reached[40];
 
 /* The same state for both. */
 
@@ -204,6 +206,48 @@ static uint32_t choose_outputs(void)
 	return PICK(&dice, kinds);
 }
 
+static size_t list_ports(uint32_t ports, size_t in, uint32_t out[OBSERVED_PORTS])
+{
+	size_t count = 0;
+
+	for (size_t port = 0; port < OBSERVED_PORTS; port++) {
+		if (port != in && ports & PORT(port))
+			out[count++] = rig_ifindex(port);
+	}
+	return count;
+}
+
+/* All on one input, so that they overlap. Two seeds in three have none there that a flow meets. */
+static void choose_static_ranges(void)
+{
+	size_t in = one_in(&dice, 3) ? choose_port() : NO_PORT;
+
+	for (size_t i = 0; i < ARRAY_SIZE(static_ranges); i++) {
+		const struct pool *pool = &PICK(&dice, pools);
+		struct route_range *range = &static_ranges[i];
+		uint32_t out[OBSERVED_PORTS];
+		size_t count = list_ports(choose_outputs(), in, out);
+
+		*range = (struct route_range){rig_ifindex(in == NO_PORT ? UNROUTED_PORT : in),
+					      prefix_of(PICK(&dice, pool->source_prefixes)),
+					      prefix_of(PICK(&dice, pool->group_prefixes))};
+		if (one_in(&dice, 3))
+			range->source = prefix_make(&range->source.addr, 0);
+		cr_assert(dataplane_range_set(programs.dataplane, range, out, count));
+		sim_plane_range_set(&model, range, out, count);
+	}
+}
+
+static bool is_in_static_range(const struct addr *group)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(static_ranges); i++) {
+		if (static_ranges[i].in != rig_ifindex(UNROUTED_PORT) &&
+		    prefix_contains(&static_ranges[i].group, group))
+			return true;
+	}
+	return false;
+}
+
 /*
  * Mostly `screened` is as the core would set it. Otherwise it is stale, as between a change of
  * policy and the pass over the routes.
@@ -217,7 +261,8 @@ static void choose_route(const char *source, const char *group)
 	struct forwarding forwarding = {.in = in == NO_PORT ? 0 : rig_ifindex(in), .out = out};
 
 	forwarding.screened = refused ? !one_in(&dice, 3) : one_in(&dice, 10);
-	forwarding.report = one_in(&dice, 5);
+	forwarding.report =
+		one_in(&dice, 5) || (sg_is_wildcard(&sg) && is_in_static_range(&sg.group));
 	forwarding.encapsulate = !sg_is_wildcard(&sg) && one_in(&dice, 5);
 	forwarding.gated = !sg_is_wildcard(&sg) && one_in(&dice, 8);
 	forwarding.second_in = rig_ifindex(choose_port());
@@ -225,10 +270,7 @@ static void choose_route(const char *source, const char *group)
 	 * relay. */
 	if (sg_is_wildcard(&sg) && refused && !forwarding.screened)
 		ports &= one_in(&dice, 3) ? ~ALL_XDP_PORTS : ALL_XDP_PORTS;
-	for (size_t port = 0; port < OBSERVED_PORTS; port++) {
-		if (port != in && ports & PORT(port))
-			out[forwarding.out_count++] = rig_ifindex(port);
-	}
+	forwarding.out_count = list_ports(ports, in, out);
 	cr_assert(dataplane_route_set(programs.dataplane, &sg, &forwarding));
 	sim_plane_route_set(&model, &sg, &forwarding);
 }
@@ -261,6 +303,8 @@ static void clear_state(void)
 
 		dataplane_groups_set(programs.dataplane, range->class, &range->prefix, false);
 	}
+	for (size_t i = 0; i < ARRAY_SIZE(static_ranges); i++)
+		dataplane_range_clear(programs.dataplane, &static_ranges[i]);
 	sim_plane_visit_routes(&model, clear_route, NULL);
 	sim_plane_clear(&model);
 }
@@ -371,7 +415,8 @@ static void count_cases(const struct trial *trial)
 	const struct sim_outcome *outcome = &trial->outcome;
 	const struct group *group = trial->group;
 	enum sim_verdict verdict = outcome->verdict;
-	bool own = trial->own, shared = !own && trial->shared, on_input = is_on_input(trial);
+	bool own = trial->own, shared = !own && trial->shared && !outcome->ranged,
+	     on_input = is_on_input(trial);
 	bool forwarded = verdict == SIM_FORWARDED, on_xdp = trial->port < XDP_PORTS;
 	bool denied = verdict == SIM_SEND_DENIED;
 	bool refusable = policy_check(policies[trial->port], POLICY_ACCEPT, &trial->sg);
@@ -401,6 +446,8 @@ static void count_cases(const struct trial *trial)
 		{"(*,G) serves an on-link source", new_source && forwarded && !on_input},
 		{"an output is left out", shared && forwarded && served < trial->shared->out_count},
 		{"an output is not routed", outcome->gone_count > 0},
+		{"a range forwards", outcome->ranged && forwarded},
+		{"a range goes ahead of (*,G)", outcome->ranged && trial->shared},
 		{"no entry", !entry_of(trial) && verdict == SIM_NO_ROUTE && !outcome->copied},
 		{"a new source is registered", !own && outcome->copied},
 		{"SSM overrides an RP",
@@ -430,8 +477,10 @@ static void count_cases(const struct trial *trial)
 static void check_datagram(struct trial *trial)
 {
 	struct sg wildcard = sg_wildcard(&trial->sg.group);
-	struct frame frame = frame_of(&trial->flow);
 
+	trial->flow.number = (uint32_t)sent; /* or it would be an echo */
+
+	struct frame frame = frame_of(&trial->flow);
 	observer_send(&programs, trial->port, &frame, false);
 	sim_plane_receive(&model, rig_ifindex(trial->port), &trial->sg, &trial->outcome);
 	note_outcome(trial, &frame);
@@ -488,6 +537,7 @@ static void check_seed(void)
 		choose_onlink(port);
 	}
 	choose_ranges();
+	choose_static_ranges();
 	FOREACH_FAMILY(family) {
 		for (size_t i = 0; i < ARRAY_SIZE(pools->groups); i++)
 			groups[count++] = group_of(pools[family].groups[i], false);

@@ -5,6 +5,7 @@
 #include "fuzz/support/message.h"
 #include "lib/wire/data.h"
 #include "lib/wire/fragment.h"
+#include "lib/wire/masquerade.h"
 
 #define IPV4_CHECKSUM_OFFSET 10
 #define IPV4_MORE_FRAGMENTS 0x2000
@@ -107,6 +108,26 @@ static void check_too_big(struct reader packet, uint32_t mtu)
 	require(ip_header_size(FAMILY_IPV6, false) + written(&out).left <= IPV6_MINIMUM_MTU);
 }
 
+/* The header's checksum still holds, and giving the source back restores all but a checksum of 0.
+ */
+static void check_masquerade(const struct data_packet *packet)
+{
+	struct addr address = addr_from_bytes(packet->sg.source.family, "a link's address");
+	struct data_packet masked;
+	size_t differing = 0;
+	SCRATCH(out);
+	SCRATCH(back);
+
+	require(masquerade_packet(&out, packet->bytes, &address));
+	require(data_decode(written(&out), &masked) == WIRE_OK);
+	require(addr_equal(&masked.sg.source, &address) && out.size == packet->bytes.left);
+	require(masquerade_packet(&back, written(&out), &packet->sg.source));
+	for (size_t i = 0; i < back.size; i++)
+		differing += back.bytes[i] != packet->bytes.next[i] &&
+			     (back.bytes[i] ^ packet->bytes.next[i]) != UINT8_MAX;
+	require(!differing);
+}
+
 void fuzz_one(struct reader input)
 {
 	size_t mtu = reader_u16(&input), segment_size = reader_u8(&input);
@@ -114,10 +135,18 @@ void fuzz_one(struct reader input)
 	struct data_packet packet;
 
 	check_control(written(&copy));
+	FOREACH_FAMILY(family) {
+		struct addr address = addr_unspecified(family);
+		SCRATCH(out);
+
+		require(!masquerade_packet(&out, written(&copy), &address) ||
+			out.size == copy.size);
+	}
 	seal_ipv4(&copy);
 	check_control(written(&copy));
 	if (data_decode(written(&copy), &packet) == WIRE_OK) {
 		check_segments(&packet, segment_size);
+		check_masquerade(&packet);
 		if (packet.sg.group.family == FAMILY_IPV4)
 			check_fragments(packet.bytes, mtu);
 		else

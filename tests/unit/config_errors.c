@@ -80,6 +80,11 @@ Test(config_errors, values_must_fit_their_type_and_the_wire)
 		 "not link-local"},
 		{ROUTE("10.0.0.1", "224.0.0.5", "in: a, out: b"), "2:29:", "not link-local"},
 		{ROUTE("10.0.0.1", "232.1.1.1", "in: a*, out: b"), "2:44: \"a*\"", "not a glob"},
+		{ROUTE("10.0.0.0/8", "224.0.0.0/24", "in: a, out: b"), "2:31:", "link-local"},
+		{ROUTE("10.0.0.1/8", "239.0.0.0/8", "in: a, out: b"), "2:12:", "\"10.0.0.0/8\"?"},
+		{ROUTE("'*'", "239.0.0.0/8", "in: a, out: b"), "2:12:", "leave the key out"},
+		{ROUTE("127.0.0.1/32", "239.1.1.1", "in: a, out: b"), "2:12:", "unicast address"},
+		{IFACE("sources: [239.0.0.0/8]"), "3:13:", "unicast prefix"},
 	};
 
 	expect_refusals(cases, ARRAY_SIZE(cases));
@@ -97,6 +102,10 @@ Test(config_errors, values_must_agree_with_each_other)
 		 "3:28:", "at most 25500ms"},
 		{IFACE("last-member-query-interval: 66\n  mld-version: 1"),
 		 "3:31:", "at most 65500ms"},
+		{ROUTE("0.0.0.0/0", "239.0.0.0/8",
+		       "in: a, out: b") "- {group: 239.0.0.0/8, in: a, out: c}",
+		 "3:3: a second static route for (*,239.0.0.0/8) from a", "in one"},
+		{"overlay: {peers: 10.0.0.1, links: {masquerade: true}}", "1:", "remove the key"},
 		{ROUTE("10.0.0.1", "ff3e::1", "in: a, out: b"), "2:29:", "differ in family"},
 		{ROUTE("10.0.0.1", "232.1.1.1", "in: a, out: [b, a]"), "2:56: \"a\"", "remove it"},
 		{ROUTE("10.0.0.1", "232.1.1.1",

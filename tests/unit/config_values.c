@@ -126,6 +126,37 @@ Test(config_values, the_first_matching_entry_wins)
 	cr_assert_null(config_match_interface(config, "veth0"));
 }
 
+static const char *output_of_range(const char *source, const char *group, const char *in)
+{
+	struct sg sg = sg_of(source, group);
+	const struct static_route_config *range = config_find_range(config, &sg, in);
+
+	return range ? range->out.items[0] : "none";
+}
+
+Test(config_values, the_longest_group_prefix_wins_and_then_the_longest_source)
+{
+	load("static-routes:\n"
+	     "- {group: 239.0.0.0/8, in: a, out: wide}\n"
+	     "- {group: 239.0.0.0/8, in: b, out: back}\n"
+	     "- {source: 10.1.0.0/16, group: 239.0.0.0/8, in: a, out: near}\n"
+	     "- {source: 10.0.0.0/8, group: 239.1.0.0/16, in: a, out: narrow}\n"
+	     "- {source: 10.9.9.9, group: 225.1.1.0/24, in: a, out: one}\n"
+	     "- {source: 10.9.9.9, group: 226.1.1.1/32, in: a, out: exact}\n"
+	     "- {group: 'ff00::/8', in: a, out: 'FD00::0:7'}\n");
+
+	cr_assert(config->ranges.count == 6 && config->exact_routes.count == 1);
+	cr_assert_str_eq(output_of_range("10.1.0.1", "239.1.0.1", "a"), "narrow");
+	cr_assert_str_eq(output_of_range("10.1.0.1", "239.2.0.1", "a"), "near");
+	cr_assert_str_eq(output_of_range("11.1.0.1", "239.1.0.1", "a"), "wide");
+	cr_assert_str_eq(output_of_range("10.1.0.1", "239.1.0.1", "b"), "back");
+	cr_assert_str_eq(output_of_range("10.1.0.1", "239.1.0.1", "c"), "none");
+	cr_assert_str_eq(output_of_range("10.9.9.8", "225.1.1.1", NULL), "none");
+	cr_assert_str_eq(output_of_range("*", "225.1.1.1", NULL), "one");
+	cr_assert_str_eq(output_of_range("*", "226.1.1.1", NULL), "none");
+	cr_assert_str_eq(output_of_range("2001:db8::1", "ff05::1", "a"), "fd00::7");
+}
+
 Test(config_values, static_routes_of_both_families)
 {
 	load("static-routes:\n"

@@ -17,6 +17,9 @@ from shapes import line, use_path
 from source_lines import compiled_lines, held_programs, loaded_lines
 from test_forwarding import (test_a_small_mtu_costs_only_its_own_output,  # noqa: F401
                              test_each_of_many_outputs_gets_every_datagram)
+from test_gateways import (test_every_ttl_that_is_too_low_is_raised,  # noqa: F401
+                           test_gateways_that_do_not_know_each_other_drop_echoes)
+from test_masquerade import test_checksums_hold_for_datagrams_trains_and_fragments  # noqa: F401
 from test_mtu import test_ipv4_is_fragmented_unless_it_says_not_to  # noqa: F401
 from test_onset import (test_a_burst_that_the_daemon_reads_late_is_not_overtaken,  # noqa: F401
                         test_up_a_proxy)
@@ -24,6 +27,8 @@ from test_own_host import test_members_on_inputs_and_outputs_get_one_copy  # noq
 from test_policy import (test_a_denied_source_gets_not_one_datagram_through,  # noqa: F401
                          test_a_ttl_of_1_is_raised_once_and_only_in_listed_groups,
                          test_nothing_of_a_bounded_group_crosses)
+from test_static_ranges import (  # noqa: F401
+    test_a_range_keeps_to_boundaries_and_serves_the_routers_own_programs)
 
 pytestmark = [pytest.mark.kernels("6.1", "6.12"), pytest.mark.usefixtures("compiled")]
 

@@ -384,6 +384,7 @@ static bool start_routing(struct daemon *daemon, struct error *error)
 		linux_overlay_start(daemon->overlay);
 	else
 		vxlan_devices_remove(&daemon->platform->netlink);
+	router_take_over(daemon->router);
 	if (!dataplane_take_over(daemon->dataplane, error))
 		return false;
 	reception_take_over(&daemon->platform->reception);

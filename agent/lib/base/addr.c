@@ -182,6 +182,15 @@ struct prefix prefix_all_groups(enum family family)
 	return ranges[family];
 }
 
+bool prefix_is_link_local_groups(const struct prefix *groups)
+{
+	struct addr last = groups->addr;
+
+	for (unsigned bit = groups->length; bit < family_bits(last.family); bit++)
+		last.bytes[bit / 8] |= 0x80 >> bit % 8;
+	return !addr_is_routable_group(&groups->addr) && !addr_is_routable_group(&last);
+}
+
 bool prefix_contains(const struct prefix *prefix, const struct addr *addr)
 {
 	struct prefix ours = prefix_make(&prefix->addr, prefix->length);

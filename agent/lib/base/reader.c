@@ -67,3 +67,9 @@ struct addr reader_addr(struct reader *reader, enum family family)
 	reader_copy(reader, addr.bytes, family_size(family));
 	return addr;
 }
+
+uint16_t reader_u16_at(struct reader reader, size_t offset)
+{
+	reader_skip(&reader, offset);
+	return reader_u16(&reader);
+}

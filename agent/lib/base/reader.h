@@ -17,6 +17,8 @@ struct reader reader_make(const void *bytes, size_t size);
 
 uint8_t reader_u8(struct reader *reader);
 uint16_t reader_u16(struct reader *reader);
+/* Looks ahead, and gives 0 beyond the end. */
+uint16_t reader_u16_at(struct reader reader, size_t offset);
 uint32_t reader_u32(struct reader *reader);
 struct addr reader_addr(struct reader *reader, enum family family);
 void reader_copy(struct reader *reader, void *out, size_t size);

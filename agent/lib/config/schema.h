@@ -129,6 +129,8 @@ extern const struct value_type type_bytes;           /* struct bytes, in hex */
 extern const struct value_type type_address_or_name; /* char *: an address or a DNS name */
 extern const struct value_type type_iface_name;      /* char * */
 extern const struct value_type type_iface_pattern;   /* char *: a name or a glob */
+extern const struct value_type type_link_name;       /* char *: or an overlay peer's address */
+extern const struct value_type type_link_pattern;    /* char *: likewise */
 extern const struct value_type type_user_group;      /* char *: a name or a number */
 extern const struct value_type type_key_file;        /* struct key_file */
 

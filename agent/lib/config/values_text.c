@@ -50,6 +50,23 @@ static bool parse_iface_name(const struct setting *setting, const char *text, vo
 	return parse_iface_pattern(setting, text, value, advice);
 }
 
+/* The link to an overlay's peer is named by the peer's address, as addr_format writes it. */
+static bool parse_link_name(const struct setting *setting, const char *text, void *value,
+			    struct error *advice)
+{
+	struct addr peer;
+
+	return addr_parse(text, &peer) ? keep(ADDR_TEXT(&peer), value, advice)
+				       : parse_iface_name(setting, text, value, advice);
+}
+
+static bool parse_link_pattern(const struct setting *setting, const char *text, void *value,
+			       struct error *advice)
+{
+	return (name_is_glob(text) ? parse_iface_pattern : parse_link_name)(setting, text, value,
+									    advice);
+}
+
 /* Digits and dots alone are a mistyped address, and no name. */
 static bool parse_address_or_name(const struct setting *setting, const char *text, void *value,
 				  struct error *advice)
@@ -104,6 +121,9 @@ static void release(void *value)
 const struct value_type type_iface_pattern = {sizeof(char *), parse_iface_pattern, format, NULL,
 					      release};
 const struct value_type type_iface_name = {sizeof(char *), parse_iface_name, format, NULL, release};
+const struct value_type type_link_name = {sizeof(char *), parse_link_name, format, NULL, release};
+const struct value_type type_link_pattern = {sizeof(char *), parse_link_pattern, format, NULL,
+					     release};
 const struct value_type type_address_or_name = {sizeof(char *), parse_address_or_name, format, NULL,
 						release};
 const struct value_type type_user_group = {sizeof(char *), parse_user_group, format, NULL, release};

@@ -2,18 +2,11 @@
 
 #include "lib/wire/ip_layout.h"
 
-#define IP_PROTOCOL_UDP 17
 #define VXLAN_PORT 4789
 #define LINUX_VXLAN_PORT 8472
 #define GENEVE_PORT 6081
 /* UDP's checksum stands for the rest. */
 #define FINGERPRINT_BYTES 256
-
-static uint16_t word_at(struct reader bytes, size_t offset)
-{
-	reader_skip(&bytes, offset);
-	return reader_u16(&bytes);
-}
 
 static enum wire_error decode_ipv4(struct reader bytes, struct data_packet *packet)
 {
@@ -67,7 +60,7 @@ static enum wire_error decode_ipv6(struct reader bytes, struct data_packet *pack
 
 enum wire_error data_decode(struct reader bytes, struct data_packet *packet)
 {
-	unsigned version = word_at(bytes, 0) >> 12;
+	unsigned version = reader_u16_at(bytes, 0) >> 12;
 
 	*packet = (struct data_packet){0};
 	if (version != 4 && version != 6)
@@ -82,7 +75,7 @@ enum wire_error data_decode(struct reader bytes, struct data_packet *packet)
 /* A tunnel's train is cut by the headers inside it. */
 size_t data_count(const struct data_packet *packet, size_t segment_size)
 {
-	uint16_t port = word_at(packet->bytes, packet->udp_offset + UDP_PORT_OFFSET);
+	uint16_t port = reader_u16_at(packet->bytes, packet->udp_offset + UDP_PORT_OFFSET);
 
 	if (!segment_size)
 		return 1;
@@ -119,7 +112,7 @@ static void finish_udp(struct writer *writer, size_t start, const struct sg *sg,
 
 	if (is_segment)
 		writer_patch_u16(writer, start + UDP_LENGTH_OFFSET, (uint16_t)size);
-	else if (word_at(writer_since(writer, start), UDP_CHECKSUM_OFFSET) != pseudo)
+	else if (reader_u16_at(writer_since(writer, start), UDP_CHECKSUM_OFFSET) != pseudo)
 		return;
 	writer_patch_u16(writer, start + UDP_CHECKSUM_OFFSET, 0);
 
@@ -132,12 +125,12 @@ static void finish_ipv4(struct writer *writer, size_t start, const struct data_p
 			size_t index)
 {
 	struct reader written = writer_since(writer, start);
-	size_t header_size = (size_t)(word_at(written, 0) >> 8 & 0x0f) * 4;
+	size_t header_size = (size_t)(reader_u16_at(written, 0) >> 8 & 0x0f) * 4;
 
 	writer_patch_u8(writer, start + 1, packet->traffic_class);
 	writer_patch_u16(writer, start + IPV4_LENGTH_OFFSET, (uint16_t)written.left);
 	writer_patch_u16(writer, start + IPV4_ID_OFFSET,
-			 (uint16_t)(word_at(written, IPV4_ID_OFFSET) + index));
+			 (uint16_t)(reader_u16_at(written, IPV4_ID_OFFSET) + index));
 	writer_patch_u8(writer, start + IPV4_TTL_OFFSET, packet->ttl - 1);
 	writer_patch_u16(writer, start + IPV4_CHECKSUM_OFFSET, 0);
 	writer_patch_u16(writer, start + IPV4_CHECKSUM_OFFSET,
@@ -148,8 +141,9 @@ static void finish_ipv6(struct writer *writer, size_t start, const struct data_p
 {
 	struct reader written = writer_since(writer, start);
 
-	writer_patch_u16(writer, start,
-			 (uint16_t)((word_at(written, 0) & 0xf00f) | packet->traffic_class << 4));
+	writer_patch_u16(
+		writer, start,
+		(uint16_t)((reader_u16_at(written, 0) & 0xf00f) | packet->traffic_class << 4));
 	writer_patch_u16(writer, start + IPV6_LENGTH_OFFSET,
 			 (uint16_t)(written.left - IPV6_HEADER_SIZE));
 	writer_patch_u8(writer, start + IPV6_TTL_OFFSET, packet->ttl - 1);
@@ -190,7 +184,7 @@ static uint64_t hash_bytes(uint64_t hash, struct reader bytes)
 uint64_t data_fingerprint(struct reader datagram)
 {
 	uint64_t hash = 0xcbf29ce484222325 ^ datagram.left;
-	uint16_t first = word_at(datagram, 0);
+	uint16_t first = reader_u16_at(datagram, 0);
 
 	if (first >> 12 == 4) {
 		struct reader fields = datagram;

@@ -228,20 +228,6 @@ bool dataplane_neighbor_set(struct dataplane *dataplane, uint32_t ifindex,
 	return set_member(MAP_FD(dataplane, neighbors), &key, &policer, present);
 }
 
-void dataplane_onlink_set(struct dataplane *dataplane, uint32_t ifindex,
-			  const struct prefix *prefix, bool present)
-{
-	struct prefix network = prefix_make(&prefix->addr, prefix->length);
-	struct onlink_key key = {
-		ONLINK_KEY_FIXED_BITS + network.length, ifindex, ip_version_of(&network.addr), {0}};
-	uint8_t unused = 0;
-
-	memcpy(key.address, network.addr.bytes, sizeof(key.address));
-	if (!set_member(MAP_FD(dataplane, onlink), &key, &unused, present))
-		log_warning("new sources in %s may lose their first datagram: %s",
-			    PREFIX_TEXT(prefix), strerror(errno));
-}
-
 bool dataplane_groups_set(struct dataplane *dataplane, enum group_class class,
 			  const struct prefix *range, bool present)
 {

@@ -111,6 +111,9 @@ bool dataplane_route_swap(struct dataplane *dataplane, const struct sg *sg,
 			  const struct forwarding *forwarding);
 void dataplane_route_clear(struct dataplane *dataplane, const struct sg *sg);
 uint64_t dataplane_route_packets(struct dataplane *dataplane, const struct sg *sg);
+bool dataplane_range_set(struct dataplane *dataplane, const struct route_range *range,
+			 const uint32_t *out, size_t out_count);
+void dataplane_range_clear(struct dataplane *dataplane, const struct route_range *range);
 bool dataplane_groups_set(struct dataplane *dataplane, enum group_class class,
 			  const struct prefix *range, bool present);
 bool dataplane_register_rates_set(struct dataplane *dataplane, uint32_t rate, uint32_t flow_rate);

@@ -59,6 +59,9 @@ bool dataplane_link_counters(const struct dataplane *dataplane, uint32_t ifindex
 			     struct dataplane_counters *out);
 bool dataplane_route_status(const struct dataplane *dataplane, const struct sg *sg,
 			    struct dataplane_route_status *out);
+/* Counts only the datagrams that had no (S,G) entry. */
+bool dataplane_range_status(const struct dataplane *dataplane, const struct route_range *range,
+			    struct dataplane_route_status *out);
 
 const char *verdict_name(enum verdict verdict);
 const char *verdict_help(enum verdict verdict);

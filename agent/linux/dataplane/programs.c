@@ -160,6 +160,7 @@ static bool load_router(struct programs *programs, const struct limits_config *l
 	bpf_map__set_max_entries(router->maps.data_verdicts, programs->interface_slots);
 	bpf_map__set_max_entries(router->maps.interface_slots, limits->interfaces);
 	bpf_map__set_max_entries(router->maps.policies, limits->interfaces);
+	bpf_map__set_max_entries(router->maps.masquerades, limits->interfaces);
 	bpf_map__set_max_entries(router->maps.overlay_peers, peers);
 	bpf_map__set_max_entries(router->maps.overlay_paths, peers);
 	bpf_map__set_max_entries(router->maps.routes4, limits->routes);

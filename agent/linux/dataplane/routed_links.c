@@ -8,6 +8,8 @@
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "linux/dataplane/device.h"
+#include "linux/dataplane/masquerade.h"
+#include "linux/dataplane/onlink_map.h"
 #include "linux/dataplane/policy.h"
 #include "linux/dataplane/state.h"
 
@@ -118,6 +120,7 @@ static void write_settings(struct interface *entry, const struct link *link,
 	memcpy(entry->mac, link->mac, sizeof(entry->mac));
 	entry->host_only = setup->host_only;
 	entry->ipsec = setup->ipsec;
+	entry->watches_echoes = setup->watches_echoes;
 	entry->is_auto = setup->dataplane == DATAPLANE_AUTO;
 	entry->allowed_pim_types = setup->pim_types;
 	entry->pim_rate = (struct rate){interval_ns, interval_ns * setup->pim_burst_limit};
@@ -171,6 +174,8 @@ static void remove_entry(struct routed_link *routed)
 	xdp_choice_review_output(routed);
 	bpf_map_delete_elem(MAP_FD(dataplane, interface_slots), &routed->ifindex);
 	__atomic_store_n(&entry->ifindex, 0, __ATOMIC_RELEASE);
+	masquerade_write(routed, entry, NULL);
+	onlink_map_set_sources(routed, NULL);
 	policy_clear(dataplane, routed->ifindex);
 	routed_links_add_counters(dataplane, entry, &dataplane->links.departed);
 	dataplane->links.count--;
@@ -269,6 +274,7 @@ static void destroy_link(struct routed_link *routed)
 	xdp_choice_forget(routed, routed->inherited);
 	timer_stop(&routed->linger_timer);
 	RB_REMOVE(routed_link_tree, &routed->dataplane->links.tree, routed);
+	memory_free(routed->sources.items); /* of one that was abandoned */
 	memory_free(routed);
 }
 
@@ -355,7 +361,9 @@ bool dataplane_link_enable(struct dataplane *dataplane, const struct link *link,
 		destroy_link(routed);
 		return false;
 	}
-	if (!policy_write(dataplane, routed->entry, setup->policy)) {
+	if (!policy_write(dataplane, routed->entry, setup->policy) ||
+	    !masquerade_write(routed, routed->entry, setup->masquerade ? link : NULL) ||
+	    !onlink_map_set_sources(routed, setup->sources)) {
 		error_set(error, "cannot install the policy of %s: %s", link->name,
 			  strerror(errno));
 		destroy_link(routed);

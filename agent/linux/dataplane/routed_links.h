@@ -2,6 +2,7 @@
 #pragma once
 
 #include "lib/base/containers.h"
+#include "lib/config/values.h"
 #include "linux/dataplane/driver.h"
 #include "linux/dataplane/inspect.h"
 #include "linux/dataplane/link_drops.h"
@@ -28,6 +29,7 @@ struct routed_link {
 	bool hardware;
 	bool ethernet;
 	bool carries_vlans;
+	struct prefix_list sources; /* owned by onlink_map.c */
 
 	struct tc_hook tc;
 	struct xdp_choice xdp;

@@ -170,47 +170,52 @@ static union cadence latest_cadence(const void *per_cpu_values, size_t cpus)
 	return latest;
 }
 
-/* The entry, with the counts of all CPUs. */
-static bool read_totals(const struct dataplane *dataplane, const struct sg *sg,
-			struct route_entry *out)
+struct dataplane_route_status routes_count(const struct dataplane *dataplane,
+					   struct route_entry *entry)
 {
 	const struct programs *programs = &dataplane->programs;
+	struct route_counters *counters = &entry->counters;
+	union cadence own = counters->cadence;
+
+	if (entry->counted_by >= COUNTED_BUSY_TOO && entry->counted_by != COUNTED_BY_NOBODY) {
+		programs_add_counters(programs, programs->router->maps.busy_routes, entry->id,
+				      counters);
+		counters->cadence =
+			entry->counted_by == COUNTED_PER_CPU
+				? latest_cadence(programs->per_cpu_values, programs->cpus)
+				: own;
+	}
+	return (struct dataplane_route_status){
+		.path = "",
+		.packets = counters->xdp_packets + counters->tc_packets + counters->not_forwarded,
+		.bytes = counters->bytes,
+		.xdp_packets = counters->xdp_packets,
+		.tc_packets = counters->tc_packets,
+		.wrong_interface = counters->wrong_interface,
+	};
+}
+
+/* The entry, with the counts of its shortcut. */
+static bool read_entry(const struct dataplane *dataplane, const struct sg *sg,
+		       struct route_entry *out)
+{
 	struct route_handle route;
 	bool found = read_route(dataplane, sg, &route);
 
 	*out = route.entry;
 	shortcuts_add_counts(dataplane, route.family, route.key, &out->counters);
-	if (!found || out->counted_by < COUNTED_BUSY_TOO || out->counted_by == COUNTED_BY_NOBODY)
-		return found;
-	programs_add_counters(programs, programs->router->maps.busy_routes, out->id,
-			      &out->counters);
-	out->counters.cadence = out->counted_by == COUNTED_PER_CPU
-					? latest_cadence(programs->per_cpu_values, programs->cpus)
-					: route.entry.counters.cadence;
 	return found;
-}
-
-static uint64_t arrivals(const struct route_counters *counters)
-{
-	return counters->xdp_packets + counters->tc_packets + counters->not_forwarded;
 }
 
 bool dataplane_route_status(const struct dataplane *dataplane, const struct sg *sg,
 			    struct dataplane_route_status *out)
 {
 	struct route_entry entry;
-	const struct route_counters *counters = &entry.counters;
 
 	*out = (struct dataplane_route_status){.path = ""};
-	if (!read_totals(dataplane, sg, &entry))
+	if (!read_entry(dataplane, sg, &entry))
 		return false;
-	*out = (struct dataplane_route_status){
-		.packets = arrivals(counters),
-		.bytes = counters->bytes,
-		.xdp_packets = counters->xdp_packets,
-		.tc_packets = counters->tc_packets,
-		.wrong_interface = counters->wrong_interface,
-	};
+	*out = routes_count(dataplane, &entry);
 	route_path_explain(dataplane, &entry, out);
 	return true;
 }
@@ -219,5 +224,5 @@ uint64_t dataplane_route_packets(struct dataplane *dataplane, const struct sg *s
 {
 	struct route_entry entry;
 
-	return read_totals(dataplane, sg, &entry) ? arrivals(&entry.counters) : 0;
+	return read_entry(dataplane, sg, &entry) ? routes_count(dataplane, &entry).packets : 0;
 }

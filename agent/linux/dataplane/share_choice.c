@@ -34,6 +34,8 @@ static void find_reason(struct routed_link *routed)
 		SAY(choice->reason, "dataplane is not auto");
 	else if (!could_share(routed))
 		SAY(choice->reason, "it serves only the router's own applications");
+	else if (routed->entry->masquerades)
+		SAY(choice->reason, "masquerade needs a copy of its own");
 	else if (!choice->known)
 		SAY(choice->reason, "its qdisc and filters are yet to be read");
 	else if (egress->qdisc[0])

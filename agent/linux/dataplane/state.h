@@ -51,11 +51,15 @@ struct dataplane {
 	/* The routes themselves live only in the maps. */
 	size_t route_count;
 	uint32_t last_route_id;
+	uint32_t ranges_by_length[FAMILY_COUNT][RANGE_LENGTH_START]; /* of the group's prefix */
 };
 
 /* Sets a route. A new one starts with those counts. */
 bool routes_adopt(struct dataplane *dataplane, const struct sg *sg,
 		  const struct forwarding *forwarding, const struct route_counters *counters);
+/* Adds what other CPUs have counted to an entry that has been read, and gives the counts. */
+struct dataplane_route_status routes_count(const struct dataplane *dataplane,
+					   struct route_entry *entry);
 
 #define MAP_FD(dataplane, name) bpf_map__fd((dataplane)->programs.router->maps.name)
 

@@ -36,6 +36,8 @@ static bool is_fit_output(const struct routed_link *routed, char reason[HOOK_REA
 		snprintf(reason, size, "dataplane is set to tc");
 	else if (!routed->ethernet || !ifindex_is_device(routed->ifindex))
 		snprintf(reason, size, "it is no Ethernet device");
+	else if (routed->entry && routed->entry->masquerades)
+		snprintf(reason, size, "only TC can masquerade");
 	else if (routed->driver.cpus)
 		snprintf(reason, size,
 			 "its driver needs a channel for each of %u CPUs, and has %u; see ethtool "

@@ -162,6 +162,17 @@ static uint64_t route_packets(struct platform *platform, const struct sg *sg)
 	return dataplane_route_packets(self_of(platform)->dataplane, sg);
 }
 
+static bool range_set(struct platform *platform, const struct route_range *range,
+		      const uint32_t *out, size_t out_count)
+{
+	return dataplane_range_set(self_of(platform)->dataplane, range, out, out_count);
+}
+
+static void range_clear(struct platform *platform, const struct route_range *range)
+{
+	dataplane_range_clear(self_of(platform)->dataplane, range);
+}
+
 static bool groups_set(struct platform *platform, enum group_class class,
 		       const struct prefix *range, bool present)
 {
@@ -199,6 +210,8 @@ struct linux_platform *linux_platform_open(struct loop *loop, struct dataplane *
 		.route_swap = route_swap,
 		.route_clear = route_clear,
 		.route_packets = route_packets,
+		.range_set = range_set,
+		.range_clear = range_clear,
 		.groups_set = groups_set,
 		.register_rates_set = register_rates_set,
 		.streams = &self->streams.platform,

@@ -71,7 +71,9 @@ static bool cover(struct covering *covering, const char *pattern)
 	struct document *document = covering->document;
 	struct config *config = covering->config;
 
-	if (name_index_find(&covering->seen, pattern) != NAME_INDEX_NONE)
+	/* The overlay has the settings of its peers' links. */
+	if (name_index_find(&covering->seen, pattern) != NAME_INDEX_NONE ||
+	    (!name_is_glob(pattern) && strchr(pattern, ':')))
 		return true;
 	if (!name_index_add(&covering->seen, pattern, covering->seen_count++))
 		return error_set(document->error, "out of memory");
@@ -152,6 +154,7 @@ void config_log_warnings(const struct config *config)
 			log_warning("the interface entry \"%s\" is never used, since \"%s\" comes "
 				    "before it",
 				    entry->name, entry->shadowed_by);
+		policy_log_warnings(&entry->policy, entry->name);
 	}
 }
 
@@ -186,25 +189,6 @@ const struct iface_config *config_match_interface(const struct config *config, c
 	size_t position = name_index_match(&config->interface_index, name);
 
 	return position == NAME_INDEX_NONE ? NULL : &config->interfaces[position];
-}
-
-const struct static_route_config *config_static_route_at(const struct config *config, size_t rank)
-{
-	return config->sorted_static_routes[rank];
-}
-
-static int compare_with_route(const void *sg, const void *place)
-{
-	return sg_compare(sg, &(*(const struct static_route_config *const *)place)->sg);
-}
-
-const struct static_route_config *config_find_static_route(const struct config *config,
-							   const struct sg *sg)
-{
-	const void **place = bsearch(sg, config->sorted_static_routes, config->static_route_count,
-				     sizeof(*place), compare_with_route);
-
-	return place ? *place : NULL;
 }
 
 bool config_is_ssm(const struct config *config, const struct addr *group)

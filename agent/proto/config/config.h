@@ -9,6 +9,7 @@
 #include "lib/base/timer.h"
 #include "lib/config/name_index.h"
 #include "proto/config/link_modes.h"
+#include "proto/config/static_routes.h"
 #include "proto/policy/settings.h"
 #include "proto/table.h"
 
@@ -22,16 +23,13 @@ struct iface_config {
 	bool host_only; /* it stands for the router's local stack, and the link is left alone */
 	bool ipsec;     /* its link-local PIM passes through the kernel's IPsec policy */
 
+	struct prefix_list sources; /* that count as attached, besides the link's own subnets */
+	bool masquerade;            /* data leaves with the link's address as its source */
+
 	enum dataplane_mode dataplane;
 	enum trains_mode packet_trains;
 	struct policy_settings policy;
 	void *parts[PROTOCOL_COUNT];
-};
-
-struct static_route_config {
-	struct sg sg;
-	char *in;
-	struct name_list out; /* names or globs */
 };
 
 struct metrics_config {
@@ -60,7 +58,7 @@ struct config {
 	struct name_index interface_index;
 	struct static_route_config *static_routes;
 	size_t static_route_count;
-	const void **sorted_static_routes; /* read by config_static_route_at */
+	struct static_route_index exact_routes, ranges; /* each entry is in one of these */
 	void *parts[PROTOCOL_COUNT];
 };
 
@@ -85,11 +83,6 @@ const char *dataplane_mode_name(enum dataplane_mode mode);
 bool config_name_matches(const char *pattern, const char *name);
 /* The first entry whose name or glob matches, or NULL. */
 const struct iface_config *config_match_interface(const struct config *config, const char *name);
-/* The static routes by rising (S,G). */
-const struct static_route_config *config_static_route_at(const struct config *config, size_t rank);
-/* NULL if there is none. */
-const struct static_route_config *config_find_static_route(const struct config *config,
-							   const struct sg *sg);
 bool config_is_ssm(const struct config *config, const struct addr *group);
 /* False, naming the key, if the step from one to the other needs a restart. */
 bool config_may_follow(const struct config *running, const struct config *next,

@@ -2,8 +2,10 @@
 #include "proto/config/settings.h"
 
 #include "lib/base/memory.h"
-#include "lib/config/clash.h"
 #include "proto/protocol.h"
+
+/* Each route's source is held against them whenever it settles. */
+#define SOURCES_MAX 256
 
 static const char *const pim_mode_names[] = {
 	[PIM_MODE_FULL] = "full",
@@ -41,6 +43,8 @@ const struct setting iface_rows[] = {
 	{"proxy", BOOLEAN(iface_config, proxy, "false")},
 	{"host-only", BOOLEAN(iface_config, host_only, "false")},
 	{"ipsec", BOOLEAN(iface_config, ipsec, "false")},
+	{"sources", PREFIXES(iface_config, sources, type_unicast_range)},
+	{"masquerade", BOOLEAN(iface_config, masquerade, "false")},
 	{"dataplane", CHOICE(iface_config, dataplane, "auto", dataplane_mode_names)},
 	{"packet-trains", CHOICE(iface_config, packet_trains, "auto", trains_mode_names)},
 	{"allow", RULES(iface_config, policy.allow)},
@@ -60,6 +64,10 @@ bool finish_iface(struct scope *scope, void *object)
 {
 	struct iface_config *iface = object;
 
+	if (iface->sources.count > SOURCES_MAX)
+		return scope_fail(scope, &iface->sources,
+				  "%zu entries are more than %d; use wider prefixes",
+				  iface->sources.count, SOURCES_MAX);
 	return finish_role(scope, iface) && finish_policy(scope, &iface->policy);
 }
 
@@ -81,39 +89,6 @@ static const struct section iface_defaults_section = {
 	.title = "interface-defaults",
 	NAMELESS_IFACE_SETTINGS,
 	.finish = finish_iface,
-};
-
-static const struct setting static_route_settings[] = {
-	{"source", FIELD(static_route_config, sg.source, struct addr), .type = &type_source,
-	 .required = true},
-	{"group", FIELD(static_route_config, sg.group, struct addr), .type = &type_group,
-	 .required = true},
-	{"in", FIELD(static_route_config, in, char *), .type = &type_iface_name, .required = true},
-	{"out", FIELD(static_route_config, out, struct name_list), .type = &type_iface_pattern,
-	 .is_list = true, .required = true},
-};
-
-static bool finish_static_route(struct scope *scope, void *object)
-{
-	const struct static_route_config *route = object;
-
-	if (route->sg.source.family != route->sg.group.family)
-		return scope_fail(scope, &route->sg.group,
-				  "group \"%s\" and source \"%s\" differ in family; use two IPv4 "
-				  "or two IPv6 addresses",
-				  ADDR_TEXT(&route->sg.group), ADDR_TEXT(&route->sg.source));
-	for (size_t i = 0; i < route->out.count; i++)
-		if (strcmp(route->out.items[i], route->in) == 0)
-			return scope_fail_item(scope, &route->out, i,
-					       "\"%s\" is the route's input; remove it from out",
-					       route->in);
-	return true;
-}
-
-static const struct section static_route_section = {
-	.title = "an entry of static-routes",
-	SETTINGS(static_route_config, static_route_settings),
-	.finish = finish_static_route,
 };
 
 /* These size the BPF maps. */
@@ -156,31 +131,6 @@ static const struct setting config_settings[] = {
 	 .section = &static_route_section, .is_list = true, RELOADS},
 };
 
-static int compare_routes(const void *a, const void *b)
-{
-	const struct static_route_config *first = a, *second = b;
-
-	return sg_compare(&first->sg, &second->sg);
-}
-
-static bool sort_routes(struct scope *scope, struct config *config)
-{
-	static const struct clash_rule rule = {sizeof(struct static_route_config),
-					       .compare = compare_routes};
-	struct values list = {(char *)config->static_routes, config->static_route_count};
-	size_t count;
-
-	config->sorted_static_routes = clash_sort(&rule, list, &count);
-	if (!config->sorted_static_routes)
-		return scope_fail(scope, &config->static_routes, "out of memory");
-
-	struct clash clash = clash_among(&rule, list, config->sorted_static_routes, count);
-	return !clash.found ||
-	       scope_fail_item(scope, &config->static_routes, clash.later,
-			       "a second static route for %s; list all outputs in one",
-			       SG_TEXT(&config->static_routes[clash.later].sg));
-}
-
 static bool finish_config(struct scope *scope, void *object)
 {
 	struct config *config = object;
@@ -189,7 +139,7 @@ static bool finish_config(struct scope *scope, void *object)
 		return scope_fail(scope, &config->static_routes,
 				  "%zu static-routes are more than limits.routes (%u); raise it",
 				  config->static_route_count, config->limits.routes);
-	return sort_routes(scope, config);
+	return static_routes_index(scope, config);
 }
 
 static void release_config(void *object)
@@ -197,7 +147,8 @@ static void release_config(void *object)
 	struct config *config = object;
 
 	name_index_clear(&config->interface_index);
-	memory_free(config->sorted_static_routes);
+	memory_free(config->exact_routes.sorted);
+	memory_free(config->ranges.sorted);
 }
 
 static const struct section *config_part(size_t index)

@@ -6,7 +6,7 @@
 
 extern const struct section metrics_section;
 
-#define IFACE_ROW_COUNT 12
+#define IFACE_ROW_COUNT 14
 extern const struct setting iface_rows[IFACE_ROW_COUNT];
 const struct section *iface_part(size_t index);
 bool finish_iface(struct scope *scope, void *object);

@@ -5,6 +5,7 @@
 #include "lib/base/memory.h"
 #include "lib/wire/data.h"
 #include "lib/wire/fragment.h"
+#include "lib/wire/masquerade.h"
 #include "proto/config/config.h"
 #include "proto/protocol.h"
 
@@ -26,6 +27,17 @@ struct iface *core_iface(const struct core *core, uint32_t ifindex)
 	while (iface && iface->link.ifindex != ifindex)
 		iface = ifindex < iface->link.ifindex ? RB_LEFT(iface, node)
 						      : RB_RIGHT(iface, node);
+	return iface;
+}
+
+struct iface *core_active_iface_named(struct core *core, const char *name)
+{
+	struct iface *iface;
+
+	RB_FOREACH(iface, iface_tree, &core->ifaces) {
+		if (iface_is_active(iface) && strcmp(iface->link.name, name) == 0)
+			break;
+	}
 	return iface;
 }
 
@@ -97,7 +109,10 @@ struct link_setup link_setup_of(const struct iface_config *config)
 		.packet_trains = config->packet_trains,
 		.host_only = config->host_only,
 		.ipsec = config->ipsec,
+		.masquerade = config->masquerade,
+		.watches_echoes = config->sources.count || config->policy.ttl_override_count,
 		.policy = config->policy.compiled,
+		.sources = &config->sources,
 	};
 
 	FOREACH_PROTOCOL(id) {
@@ -172,20 +187,31 @@ bool iface_send(struct iface *iface, const struct ip_header *header, struct read
 	return false;
 }
 
-bool iface_forward(struct iface *out, const struct addr *group, struct reader datagram)
+static bool send_data(const struct iface *out, const struct addr *group, struct reader packet)
 {
 	struct platform *platform = out->core->platform;
 
+	if (!out->config || !out->config->masquerade)
+		return platform->send_data(platform, out->link.ifindex, group, packet);
+
+	const struct addr *source = link_routable_address(&out->link, group->family);
+	uint8_t bytes[DATA_PACKET_MAX];
+	struct writer copy = writer_make(bytes, sizeof(bytes));
+	return source && masquerade_packet(&copy, packet, source) &&
+	       platform->send_data(platform, out->link.ifindex, group, writer_since(&copy, 0));
+}
+
+bool iface_forward(struct iface *out, const struct addr *group, struct reader datagram)
+{
 	if (datagram.left > out->link.mtu && !out->link.traits.any_size)
 		return iface_send_fragments(out, group, datagram);
-	if (!platform->send_data(platform, out->link.ifindex, group, datagram))
+	if (!send_data(out, group, datagram))
 		iface_count(out, COUNTER_SEND_FAILED);
 	return true;
 }
 
 bool iface_send_fragments(const struct iface *out, const struct addr *group, struct reader datagram)
 {
-	struct platform *platform = out->core->platform;
 	uint8_t bytes[DATA_PACKET_MAX];
 	size_t offset = 0;
 
@@ -196,8 +222,7 @@ bool iface_send_fragments(const struct iface *out, const struct addr *group, str
 
 		if (!fragment_next(&fragment, datagram, out->link.mtu, &offset))
 			return offset > 0;
-		if (!platform->send_data(platform, out->link.ifindex, group,
-					 writer_since(&fragment, 0)))
+		if (!send_data(out, group, writer_since(&fragment, 0)))
 			return false;
 	}
 }

@@ -54,6 +54,8 @@ struct iface {
 	struct iface_list macvlans;
 	struct iface_list *siblings; /* the parent's macvlans, the core's orphans, or NULL */
 	LIST_ENTRY(iface) among_macvlans;
+	bool is_edge; /* it is among the core's edge_links */
+	struct iface *next_edge;
 
 	/* Each protocol's state there; NULL where it is not running, or keeps none by link. */
 	void *instances[PROTOCOL_COUNT][FAMILY_COUNT];
@@ -82,6 +84,7 @@ struct core {
 	struct addr router_id;          /* IPv4; unspecified if the platform has no such address */
 	struct iface_tree ifaces;       /* by ifindex */
 	struct iface_list orphans;      /* the macvlans whose parent is not among them */
+	struct iface *edge_links;       /* those with `sources` or `masquerade`, by ifindex */
 	struct address_index addresses; /* those of all interfaces */
 	struct span reached_otherwise; /* the addresses whose paths a change of any link may move */
 	uint32_t policy_generation;    /* counts the changes of any link's policy */
@@ -91,7 +94,12 @@ struct core {
 	uint64_t counters[COUNTER_COUNT];
 };
 
+#define FOREACH_EDGE_LINK(name, core) \
+	for (struct iface * (name) = (core)->edge_links; (name); (name) = (name)->next_edge)
+
 struct iface *core_iface(const struct core *core, uint32_t ifindex);
+/* The interface that routes now and has that name, or NULL. */
+struct iface *core_active_iface_named(struct core *core, const char *name);
 
 /*
  * The interface that routes for a next hop toward an address, or NULL. When that changes, or the
@@ -158,7 +166,9 @@ static inline bool iface_answers_for(const struct iface *iface, const struct add
 size_t iface_payload_room(const struct iface *iface, enum family family, bool router_alert);
 /* Sends a finished message, checksum included. A failure is counted. */
 bool iface_send(struct iface *iface, const struct ip_header *header, struct reader message);
-/* Sends a datagram on. False if it exceeds the MTU and cannot be cut; other failures are counted.
+/*
+ * Sends a datagram on, from the link's address if it masquerades. False if it exceeds the MTU and
+ * cannot be cut; other failures are counted.
  */
 bool iface_forward(struct iface *out, const struct addr *group, struct reader datagram);
 /* Sends a datagram on, cut to the MTU. False if it may not be cut, or sending fails. */

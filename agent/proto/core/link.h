@@ -54,6 +54,28 @@ static inline int ifindex_compare(const void *a, const void *b)
 	return COMPARE(*(const uint32_t *)a, *(const uint32_t *)b);
 }
 
+/* The first of that family that is not link-local, or NULL. */
+static inline const struct addr *link_routable_address(const struct link *link, enum family family)
+{
+	for (size_t i = 0; i < link->address_count; i++) {
+		const struct addr *address = &link->addresses[i].addr;
+
+		if (address->family == family && addr_is_routable_source(address))
+			return address;
+	}
+	return NULL;
+}
+
+/* Whether the address is in the subnet of one of the link's own. */
+static inline bool link_subnets_contain(const struct link *link, const struct addr *address)
+{
+	for (size_t i = 0; i < link->address_count; i++) {
+		if (prefix_contains(&link->addresses[i], address))
+			return true;
+	}
+	return false;
+}
+
 static inline bool link_has_family(const struct link *link, enum family family)
 {
 	for (size_t i = 0; i < link->address_count; i++) {

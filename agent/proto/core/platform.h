@@ -14,6 +14,7 @@
 #include "proto/core/unicast_route.h"
 
 struct link_policy;
+struct prefix_list;
 
 /* How a link is to be routed. */
 struct link_setup {
@@ -25,7 +26,11 @@ struct link_setup {
 	uint16_t pim_types;       /* a bit for each type of link-local PIM message that is taken */
 	uint32_t pim_rate_limit;  /* packets a second */
 	uint32_t pim_burst_limit; /* packets */
-	const struct link_policy *policy; /* or NULL; valid during the call */
+	bool masquerade;          /* data leaves with link_routable_address as its source */
+	bool watches_echoes;      /* a setting lets data in that the RPF check would stop */
+	/* These may be NULL, and are valid during the call. */
+	const struct link_policy *policy;
+	const struct prefix_list *sources; /* on-link there, like the link's own subnets */
 };
 
 /*
@@ -42,7 +47,7 @@ struct forwarding {
 	size_t out_count;
 	bool report;      /* datagrams on `in` are reported too, as if the flow were new */
 	bool encapsulate; /* of an (S,G): datagrams on `in` are also copied to the core */
-	bool screened;    /* the boundaries or allow-send of `in` may refuse a datagram */
+	bool screened;    /* the policy of `in` may apply to a datagram, or it may be an echo */
 
 	/*
 	 * Of an (S,G): datagrams on `in`, and on `second_in` unless that is 0, are copied to the
@@ -51,6 +56,16 @@ struct forwarding {
 	 */
 	bool gated;
 	uint32_t second_in;
+};
+
+/*
+ * A range serves the datagrams that arrive on `in` and have no (S,G) entry, ahead of a (*,G) entry.
+ * The longest group prefix wins, and then the longest source prefix. Each flow is reported and
+ * copied like a new on-link one. A datagram does not leave on a link that bounds its group.
+ */
+struct route_range {
+	uint32_t in;
+	struct prefix source, group;
 };
 
 /*
@@ -112,6 +127,10 @@ struct platform {
 	void (*route_clear)(struct platform *platform, const struct sg *sg);
 	/* Datagrams that arrived on the route's `in` since it was added, forwarded or not. */
 	uint64_t (*route_packets)(struct platform *platform, const struct sg *sg);
+	/* Adds or replaces. The outputs are as in a struct forwarding. */
+	bool (*range_set)(struct platform *platform, const struct route_range *range,
+			  const uint32_t *out, size_t out_count);
+	void (*range_clear)(struct platform *platform, const struct route_range *range);
 	bool (*groups_set)(struct platform *platform, enum group_class class,
 			   const struct prefix *range, bool present);
 

@@ -22,6 +22,10 @@ static bool finish_links(struct scope *scope, void *object)
 	if (links->host_only)
 		return scope_fail(scope, &links->host_only,
 				  "the overlay's links lead to other nodes; remove the key");
+	if (links->masquerade || links->sources.count)
+		return scope_fail(scope,
+				  links->masquerade ? (void *)&links->masquerade : &links->sources,
+				  "the overlay's links have no addresses or hosts; remove the key");
 	if (links->ipsec)
 		return scope_fail(scope, &links->ipsec,
 				  "the overlay's PIM does not pass through the IP stack; protect "

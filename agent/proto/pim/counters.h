@@ -5,6 +5,7 @@
 #define PIM_COUNTERS(X) \
 	X(ROUTE_LIMIT, "route_limit", "routes refused by limits.routes") \
 	X(LOCAL_FLOW_LIMIT, "local_flow_limit", "attached sources refused by max-flows or limits.local-flows") \
+	X(RANGE_ONLY, "range_only", "reports of flows that a static range goes on forwarding with no route of their own") \
 	X(JOIN_LIMIT, "join_limit", "Joins and Asserts refused by max-joins or limits.joins") \
 	X(HELD_SWEPT, "held_swept", "times that a route from before a restart lost outputs that nobody asked for again") \
 	X(ROUTE_INSTALL_FAILED, "route_install_failed", "routes that the data plane refused") \

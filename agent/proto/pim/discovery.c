@@ -1,6 +1,7 @@
 #include "proto/pim/discovery.h"
 
 #include "proto/pim/flow.h"
+#include "proto/pim/masquerade.h"
 #include "proto/pim/settle.h"
 
 /* By members, or by a shared tree whose RP we are. */
@@ -10,6 +11,7 @@ static bool is_wanted_here(struct pim *pim, const struct sg *sg)
 	const struct pim_route *shared = pim_route_find(pim, &wildcard);
 
 	return member_wants_as_any_source(pim->member, sg) ||
+	       pim_masquerade_next_asking(pim, pim->core->edge_links, sg) ||
 	       (shared && pim_has_shared_tree(shared) && core_has_address(pim->core, &shared->rp));
 }
 

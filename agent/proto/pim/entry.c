@@ -1,49 +1,52 @@
 #include "proto/pim/entry.h"
 
-#include <fnmatch.h>
 #include <stdlib.h>
 
 #include "proto/config/config.h"
 #include "proto/pim/extension.h"
 #include "proto/pim/held.h"
+#include "proto/pim/range_flow.h"
 #include "proto/pim/static_routes.h"
 #include "proto/pim/uplink.h"
 
-static bool matches_any(const struct name_list *patterns, const char *name)
+/* A range's outputs stay when its flow moves from the shared tree to a source tree elsewhere. */
+const struct static_route_config *pim_entry_static(const struct pim_route *route, uint32_t in)
 {
-	for (size_t i = 0; i < patterns->count; i++) {
-		if (fnmatch(patterns->items[i], name, 0) == 0)
-			return true;
-	}
-	return false;
+	const struct core *core = route->pim->core;
+	const struct static_route_config *entry = pim_route_static(route);
+
+	if (!entry)
+		entry = pim_range_on(core, &route->sg, in);
+	return entry ? entry : pim_range_on(core, &route->sg, pim_range_flow_input(route));
 }
 
 /* Nobody joins a static route, so `allow` does not apply to it. */
-static bool is_static_output(const struct pim_route *route, const struct iface *iface)
+bool pim_is_static_output(const struct static_route_config *entry, const struct sg *sg,
+			  const struct iface *iface)
 {
-	const struct static_route_config *entry = pim_route_static(route);
-
 	return entry && iface &&
-	       iface_refuses(iface, POLICY_FORWARD, &route->sg) != POLICY_REFUSED_BY_BOUNDARY &&
-	       matches_any(&entry->out, iface->link.name);
+	       iface_refuses(iface, POLICY_FORWARD, sg) != POLICY_REFUSED_BY_BOUNDARY &&
+	       static_route_has_output(entry, iface->link.name);
 }
 
-static size_t add_static_outputs(const struct pim_summary *summary, uint32_t *out, size_t count)
+static void add_static_outputs(struct pim_route *route, struct forwarding *forwarding)
 {
-	const struct pim_route *route = summary->route;
-	size_t dynamic_count = count;
+	const struct static_route_config *entry = pim_entry_static(route, forwarding->in);
+	size_t dynamic_count = forwarding->out_count;
+	uint32_t *out = route->pim->outputs;
 	struct iface *iface;
 
+	if (!entry)
+		return;
 	RB_FOREACH(iface, iface_tree, &route->pim->core->ifaces) {
 		uint32_t ifindex = iface->link.ifindex;
 
-		if (iface_is_active(iface) && ifindex != summary->path.ifindex &&
-		    is_static_output(route, iface) &&
+		if (iface_is_active(iface) && ifindex != forwarding->in &&
+		    pim_is_static_output(entry, &route->sg, iface) &&
 		    !bsearch(&ifindex, out, dynamic_count, sizeof(*out), ifindex_compare))
-			out[count++] = ifindex;
+			out[forwarding->out_count++] = ifindex;
 	}
-	qsort(out, count, sizeof(*out), ifindex_compare);
-	return count;
+	qsort(out, forwarding->out_count, sizeof(*out), ifindex_compare);
 }
 
 /*
@@ -65,6 +68,10 @@ static bool awaits_data(const struct pim_summary *summary)
 {
 	const struct pim_route *route = summary->route;
 
+	/* This keeps a (*,G) entry off XDP, which knows no ranges. */
+	if (sg_is_wildcard(&route->sg) &&
+	    config_find_range(route->pim->core->config, &route->sg, NULL))
+		return true;
 	if (summary->path.kind == PIM_PATH_UPLINK)
 		return false;
 	if (sg_is_wildcard(&route->sg))
@@ -97,9 +104,22 @@ static bool leads_back(const struct iface *out, uint32_t in)
 	return out->link.ifindex == in || (input && input->link.traits.split_horizon);
 }
 
-static bool is_screened(const struct pim_route *route, uint32_t in)
+/* A loop can only pass through a link with `sources` or `masquerade`, or outlast a raised TTL. */
+static bool is_screened(const struct pim_route *route, const struct forwarding *forwarding)
 {
-	return iface_refuses(core_iface(route->pim->core, in), POLICY_ACCEPT, &route->sg);
+	const struct core *core = route->pim->core;
+	const struct iface *in = core_iface(core, forwarding->in);
+
+	FOREACH_EDGE_LINK(edge, core)
+	{
+		if (edge == in ||
+		    (edge->config->masquerade &&
+		     bsearch(&edge->link.ifindex, forwarding->out, forwarding->out_count,
+			     sizeof(*forwarding->out), ifindex_compare)))
+			return true;
+	}
+	return iface_refuses(in, POLICY_ACCEPT, &route->sg) ||
+	       (in && policy_raises_ttl(iface_policy(in), &route->sg.group));
 }
 
 bool pim_entry_takes_output(const struct pim_route *route, const struct iface *out,
@@ -146,7 +166,6 @@ struct forwarding pim_route_derive(const struct pim_summary *summary)
 		.encapsulate = is_encapsulated(summary),
 	};
 
-	forwarding.screened = is_screened(route, forwarding.in);
 	/* RFC 7761 §4.2. */
 	if (shared || summary->join_desired || sg_is_wildcard(&route->sg))
 		add_tree_outputs(summary, shared, &forwarding);
@@ -155,19 +174,16 @@ struct forwarding pim_route_derive(const struct pim_summary *summary)
 		out[forwarding.out_count++] = route->uplink;
 		qsort(out, forwarding.out_count, sizeof(*out), ifindex_compare);
 	}
-	if (summary->path.kind == PIM_PATH_STATIC)
-		forwarding.out_count = add_static_outputs(summary, out, forwarding.out_count);
+	add_static_outputs(route, &forwarding);
 	return forwarding;
 }
 
 struct forwarding pim_route_forwarding(const struct pim_summary *summary)
 {
 	struct forwarding forwarding = pim_route_derive(summary);
-	uint32_t derived_in = forwarding.in;
 
 	pim_held_merge(summary, &forwarding);
-	if (forwarding.in != derived_in)
-		forwarding.screened = is_screened(summary->route, forwarding.in);
+	forwarding.screened = is_screened(summary->route, &forwarding);
 	return forwarding;
 }
 
@@ -175,15 +191,16 @@ bool pim_entry_restrict(const struct pim_route *route, struct forwarding *forwar
 {
 	const struct core *core = route->pim->core;
 	const struct forwarding old = *forwarding;
+	const struct static_route_config *entry = pim_entry_static(route, old.in);
 	uint32_t *out = route->pim->outputs;
 
-	forwarding->screened |= is_screened(route, old.in);
+	forwarding->screened |= is_screened(route, &old);
 	forwarding->out = out;
 	forwarding->out_count = 0;
 	for (size_t i = 0; i < MIN(old.out_count, core->config->limits.interfaces); i++) {
 		const struct iface *iface = core_iface(core, old.out[i]);
 
-		if (is_static_output(route, iface) ||
+		if (pim_is_static_output(entry, &route->sg, iface) ||
 		    pim_entry_takes_output(route, iface, forwarding))
 			out[forwarding->out_count++] = old.out[i];
 	}

@@ -20,3 +20,9 @@ bool pim_entry_takes_output(const struct pim_route *route, const struct iface *o
 			    struct forwarding *forwarding);
 /* Takes from an entry what the policy refuses, whatever the route's state. False if nothing is. */
 bool pim_entry_restrict(const struct pim_route *route, struct forwarding *forwarding);
+
+/* The exact static route or the range that adds outputs to a route with that input, or NULL. */
+const struct static_route_config *pim_entry_static(const struct pim_route *route, uint32_t in);
+/* Whether it sends that flow there. Both pointers may be NULL. */
+bool pim_is_static_output(const struct static_route_config *entry, const struct sg *sg,
+			  const struct iface *iface);

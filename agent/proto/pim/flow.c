@@ -2,12 +2,14 @@
 
 #include "lib/base/log.h"
 #include "proto/pim/assert.h"
+#include "proto/pim/attached.h"
 #include "proto/pim/downstream.h"
 #include "proto/pim/held.h"
 #include "proto/pim/light.h"
 #include "proto/pim/onset.h"
 #include "proto/pim/onset_source.h"
 #include "proto/pim/quotas.h"
+#include "proto/pim/range_flow.h"
 #include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
 #include "proto/pim/spt.h"
@@ -37,6 +39,7 @@ static void extend(struct pim_route *route, time_ms period_ms)
 static void end_flow(struct pim_route *route)
 {
 	timer_stop(&route->flow.timer);
+	pim_range_flow_end(route);
 	route->flow.accepted = false;
 	route->flow.expires_ms = 0;
 	route->pim->flow_count--;
@@ -129,10 +132,17 @@ static bool deserves_route(struct pim *pim, struct iface *iface, const struct sg
 {
 	struct sg wildcard = sg_wildcard(&sg->group);
 
+	if (pim_range_on(pim->core, sg, iface->link.ifindex)) {
+		if (pim_range_flow_has_room(pim, iface, sg))
+			return true;
+		iface_count(iface, COUNTER_RANGE_ONLY);
+		return false;
+	}
 	if (pim_route_find(pim, &wildcard))
 		return true;
 
-	struct pim_hop hop = pim_rpf_resolve(pim, &sg->source);
+	struct pim_hop hop =
+		pim_source_hop(pim->core, &sg->source, pim_rpf_resolve(pim, &sg->source));
 	return hop.local || (hop.connected && hop.ifindex == iface->link.ifindex);
 }
 
@@ -236,6 +246,7 @@ void pim_flow_data_arrived(struct pim *pim, struct iface *iface, const struct sg
 		check_for_shared_rival(pim_iface_on(iface, sg->group.family), &sg->group);
 		return;
 	}
+	pim_range_flow_arrived(route, iface);
 	pim_onset_reported(route, iface);
 	pim_flow_take_datagram(route, iface);
 }

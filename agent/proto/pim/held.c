@@ -6,11 +6,13 @@
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "proto/member/settings.h"
+#include "proto/pim/attached.h"
 #include "proto/pim/entry.h"
 #include "proto/pim/extension.h"
 #include "proto/pim/flow.h"
 #include "proto/pim/light.h"
 #include "proto/pim/outbox.h"
+#include "proto/pim/range_flow.h"
 #include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
 #include "proto/pim/spt.h"
@@ -247,6 +249,7 @@ void pim_held_adopt(struct pim *pim, const struct sg *sg, const struct forwardin
 	pim_settle_later(route);
 	pim_held_release(route);
 	hold(route, forwarding);
+	pim_range_flow_adopt(route, forwarding->in);
 	/* The entry forwards from the take-over on, and in a large table it is settled much later.
 	 */
 	if (pim_entry_restrict(route, &allowed) && !platform->route_set(platform, sg, &allowed))
@@ -267,14 +270,14 @@ void pim_held_release(struct pim_route *route)
 /* Where both trees come in on one link from different routers, data decides as it did before. */
 static bool was_on_source_tree(struct pim_route *route)
 {
-	const struct pim_hop *hop = route->rpf ? &route->rpf->hop : NULL;
+	struct pim_hop hop = pim_route_hop(route);
 	const struct pim_route *shared = pim_shared_route(route);
 	const struct pim_hop *other = shared && shared->rpf ? &shared->rpf->hop : NULL;
 
-	if (!hop || !hop->ifindex || hop->ifindex != route->held->in)
+	if (!hop.ifindex || hop.ifindex != route->held->in)
 		return false;
-	return hop->connected || !other || other->ifindex != hop->ifindex ||
-	       (hop->incarnation && hop->incarnation == other->incarnation);
+	return hop.connected || !other || other->ifindex != hop.ifindex ||
+	       (hop.incarnation && hop.incarnation == other->incarnation);
 }
 
 void pim_held_restore(struct pim_route *route)
@@ -289,7 +292,7 @@ void pim_held_restore(struct pim_route *route)
 
 	struct iface *in = core_iface(core, held->in);
 	if (held->alive && in &&
-	    (route->rpf->hop.connected || (pim_has_shared_tree(route) && held->out_count)))
+	    (pim_route_hop(route).connected || (pim_has_shared_tree(route) && held->out_count)))
 		pim_flow_keep_alive(route->pim, in, &route->sg,
 				    pim_settings(core->config)->keepalive_period_ms);
 }

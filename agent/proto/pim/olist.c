@@ -10,6 +10,7 @@
 #include "lib/wire/pim_assert.h"
 #include "proto/pim/discovery.h"
 #include "proto/pim/held.h"
+#include "proto/pim/range_flow.h"
 #include "proto/pim/reliable_peer.h"
 #include "proto/pim/settings.h"
 #include "proto/pim/uplink.h"
@@ -146,11 +147,14 @@ static bool is_dr(const struct pim_summary *summary, const struct pim_view *view
 	return pim_i_am_dr(view->iface, summary->route->sg.group.family);
 }
 
-/* pim_include(*,G) (-) pim_exclude(S,G), before a (*,G) Assert that was lost. */
+/*
+ * RFC: pim_include(*,G) (-) pim_exclude(S,G), before a (*,G) Assert that was lost. Ours: no other
+ * router can serve those who ask for our masquerading address.
+ */
 static bool serves_any_source(const struct pim_summary *summary, const struct pim_view *view)
 {
 	return view->interest == MEMBER_ANY_SOURCE &&
-	       (is_dr(summary, view) ||
+	       (is_dr(summary, view) || view->asks_for_us ||
 		has_won(is_wildcard(summary) ? view->branch : view->shared_branch));
 }
 
@@ -164,7 +168,8 @@ static bool inherits(const struct pim_summary *summary, const struct pim_view *v
 /* RFC: pim_include(S,G). Ours: any-source members too, on a link where we have won the source. */
 static bool serves_source(const struct pim_summary *summary, const struct pim_view *view)
 {
-	return (view->interest == MEMBER_REQUESTED && is_dr(summary, view)) ||
+	return (view->interest == MEMBER_REQUESTED &&
+		(is_dr(summary, view) || view->asks_for_us)) ||
 	       (has_won(view->branch) && view->interest != MEMBER_NONE &&
 		view->interest != MEMBER_EXCLUDED);
 }
@@ -200,7 +205,7 @@ static bool source_is_known(const struct pim_summary *summary)
 	return route->flow.accepted ||
 	       /* Ours: it is attached, configured, announced, or was in use before a restart. */
 	       summary->path.connected || kind == PIM_PATH_STATIC || summary->discovered ||
-	       pim_held_on_own_tree(route);
+	       pim_range_flow_input(route) || pim_held_on_own_tree(route);
 }
 
 /*

@@ -3,6 +3,8 @@
 #include "proto/pim/entry.h"
 #include "proto/pim/extension.h"
 #include "proto/pim/onset.h"
+#include "proto/pim/range_flow.h"
+#include "proto/pim/static_ranges.h"
 
 /* From the first Join, for the others to merge with its branch. */
 #define JOIN_WAIT_MS 100
@@ -47,7 +49,8 @@ static bool expects_joins(const struct pim_route *route)
 static bool review(struct pim_onset *onset, const struct pim_summary *summary,
 		   struct forwarding *forwarding)
 {
-	return summary->path.connected && forwarding->in == onset->in;
+	return (summary->path.connected || pim_range_flow_input(summary->route)) &&
+	       forwarding->in == onset->in;
 }
 
 /* Hosts that join from now on are not owed what was sent before. */
@@ -141,19 +144,29 @@ static const struct pim_onset_kind source_kind = {
 	.tick = tick,
 };
 
-/* What has served the datagram: the route's own entry, or else its group's. */
-static bool add_served_outputs(struct pim_onset *onset)
+/* What has served the datagram: the route's own entry, or else a range, or else its group's. */
+static struct forwarding served_by(const struct pim_onset *onset)
 {
 	struct pim_route *route = onset->route;
+	struct pim *pim = route->pim;
 	struct sg wildcard = sg_wildcard(&route->sg.group);
-	struct pim_route *serving =
-		route->installed ? route : pim_route_find(route->pim, &wildcard);
+	struct pim_route *serving = route->installed ? route : pim_route_find(pim, &wildcard);
+	const struct static_route_config *range = pim_range_on(pim->core, &route->sg, onset->in);
 
+	if (range && !route->installed)
+		return (struct forwarding){.out = pim->outputs,
+					   .out_count = pim_static_range_outputs(pim, range)};
 	if (!serving || !serving->installed)
-		return true;
+		return (struct forwarding){0};
 
 	struct pim_summary summary = pim_summarize(serving);
-	struct forwarding forwarding = pim_route_forwarding(&summary);
+	return pim_route_forwarding(&summary);
+}
+
+static bool add_served_outputs(struct pim_onset *onset)
+{
+	struct forwarding forwarding = served_by(onset);
+
 	for (size_t i = 0; i < forwarding.out_count; i++) {
 		struct pim_onset_output output = {forwarding.out[i], .stage = PIM_ONSET_IN_ENTRY};
 

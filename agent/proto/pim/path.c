@@ -1,20 +1,10 @@
 #include "proto/pim/path.h"
 
-#include <string.h>
-
+#include "proto/pim/attached.h"
+#include "proto/pim/range_flow.h"
 #include "proto/pim/settings.h"
 #include "proto/pim/static_routes.h"
-
-static uint32_t active_ifindex_named(struct core *core, const char *name)
-{
-	struct iface *iface;
-
-	RB_FOREACH(iface, iface_tree, &core->ifaces) {
-		if (iface_is_active(iface) && strcmp(iface->link.name, name) == 0)
-			return iface->link.ifindex;
-	}
-	return 0;
-}
+#include "proto/pim/view.h"
 
 /* A source on the router is attached to the link that has its address, or else where it sends. */
 static uint32_t own_source_ifindex(const struct pim_route *route)
@@ -36,7 +26,7 @@ static uint32_t own_source_ifindex(const struct pim_route *route)
 /* The route's hop, as far as its group may come that way. */
 static struct pim_path unicast_path(const struct pim_route *route)
 {
-	struct pim_hop hop = route->rpf ? route->rpf->hop : (struct pim_hop){0};
+	struct pim_hop hop = pim_route_hop(route);
 
 	if (hop.local && !sg_is_wildcard(&route->sg)) {
 		hop.ifindex = own_source_ifindex(route);
@@ -75,19 +65,11 @@ static bool takes_uplink(const struct pim_route *route, const struct pim_path *u
 		!(unicast->incarnation && need == PIM_PATH_JOIN_DESIRED));
 }
 
-struct pim_path pim_path_choose(const struct pim_route *route, enum pim_path_need need)
+static struct pim_path dynamic_path(const struct pim_route *route, enum pim_path_need need)
 {
 	struct core *core = route->pim->core;
 	struct pim_path path = unicast_path(route);
-	const struct static_route_config *entry = pim_route_static(route);
 
-	if (entry) {
-		uint32_t in = active_ifindex_named(core, entry->in);
-
-		return (struct pim_path){.kind = PIM_PATH_STATIC,
-					 .ifindex = in,
-					 .connected = path.connected && path.ifindex == in};
-	}
 	if (takes_uplink(route, &path, need))
 		return (struct pim_path){
 			.kind = PIM_PATH_UPLINK,
@@ -100,4 +82,50 @@ struct pim_path pim_path_choose(const struct pim_route *route, enum pim_path_nee
 	else
 		path.kind = path.connected ? PIM_PATH_CONNECTED : PIM_PATH_RPF;
 	return path;
+}
+
+/*
+ * A range only adds outputs to a flow that comes the way that PIM or the proxy would draw it, so
+ * that they go on drawing it. The range names the input if the flow arrives elsewhere, or if
+ * nothing else could supply it.
+ */
+static const struct static_route_config *range_for_input(const struct pim_route *route,
+							 const struct pim_path *dynamic)
+{
+	const struct core *core = route->pim->core;
+
+	if (!core->config->ranges.count || sg_is_wildcard(&route->sg))
+		return NULL;
+
+	uint32_t in = pim_range_flow_input(route);
+	bool supplied = dynamic->kind != PIM_PATH_RPF || dynamic->incarnation;
+	if (in) {
+		const struct pim_route *shared = pim_shared_route(route);
+
+		if ((supplied && dynamic->ifindex == in) ||
+		    (shared && pim_route_hop(shared).ifindex == in))
+			return NULL;
+		return pim_range_on(core, &route->sg, in);
+	}
+	if (supplied || pim_has_shared_tree(route))
+		return NULL;
+
+	const struct static_route_config *on_way = pim_range_on(core, &route->sg, dynamic->ifindex);
+	return on_way ? on_way : config_find_range(core->config, &route->sg, NULL);
+}
+
+struct pim_path pim_path_choose(const struct pim_route *route, enum pim_path_need need)
+{
+	struct pim_path path = dynamic_path(route, need);
+	const struct static_route_config *entry = pim_route_static(route);
+
+	if (!entry && !(entry = range_for_input(route, &path)))
+		return path;
+
+	const struct iface *iface = core_active_iface_named(route->pim->core, entry->in);
+	uint32_t in = iface ? iface->link.ifindex : 0;
+	return (struct pim_path){.kind = PIM_PATH_STATIC,
+				 .ifindex = in,
+				 .connected = path.connected && path.ifindex == in,
+				 .entry = entry};
 }

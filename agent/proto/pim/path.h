@@ -22,6 +22,7 @@ struct pim_path {
 	uint64_t incarnation;
 	uint32_t preference;
 	uint32_t metric;
+	const struct static_route_config *entry; /* that makes it STATIC, or NULL */
 };
 
 /* A group's uplink is the last resort, so the choice depends on what PIM could do without it. */

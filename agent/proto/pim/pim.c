@@ -13,6 +13,7 @@
 #include "proto/pim/receive.h"
 #include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
+#include "proto/pim/static_ranges.h"
 #include "proto/pim/static_routes.h"
 #include "proto/protocol.h"
 
@@ -31,6 +32,7 @@ static void destroy(void *self)
 
 	while (!RB_EMPTY(&pim->routes.tree))
 		pim_route_free(RB_ROOT(&pim->routes.tree));
+	pim_static_ranges_free(pim);
 	pim_held_free(pim);
 	pim_outboxes_finish(pim);
 	timer_stop(&pim->routes.retry_timer);
@@ -57,6 +59,7 @@ static void *create(struct core *core)
 	pim_settle_init(pim);
 	pim_rpf_init(pim);
 	pim_held_init(pim);
+	pim_static_ranges_init(pim);
 	pim->outputs = core_alloc(core, core->config->limits.interfaces * sizeof(*pim->outputs));
 	if (pim->outputs && pim_static_routes_init(pim))
 		return pim;
@@ -68,12 +71,13 @@ static void links_changed(void *self)
 {
 	struct pim *pim = self;
 
-	/* Static routes name their interfaces; all others learn of a change through their state. */
-	if (pim->core->config->static_route_count)
+	/* These settings name links. All else learns of a change through its state. */
+	if (pim->core->config->static_route_count || pim->core->edge_links)
 		pim_settle_all(pim);
+	pim_static_ranges_review(pim);
 }
 
-static void members_changed(void *self, const struct sg *sg)
+void pim_members_changed(void *self, const struct sg *sg)
 {
 	struct pim *pim = self;
 	struct pim_route *named = pim_route_get(pim, sg);
@@ -114,6 +118,11 @@ static void reconfigured(void *self, const struct config *old)
 	/* All else is derived: a route whose inputs are the same settles to what it was. */
 	pim_rpf_changed(pim, NULL);
 	pim_rps_changed(pim);
+}
+
+static bool is_reconfiguring(const void *self)
+{
+	return pim_static_routes_pending(self) || pim_static_ranges_pending(self);
 }
 
 static void set_up_link(const struct iface_config *config, struct link_setup *setup)
@@ -226,13 +235,13 @@ const struct protocol pim_protocol = {
 	.links_changed = links_changed,
 	.policy_changed = pim_policy_changed,
 	.unicast_changed = unicast_changed,
-	.members_changed = members_changed,
+	.members_changed = pim_members_changed,
 	.source_changed = pim_source_changed,
 	.survey_reload = pim_static_routes_survey,
 	.check_reload = pim_static_routes_check,
 	.switched = pim_static_routes_switch,
 	.reconfigured = reconfigured,
-	.is_reconfiguring = pim_static_routes_pending,
+	.is_reconfiguring = is_reconfiguring,
 	.receive = receive,
 	.receive_unicast = receive_unicast,
 	.own_group_changed = own_group_changed,
@@ -240,4 +249,5 @@ const struct protocol pim_protocol = {
 	.onset_copied = pim_onset_copied,
 	.adopt_route = adopt_route,
 	.adopt_neighbor = adopt_neighbor,
+	.take_over = pim_static_ranges_finish,
 };

@@ -75,6 +75,18 @@ struct pim_static_table {
 	struct sg retire_from;
 };
 
+/* Owned by static_ranges.c. */
+struct pim_range_table {
+	RB_HEAD(pim_range_tree, pim_range) installed;
+	struct timer timer; /* runs during a pass, and until one that failed is repeated */
+	uint32_t pass;      /* counts them */
+	size_t next_rank;   /* of the range to be set next */
+	struct pim_range *check_next; /* then, of those that may have to go */
+	bool again;                   /* something has changed since the pass began */
+	bool failed;                  /* the data plane has refused a range during the pass */
+	bool retrying;                /* it did during the last one */
+};
+
 /* Owned by onset.c. */
 struct pim_onset_totals {
 	size_t count;
@@ -89,16 +101,21 @@ struct pim {
 	struct pim_rpf_table rpfs;
 	struct pim_held_table held;
 	struct pim_static_table statics;
+	struct pim_range_table ranges;
 	struct pim_onset_totals onsets;
 	SLIST_HEAD(, pim_extension) extensions;
 	size_t neighbor_size; /* with what the extensions keep behind a neighbour */
 	LIST_HEAD(, pim_outbox) dropped_outboxes; /* until their entries have been freed */
 	size_t flow_count;
+	size_t range_flow_count;
 	size_t join_count;
 	uint32_t rp_generation; /* counts the changes of the group-to-RP mapping */
 	uint64_t incarnations;  /* numbers each start of a neighbour or a PORT session */
 	uint32_t *outputs;      /* room for pim_route_forwarding's result */
 };
+
+/* What hosts want of that source may have changed; with a (*,G), of every source. */
+void pim_members_changed(void *self, const struct sg *sg);
 
 static inline struct pim *pim_instance(const struct core *core)
 {

@@ -2,9 +2,9 @@
 
 #include "proto/config/config.h"
 #include "proto/pim/downstream.h"
+#include "proto/pim/entry.h"
 #include "proto/pim/held.h"
 #include "proto/pim/settle.h"
-#include "proto/pim/static_routes.h"
 #include "proto/pim/sweep.h"
 
 static void drop_refused_joins(const struct pim_sweep *sweep, struct pim_branch *branch)
@@ -36,21 +36,13 @@ static bool is_newer_at(uint32_t ifindex, const struct pim_route *route)
 	return is_newer(core_iface(route->pim->core, ifindex), route);
 }
 
-static bool has_output(const struct static_route_config *route, const struct iface *iface)
-{
-	bool named = false;
-
-	for (size_t i = 0; !named && i < route->out.count; i++)
-		named = config_name_matches(route->out.items[i], iface->link.name);
-	return named;
-}
-
-static bool static_output_has_changed(const struct pim_route *route)
+static bool static_output_has_changed(const struct pim_route *route,
+				      const struct static_route_config *entry)
 {
 	struct iface *iface;
 
 	RB_FOREACH(iface, iface_tree, &route->pim->core->ifaces) {
-		if (is_newer(iface, route) && has_output(pim_route_static(route), iface))
+		if (is_newer(iface, route) && static_route_has_output(entry, iface->link.name))
 			return true;
 	}
 	return false;
@@ -74,5 +66,7 @@ bool pim_route_policy_has_changed(struct pim_route *route)
 		if (is_newer(view.iface, route))
 			return true;
 	}
-	return pim_route_static(route) && static_output_has_changed(route);
+
+	const struct static_route_config *entry = pim_entry_static(route, path.ifindex);
+	return entry && static_output_has_changed(route, entry);
 }

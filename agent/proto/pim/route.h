@@ -95,7 +95,8 @@ struct pim_route {
 	struct pim *pim;
 	struct sg sg;
 	bool dirty;
-	bool installed; /* the platform has an entry, though maybe an old one */
+	bool installed;             /* the platform has an entry, though maybe an old one */
+	uint32_t masquerade_digest; /* owned by masquerade.c */
 	time_ms created_ms;
 
 	struct addr rp;  /* RP(G); unspecified if it has none */
@@ -108,6 +109,7 @@ struct pim_route {
 	struct pim_branch_tree branches;                /* by ifindex */
 	struct pim_upstream upstream;
 	struct pim_flow flow;
+	struct pim_range_flow *range_flow; /* NULL unless it has arrived on a range's input */
 	struct pim_held *held;   /* NULL unless it was adopted and is being learned again */
 	struct pim_onset *onset; /* NULL unless its first datagrams pass through the agent */
 	bool had_supplier;       /* when it last settled: an attached source, or a router to join */

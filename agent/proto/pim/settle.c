@@ -2,10 +2,12 @@
 
 #include "lib/base/log.h"
 #include "proto/pim/assert.h"
+#include "proto/pim/attached.h"
 #include "proto/pim/discovery.h"
 #include "proto/pim/entry.h"
 #include "proto/pim/extension.h"
 #include "proto/pim/held.h"
+#include "proto/pim/masquerade.h"
 #include "proto/pim/onset.h"
 #include "proto/pim/onset_switch.h"
 #include "proto/pim/policy_change.h"
@@ -130,8 +132,8 @@ static void install(const struct pim_summary *summary)
 /* What came through a path that has gone says nothing about the new one. */
 static void note_supplier(struct pim_route *route)
 {
-	bool has_supplier = route->rpf && !pim_route_static(route) &&
-			    (route->rpf->hop.connected || route->rpf->hop.incarnation);
+	struct pim_hop hop = pim_route_hop(route);
+	bool has_supplier = !pim_route_static(route) && (hop.connected || hop.incarnation);
 
 	if (route->had_supplier && !has_supplier)
 		route->stale_packets = pim_route_packets(route);
@@ -169,6 +171,7 @@ void pim_settle_now(struct pim_route *route)
 	}
 	mark_clean(route);
 	free_empty_branches(route);
+	pim_masquerade_settle(route);
 	if (sg_is_wildcard(&route->sg) && (had_shared_tree || pim_has_shared_tree(route))) {
 		pim_discover_at_rp(&summary);
 		settle_sources_later(route);

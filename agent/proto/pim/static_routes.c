@@ -47,18 +47,18 @@ bool pim_static_routes_survey(void *self, const struct config *next, struct relo
 {
 	struct pim *pim = self;
 	const struct config *old = pim->core->config;
-	size_t end = old->static_route_count + next->static_route_count;
+	size_t end = old->exact_routes.count + next->exact_routes.count;
 
 	for (int i = 0; i < CORE_SLICE && survey->place < end; i++, survey->place++) {
-		if (survey->place < old->static_route_count) {
-			survey_old(pim, next, &config_static_route_at(old, survey->place)->sg,
-				   survey);
+		if (survey->place < old->exact_routes.count) {
+			survey_old(pim, next,
+				   &static_route_at(&old->exact_routes, survey->place)->sg, survey);
 			continue;
 		}
 
-		size_t rank = survey->place - old->static_route_count;
+		size_t rank = survey->place - old->exact_routes.count;
 		survey->routes_coming +=
-			!pim_route_find(pim, &config_static_route_at(next, rank)->sg);
+			!pim_route_find(pim, &static_route_at(&next->exact_routes, rank)->sg);
 	}
 	return survey->place < end;
 }
@@ -99,7 +99,8 @@ static void retire_next(struct pim *pim)
 static int make_next(struct pim *pim)
 {
 	struct pim_static_table *table = &pim->statics;
-	const struct sg *sg = &config_static_route_at(pim->core->config, table->next_rank)->sg;
+	const struct sg *sg =
+		&static_route_at(&pim->core->config->exact_routes, table->next_rank)->sg;
 	bool missing = !pim_route_find(pim, sg);
 
 	table->held_up = missing && !pim_route_get(pim, sg);
@@ -118,7 +119,7 @@ static void catch_up_slice(struct timer *timer)
 		if (table->retiring) {
 			retire_next(pim);
 			spent++;
-		} else if (table->next_rank < pim->core->config->static_route_count) {
+		} else if (table->next_rank < pim->core->config->exact_routes.count) {
 			spent += make_next(pim);
 		} else {
 			return;
@@ -153,8 +154,8 @@ bool pim_static_routes_init(struct pim *pim)
 	const struct config *config = pim->core->config;
 
 	timer_init(&pim->statics.timer, catch_up_slice);
-	for (size_t i = 0; i < config->static_route_count; i++) {
-		if (!pim_route_get(pim, &config->static_routes[i].sg))
+	for (size_t i = 0; i < config->exact_routes.count; i++) {
+		if (!pim_route_get(pim, &static_route_at(&config->exact_routes, i)->sg))
 			return false;
 	}
 	return true;

@@ -1,6 +1,6 @@
 /*
- * The configuration's static routes. A route looks its entry up, so a reload changes all of them at
- * one stroke. Counting the room, dropping old routes and making new ones go in slices.
+ * The configuration's exact static routes. A route looks its entry up, so a reload changes all of
+ * them at one stroke. Counting the room, dropping old routes and making new ones go in slices.
  */
 #pragma once
 

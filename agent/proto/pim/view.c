@@ -1,8 +1,9 @@
 #include "proto/pim/view.h"
 
 #include "proto/config/config.h"
+#include "proto/pim/masquerade.h"
 
-struct pim_route *pim_shared_route(struct pim_route *route)
+struct pim_route *pim_shared_route(const struct pim_route *route)
 {
 	if (!pim_has_shared_tree(route) || sg_is_wildcard(&route->sg))
 		return NULL;
@@ -15,9 +16,11 @@ struct pim_walk pim_walk_start(struct pim_route *route)
 {
 	struct pim_route *shared = pim_shared_route(route);
 
-	return (struct pim_walk){route, RB_MIN(pim_branch_tree, &route->branches),
-				 shared ? RB_MIN(pim_branch_tree, &shared->branches) : NULL,
-				 member_group_first(route->pim->member, &route->sg.group)};
+	return (struct pim_walk){
+		route, RB_MIN(pim_branch_tree, &route->branches),
+		shared ? RB_MIN(pim_branch_tree, &shared->branches) : NULL,
+		member_group_first(route->pim->member, &route->sg.group),
+		pim_masquerade_next_asking(route->pim, route->pim->core->edge_links, &route->sg)};
 }
 
 /* Takes the next branch if it is on that interface. */
@@ -43,6 +46,8 @@ bool pim_walk_next(struct pim_walk *walk, struct pim_view *view)
 		ifindex = MIN(ifindex, walk->branch->ifindex);
 	if (walk->shared_branch)
 		ifindex = MIN(ifindex, walk->shared_branch->ifindex);
+	if (walk->asking)
+		ifindex = MIN(ifindex, walk->asking->link.ifindex);
 	*view = (struct pim_view){0};
 	view->branch = take_branch(&walk->branch, ifindex, view);
 	view->shared_branch = take_branch(&walk->shared_branch, ifindex, view);
@@ -51,6 +56,17 @@ bool pim_walk_next(struct pim_walk *walk, struct pim_view *view)
 		if (!iface_refuses(member_iface, POLICY_JOIN, sg))
 			view->interest = member_interest(walk->group, &sg->source);
 		walk->group = member_group_next(walk->group);
+	}
+	if (view->interest == MEMBER_ANY_SOURCE && member_iface->is_edge &&
+	    pim_masquerade_interest(walk->route->pim, member_iface, &sg->group) == MEMBER_EXCLUDED)
+		view->interest = MEMBER_NONE;
+	if (walk->asking && walk->asking->link.ifindex == ifindex) {
+		view->iface = walk->asking;
+		if (view->interest != MEMBER_REQUESTED)
+			view->interest = MEMBER_ANY_SOURCE;
+		view->asks_for_us = true;
+		walk->asking =
+			pim_masquerade_next_asking(walk->route->pim, walk->asking->next_edge, sg);
 	}
 	return view->iface;
 }

@@ -8,6 +8,7 @@ struct pim_view {
 	struct pim_branch *branch;        /* or NULL */
 	struct pim_branch *shared_branch; /* of the (*,G) that an (S,G) inherits from, or NULL */
 	enum member_interest interest;    /* as far as the interface's policy lets it */
+	bool asks_for_us; /* that interest is in the address that the link masquerades with */
 };
 
 /* Visits the interfaces that have any of these, by ascending ifindex. */
@@ -16,10 +17,11 @@ struct pim_walk {
 	struct pim_branch *branch;
 	struct pim_branch *shared_branch;
 	const struct member_group *group;
+	struct iface *asking; /* for its masquerading address */
 };
 
 /* For an (S,G) whose group has a shared tree, the (*,G) if there is one. Otherwise NULL. */
-struct pim_route *pim_shared_route(struct pim_route *route);
+struct pim_route *pim_shared_route(const struct pim_route *route);
 
 struct pim_walk pim_walk_start(struct pim_route *route);
 bool pim_walk_next(struct pim_walk *walk, struct pim_view *view);

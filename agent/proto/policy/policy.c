@@ -74,6 +74,13 @@ enum policy_refusal policy_check(const struct link_policy *policy, enum policy_a
 	return POLICY_NOT_REFUSED;
 }
 
+bool policy_raises_ttl(const struct link_policy *policy, const struct addr *group)
+{
+	struct sg any = sg_wildcard(group);
+
+	return may_meet(span_of(policy, LIST_TTL_OVERRIDES), &any, POLICY_RAISE_TTL);
+}
+
 /* An IPv6 zone is a whole scope, whatever a group's flags. Only a scope's own rule holds that. */
 bool policy_bounds_range(const struct link_policy *policy, const struct prefix *groups)
 {

@@ -32,6 +32,8 @@ enum policy_refusal {
  */
 enum policy_refusal policy_check(const struct link_policy *policy, enum policy_act act,
 				 const struct sg *sg);
+/* Whether ttl-override lists the group. */
+bool policy_raises_ttl(const struct link_policy *policy, const struct addr *group);
 /* Whether one boundary holds a whole range of groups, such as a BSR's zone. */
 bool policy_bounds_range(const struct link_policy *policy, const struct prefix *groups);
 

@@ -1,5 +1,6 @@
 /* An interface's boundaries, allow-send and ttl-override. */
 #include "proto/policy/settings.h"
+#include "lib/base/log.h"
 #include "lib/config/rows.h"
 #include "proto/policy/policy.h"
 
@@ -36,4 +37,16 @@ bool finish_policy(struct scope *scope, struct policy_settings *policy)
 		return true;
 	policy->compiled = link_policy_compile(policy, &error);
 	return policy->compiled || scope_fail(scope, &policy->allow, "%s", error.text);
+}
+
+void policy_log_warnings(const struct policy_settings *policy, const char *interface)
+{
+	for (size_t i = 0; i < policy->ttl_override_count; i++) {
+		const struct prefix *groups = &policy->ttl_overrides[i].group;
+
+		if (prefix_is_link_local_groups(groups))
+			log_warning("%s: ttl-override has no effect on %s, which is link-local and "
+				    "never routed; for mDNS use \"reflect: [mdns]\"",
+				    interface, PREFIX_TEXT(groups));
+	}
 }

@@ -50,6 +50,8 @@ extern const struct section ttl_override_section;
 	FIELD(owner, field, struct rule_list), .section = &rule_section, .is_list = true
 
 bool finish_policy(struct scope *scope, struct policy_settings *policy);
+/* Of what is accepted, and has no effect. */
+void policy_log_warnings(const struct policy_settings *policy, const char *interface);
 
 /*
  * For a protocol's own filter, such as pfm.accept, which holds on every link. The first rule that

@@ -206,6 +206,26 @@ static void announce_policy(struct router *router, struct iface *iface,
 	PROTOCOLS_NOTIFY(&router->core, policy_changed, iface, old);
 }
 
+static bool is_edge(const struct iface *iface)
+{
+	return iface->config && (iface->config->sources.count || iface->config->masquerade);
+}
+
+static void set_config(struct iface *iface, const struct iface_config *config)
+{
+	struct iface **place = &iface->core->edge_links;
+
+	iface->config = config;
+	if (iface->is_edge == is_edge(iface))
+		return;
+	while (*place && (*place)->link.ifindex < iface->link.ifindex)
+		place = &(*place)->next_edge;
+	iface->is_edge = !iface->is_edge;
+	if (iface->is_edge)
+		iface->next_edge = *place;
+	*place = iface->is_edge ? iface : iface->next_edge;
+}
+
 static void reconcile(struct router *router, struct iface *iface)
 {
 	const struct iface_config *config = router_settings_of(iface);
@@ -215,7 +235,7 @@ static void reconcile(struct router *router, struct iface *iface)
 
 	if (!config)
 		disable(router, iface);
-	iface->config = config;
+	set_config(iface, config);
 	if (config && must_wait(iface)) {
 		wait_for_turn(router, iface);
 	} else if (!config || enable(router, iface, &error)) {
@@ -350,6 +370,7 @@ static void take_all_but_addresses(struct iface *iface, const struct link *link)
 static void free_iface(struct router *router, struct iface *iface)
 {
 	disable(router, iface);
+	set_config(iface, NULL);
 	router_macvlans_detach(iface);
 	RB_REMOVE(iface_tree, &router->core.ifaces, iface);
 	router_drop_addresses(router, iface);

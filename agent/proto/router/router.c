@@ -133,6 +133,11 @@ void router_adopt_route(struct router *router, const struct sg *sg,
 	PROTOCOLS_NOTIFY(&router->core, adopt_route, sg, forwarding);
 }
 
+void router_take_over(struct router *router)
+{
+	PROTOCOLS_NOTIFY(&router->core, take_over);
+}
+
 void router_adopt_neighbor(struct router *router, uint32_t ifindex, const struct addr *address)
 {
 	PROTOCOLS_NOTIFY(&router->core, adopt_neighbor, ifindex, address);

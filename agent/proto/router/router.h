@@ -23,6 +23,8 @@ void router_hand_over(struct router *router);
 void router_adopt_route(struct router *router, const struct sg *sg,
 			const struct forwarding *forwarding);
 void router_adopt_neighbor(struct router *router, uint32_t ifindex, const struct addr *address);
+/* The platform is about to forward in that agent's place. Gives it now what no route has told. */
+void router_take_over(struct router *router);
 
 /* Counts a slice of what another configuration needs. Returns whether more is left to count. */
 bool router_survey(struct router *router, const struct config *config,

@@ -7,6 +7,7 @@
 enum entry_kind {
 	ENTRY_ROUTE,
 	ENTRY_RANGE,
+	ENTRY_STATIC_RANGE,
 	ENTRY_NEIGHBOR,
 };
 
@@ -105,6 +106,33 @@ static bool groups_set(struct platform *platform, enum group_class class,
 	return true;
 }
 
+static struct key key_of(const struct route_range *range)
+{
+	return (struct key){ENTRY_STATIC_RANGE,
+			    {range->source.addr, range->group.addr},
+			    range->in << 16 | range->source.length << 8 | range->group.length};
+}
+
+static bool range_set(struct platform *platform, const struct route_range *range,
+		      const uint32_t *out, size_t out_count)
+{
+	(void)platform;
+	for (size_t i = 0; i < out_count; i++)
+		require(out[i] != range->in && out[i] > (i ? out[i - 1] : 0));
+	if (!node_allows(REFUSE_ROUTES))
+		return false;
+	if (!find(key_of(range)))
+		set_present(key_of(range), true);
+	return true;
+}
+
+static void range_clear(struct platform *platform, const struct route_range *range)
+{
+	(void)platform;
+	if (find(key_of(range)))
+		set_present(key_of(range), false);
+}
+
 static bool neighbor_set(struct platform *platform, uint32_t ifindex, const struct addr *address,
 			 bool present)
 {
@@ -134,6 +162,8 @@ void plane_start(struct platform *platform)
 	platform->route_swap = route_set;
 	platform->route_clear = route_clear;
 	platform->route_packets = route_packets;
+	platform->range_set = range_set;
+	platform->range_clear = range_clear;
 	platform->groups_set = groups_set;
 	platform->neighbor_set = neighbor_set;
 }
@@ -152,6 +182,11 @@ void plane_hand_to(struct router *router)
 		if (entry->key.kind == ENTRY_ROUTE)
 			router_adopt_route(router, &entry->key.sg, &entry->forwarding);
 	}
+	RB_FOREACH_SAFE(entry, entry_tree, &entries, next) {
+		if (entry->key.kind == ENTRY_STATIC_RANGE)
+			set_present(entry->key, false);
+	}
+	router_take_over(router);
 }
 
 void plane_require_empty(void)

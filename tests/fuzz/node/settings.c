@@ -29,8 +29,11 @@ static const char *const top_level[][4] = {
 	 "limits: {routes: 24, rp-mappings: 2, scope-zones: 1, bfd-sessions: 1}",
 	 "limits: {routes: 4, interfaces: 3}"},
 	{"", "static-routes: [{source: 198.51.100.1, group: 232.0.0.1, in: eth1, out: 'eth*'}]",
-	 "static-routes: [{source: '3fff::1', group: 'ff1e:1::1', in: eth2, out: [eth1, eth4]}]",
-	 "static-routes: [{source: 10.0.1.100, group: 239.1.0.1, in: eth1, out: eth2}]"},
+	 "static-routes: [{source: '3fff::1', group: 'ff1e:1::1', in: eth2, out: [eth1, eth4]}, "
+	 "{group: 'ff1e::/16', in: eth1, out: 'eth*'}]",
+	 "static-routes: [{source: 10.0.1.100, group: 239.1.0.1, in: eth1, out: eth2}, "
+	 "{group: 239.0.0.0/8, in: eth1, out: eth3}, {source: 198.51.100.0/24, group: 224.0.0.0/4, "
+	 "in: eth2, out: 'eth*'}]"},
 	{"", "register: {packing: false}",
 	 "register: {suppression-time: 3s, probe-time: 1s, packed-probe-time: 2s}", ""},
 	{"", "spt-switch: never", "embedded-rp: false",
@@ -58,11 +61,11 @@ static const char *const modes[16] = {
 
 static const char *const options[16] = {
 	"",
-	"fast-leave: true",
+	"fast-leave: true, masquerade: true",
 	"fast-leave: true, max-memberships: 3",
-	"querier: false",
+	"querier: false, masquerade: true",
 	"igmp-version: 2, mld-version: 1",
-	"igmp-version: 1",
+	"igmp-version: 1, sources: [198.51.100.0/24, '::/0'], ttl-override: 239.1.0.0/16",
 	"robustness: 1, query-interval: 11s",
 	"dr-priority: 200, join-suppression: false",
 	"dr-priority: 0, max-neighbors: 1",

@@ -85,6 +85,21 @@ bool sim_forwards(const struct sim_port *port, struct sg sg)
 	return false;
 }
 
+bool sim_range_set(struct platform *platform, const struct route_range *range, const uint32_t *out,
+		   size_t out_count)
+{
+	struct sim_router *router = router_of(platform);
+
+	if (!router->refuses_entries)
+		sim_plane_range_set(&router->plane, range, out, out_count);
+	return !router->refuses_entries;
+}
+
+void sim_range_clear(struct platform *platform, const struct route_range *range)
+{
+	sim_plane_range_clear(&router_of(platform)->plane, range);
+}
+
 bool sim_groups_set(struct platform *platform, enum group_class class, const struct prefix *range,
 		    bool present)
 {

@@ -43,6 +43,9 @@ bool sim_route_swap(struct platform *platform, const struct sg *sg,
 		    const struct forwarding *forwarding);
 void sim_route_clear(struct platform *platform, const struct sg *sg);
 uint64_t sim_route_packets(struct platform *platform, const struct sg *sg);
+bool sim_range_set(struct platform *platform, const struct route_range *range, const uint32_t *out,
+		   size_t out_count);
+void sim_range_clear(struct platform *platform, const struct route_range *range);
 bool sim_groups_set(struct platform *platform, enum group_class class, const struct prefix *range,
 		    bool present);
 /* Its copies add to those of the last sim_send. */

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "lib/config/values.h"
 #include "proto/policy/policy.h"
 #include "xpimd/maps.h"
 
@@ -18,6 +19,7 @@ struct sim_plane_link {
 	size_t rule_count;
 	struct prefix *onlink;
 	size_t onlink_count;
+	struct prefix_list sources;
 };
 
 struct sim_entry {
@@ -34,13 +36,20 @@ struct sim_range {
 	struct prefix range;
 };
 
+struct sim_static_range {
+	LIST_ENTRY(sim_static_range) link;
+	struct route_range key;
+	struct sim_entry entry;
+};
+
 /* A datagram, and what the maps hold for it. */
 struct arrival {
 	struct sim_plane *plane;
 	const struct sim_plane_link *in;
 	const struct sg *sg;
-	struct sim_entry *entry; /* the (S,G) entry, or else the (*,G) entry, or NULL */
+	struct sim_entry *entry; /* the (S,G) entry, or else a range's, the (*,G) entry or NULL */
 	bool has_own_entry;
+	bool ranged;
 	bool attached; /* the source is on-link */
 };
 
@@ -104,6 +113,10 @@ void sim_plane_link_enable(struct sim_plane *plane, uint32_t ifindex,
 
 	free(link->rules);
 	link->rules = copy_of(rules, link->rule_count * sizeof(*rules));
+	free(link->sources.items);
+	link->sources = setup->sources ? *setup->sources : (struct prefix_list){0};
+	link->sources.items =
+		copy_of(link->sources.items, link->sources.count * sizeof(struct prefix));
 	link->enabled = true;
 	link->host_only = setup->host_only;
 	link->on_xdp = setup->dataplane != DATAPLANE_TC;
@@ -132,6 +145,14 @@ static struct sim_entry *find_entry(struct sim_plane *plane, const struct sg *sg
 	return RB_FIND(sim_entry_tree, &plane->entries, &key);
 }
 
+static void fill_entry(struct sim_entry *entry, const struct forwarding *forwarding)
+{
+	for (size_t i = 0; i < forwarding->out_count; i++)
+		entry->out[i] = forwarding->out[i];
+	entry->forwarding = *forwarding;
+	entry->forwarding.out = entry->out;
+}
+
 void sim_plane_route_set(struct sim_plane *plane, const struct sg *sg,
 			 const struct forwarding *forwarding)
 {
@@ -141,10 +162,44 @@ void sim_plane_route_set(struct sim_plane *plane, const struct sg *sg,
 		entry = copy_of(&(struct sim_entry){.sg = *sg}, sizeof(*entry));
 		RB_INSERT(sim_entry_tree, &plane->entries, entry);
 	}
-	for (size_t i = 0; i < forwarding->out_count; i++)
-		entry->out[i] = forwarding->out[i];
-	entry->forwarding = *forwarding;
-	entry->forwarding.out = entry->out;
+	fill_entry(entry, forwarding);
+}
+
+bool sim_plane_range_clear(struct sim_plane *plane, const struct route_range *key)
+{
+	struct sim_static_range *range;
+
+	LIST_FOREACH(range, &plane->static_ranges, link) {
+		if (range->key.in == key->in && !prefix_compare(&range->key.group, &key->group) &&
+		    !prefix_compare(&range->key.source, &key->source))
+			break;
+	}
+	if (!range)
+		return false;
+	LIST_REMOVE(range, link);
+	free(range);
+	return true;
+}
+
+void sim_plane_range_set(struct sim_plane *plane, const struct route_range *key,
+			 const uint32_t *out, size_t out_count)
+{
+	struct sim_static_range *range =
+		copy_of(&(struct sim_static_range){.key = *key}, sizeof(*range));
+
+	fill_entry(&range->entry,
+		   &(struct forwarding){.in = key->in, .out = out, .out_count = out_count});
+	sim_plane_range_clear(plane, key);
+	LIST_INSERT_HEAD(&plane->static_ranges, range, link);
+}
+
+void sim_plane_clear_static_ranges(struct sim_plane *plane)
+{
+	struct sim_static_range *range, *next;
+
+	LIST_FOREACH_SAFE(range, &plane->static_ranges, link, next)
+		free(range);
+	LIST_INIT(&plane->static_ranges);
 }
 
 bool sim_plane_route_clear(struct sim_plane *plane, const struct sg *sg)
@@ -212,6 +267,7 @@ void sim_plane_clear(struct sim_plane *plane)
 
 		free(link->rules);
 		free(link->onlink);
+		free(link->sources.items);
 		free(RB_REMOVE(sim_link_tree, &plane->links, link));
 	}
 	while (!RB_EMPTY(&plane->entries))
@@ -219,6 +275,7 @@ void sim_plane_clear(struct sim_plane *plane)
 	LIST_FOREACH_SAFE(range, &plane->ranges, link, next)
 		free(range);
 	LIST_INIT(&plane->ranges);
+	sim_plane_clear_static_ranges(plane);
 }
 
 /* One datagram. */
@@ -229,7 +286,23 @@ static bool is_on_link(const struct sim_plane_link *link, const struct addr *sou
 		if (prefix_contains(&link->onlink[i], source))
 			return true;
 	}
-	return false;
+	return prefix_list_contains(&link->sources, source);
+}
+
+static struct sim_entry *find_range(struct sim_plane *plane, uint32_t in, const struct sg *sg)
+{
+	struct sim_static_range *range, *best = NULL;
+
+	LIST_FOREACH(range, &plane->static_ranges, link) {
+		const struct route_range *key = &range->key;
+
+		if (key->in == in && prefix_contains(&key->group, &sg->group) &&
+		    prefix_contains(&key->source, &sg->source) &&
+		    (!best || 256 * key->group.length + key->source.length >
+				      256 * best->key.group.length + best->key.source.length))
+			best = range;
+	}
+	return best ? &best->entry : NULL;
 }
 
 /* RFC 3956 §4. The range has told the group's flags. */
@@ -326,7 +399,8 @@ static enum sim_verdict forward(const struct arrival *arrival, struct sim_outcom
 		const struct sim_plane_link *out = find_routed_link(arrival->plane, entry->out[i]);
 
 		outcome->gone_count += !out;
-		if (!out || out == arrival->in)
+		if (!out || out == arrival->in ||
+		    (arrival->ranged && policy_action_for(out, arrival->sg) == POLICY_BOUNDARY))
 			continue;
 		verdict = SIM_FORWARDED;
 		if (!out->host_only)
@@ -354,12 +428,14 @@ static enum sim_verdict check_rpf(const struct arrival *arrival, struct sim_outc
 /* A source with no entry of its own. If it is on-link, (*,G) serves it on any link. */
 static enum sim_verdict route_new_flow(const struct arrival *arrival, struct sim_outcome *outcome)
 {
-	if (arrival->entry && arrival->entry->forwarding.in && !arrival->attached)
+	bool served = arrival->ranged || (arrival->entry && arrival->attached);
+
+	if (!served && arrival->entry && arrival->entry->forwarding.in)
 		return check_rpf(arrival, outcome);
 	outcome->reported = true;
-	outcome->copied_in_onset = arrival->attached;
+	outcome->copied_in_onset = arrival->attached || arrival->ranged;
 	outcome->copied = arrival->attached && has_rp(arrival->plane, &arrival->sg->group);
-	return arrival->entry && arrival->attached ? forward(arrival, outcome) : SIM_NO_ROUTE;
+	return served ? forward(arrival, outcome) : SIM_NO_ROUTE;
 }
 
 static enum sim_verdict route(const struct arrival *arrival, struct sim_outcome *outcome)
@@ -396,6 +472,13 @@ static enum sim_verdict judge(struct sim_plane *plane, const struct sim_plane_li
 		.has_own_entry = own != NULL,
 		.attached = is_on_link(in, &sg->source),
 	};
+	struct sim_entry *range = own ? NULL : find_range(plane, in->ifindex, sg);
+
+	/* XDP knows no ranges, so a (*,G) entry that one overlaps must have `report`. */
+	if (range && policy_action_for(in, sg) == POLICY_ALLOW) {
+		arrival.entry = range;
+		arrival.ranged = outcome->ranged = true;
+	}
 	return route(&arrival, outcome);
 }
 

@@ -4,7 +4,8 @@
  * it and the programs the same state and datagrams.
  *
  * A datagram is only its (S,G): it is sound, fits every link, and has TTL to spare. No rate limit
- * applies, and a flow is reported every time that it is due, not twice a second.
+ * applies, and a flow is reported every time that it is due, not twice a second. It has no content
+ * by which an echo could be known, and keeps its source on a link that masquerades.
  */
 #pragma once
 
@@ -31,6 +32,7 @@ struct sim_plane {
 	RB_HEAD(sim_link_tree, sim_plane_link) links;
 	RB_HEAD(sim_entry_tree, sim_entry) entries;
 	LIST_HEAD(, sim_range) ranges;
+	LIST_HEAD(, sim_static_range) static_ranges;
 };
 
 struct sim_outcome {
@@ -41,6 +43,7 @@ struct sim_outcome {
 	bool reported;     /* to the core */
 	bool copied;       /* for a Register */
 	bool copied_in_onset;
+	bool ranged; /* a static range took it */
 };
 
 /* Also counts the datagram on the entry that takes it. */
@@ -54,7 +57,10 @@ void sim_plane_link_disable(struct sim_plane *plane, uint32_t ifindex);
 void sim_plane_route_set(struct sim_plane *plane, const struct sg *sg,
 			 const struct forwarding *forwarding);
 uint64_t sim_plane_route_packets(struct sim_plane *plane, const struct sg *sg);
-/* These two return false if they changed nothing. */
+void sim_plane_range_set(struct sim_plane *plane, const struct route_range *range,
+			 const uint32_t *out, size_t out_count);
+/* These three return false if they changed nothing. */
+bool sim_plane_range_clear(struct sim_plane *plane, const struct route_range *range);
 bool sim_plane_route_clear(struct sim_plane *plane, const struct sg *sg);
 bool sim_plane_groups_set(struct sim_plane *plane, enum group_class class,
 			  const struct prefix *range, bool present);
@@ -71,5 +77,7 @@ void sim_plane_visit_routes(struct sim_plane *plane,
 					  const struct forwarding *forwarding),
 			    void *context);
 
+/* A new agent does not adopt them. */
+void sim_plane_clear_static_ranges(struct sim_plane *plane);
 /* Frees all that it holds. */
 void sim_plane_clear(struct sim_plane *plane);

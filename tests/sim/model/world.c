@@ -267,6 +267,8 @@ void sim_start(struct sim_router *router)
 	pins->neighbor_count = 0;
 	report_links(router);
 	sim_adopt_routes(router);
+	sim_plane_clear_static_ranges(&router->plane);
+	router_take_over(router->router);
 }
 
 static void pin_neighbors(struct sim_port *port)
@@ -350,6 +352,7 @@ void sim_stop(struct sim_router *router)
 	router->router = NULL;
 	router->unattended = false;
 	cr_assert(LIST_EMPTY(&router->plane.ranges), "group ranges were left in the data plane");
+	cr_assert(LIST_EMPTY(&router->plane.static_ranges), "ranges were left in the data plane");
 	cr_assert_eq(router->entry_count, 0, "routes were left in the data plane");
 	for (size_t i = 0; i < router->port_count; i++) {
 		cr_assert(!router->ports[i]->enabled && !router->ports[i]->known_neighbors,
@@ -390,6 +393,8 @@ struct sim_router *sim_router(const char *yaml)
 		.route_swap = sim_route_swap,
 		.route_clear = sim_route_clear,
 		.route_packets = sim_route_packets,
+		.range_set = sim_range_set,
+		.range_clear = sim_range_clear,
 		.groups_set = sim_groups_set,
 		.send_data = sim_send_data,
 		.streams = &router->streams.platform,

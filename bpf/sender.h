@@ -1,0 +1,133 @@
+/* SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause */
+/*
+ * Who put a datagram on the link. Its source address does not tell, so a router is known by the MAC
+ * address of its PIM messages, or of an echo (echo.h). A link with no MAC addresses has one other
+ * end.
+ */
+#pragma once
+
+#include "events.h"
+#include "maps.h"
+
+#define ROUTER_SLOTS 1024
+#define ROUTER_WAYS 4
+/* A loop renews this with each turn. A host that was taken for a router by a race soon recovers. */
+#define ECHOING_ROUTER_MS 2000
+
+struct known_router {
+	__u32 sender;
+	__u32 echoed_ms;
+	struct neighbor_key as_neighbor; /* counts while that is a PIM neighbour */
+};
+
+MAP(known_routers, ARRAY, __u32, struct known_router, ROUTER_SLOTS, 0);
+
+static __always_inline __u32 time_ms(void)
+{
+	return bpf_ktime_get_ns() / 1000000;
+}
+
+/* A hash of the link, the family and the MAC address. */
+static __always_inline __u32 sender_of(struct __sk_buff *skb, __u32 ip_offset, __u32 ifindex,
+				       const struct packet *packet)
+{
+	__u64 mac = 0;
+
+	if (ip_offset && !(ifindex & PEER_IFINDEX_BIT))
+		bpf_skb_load_bytes(skb, offsetof(struct ethhdr, h_source), &mac, ETH_ALEN);
+	return hash_mix(hash_mix(0, (__u64)ifindex << 8 | packet->ip_version), mac);
+}
+
+static __always_inline struct known_router *router_slot(__u32 sender, int way)
+{
+	__u32 slot = (sender + way) % ROUTER_SLOTS;
+
+	return bpf_map_lookup_elem(&known_routers, &slot);
+}
+
+static __always_inline bool router_is_current(const struct known_router *router)
+{
+	return (router->echoed_ms && time_ms() - router->echoed_ms < ECHOING_ROUTER_MS) ||
+	       bpf_map_lookup_elem(&neighbors, &router->as_neighbor);
+}
+
+static __always_inline struct known_router *router_find(__u32 sender)
+{
+	for (int way = 0; way < ROUTER_WAYS; way++) {
+		struct known_router *router = router_slot(sender, way);
+
+		if (router && router->sender == sender)
+			return router;
+	}
+	return NULL;
+}
+
+/* Never in place of a current one, so that strangers cannot push a neighbour out. */
+static __always_inline struct known_router *router_find_or_add(__u32 sender)
+{
+	struct known_router *router = router_find(sender);
+
+	for (int way = 0; !router && way < ROUTER_WAYS; way++) {
+		router = router_slot(sender, way);
+		if (router && !router_is_current(router))
+			*router = (struct known_router){.sender = sender};
+		else
+			router = NULL;
+	}
+	return router;
+}
+
+/* For link-local PIM that the link admits. The agent may be about to make it a neighbour. */
+__noinline int sender_note_pim(struct __sk_buff *skb, __u32 ip_offset, __u32 ifindex,
+			       const struct packet *packet)
+{
+	struct known_router *router =
+		packet ? router_find_or_add(sender_of(skb, ip_offset, ifindex, packet)) : NULL;
+
+	if (router && !bpf_map_lookup_elem(&neighbors, &router->as_neighbor)) {
+		router->as_neighbor = (struct neighbor_key){ifindex, packet->ip_version, {}};
+		__builtin_memcpy(router->as_neighbor.address, packet->source,
+				 sizeof(packet->source));
+	}
+	return 0;
+}
+
+__noinline int sender_note_echo(__u32 sender)
+{
+	struct known_router *router = router_find_or_add(sender);
+
+	if (router)
+		router->echoed_ms = time_ms();
+	return 0;
+}
+
+static __always_inline bool is_from_neighbor(__u32 ifindex, const struct packet *packet)
+{
+	struct neighbor_key key = {ifindex, packet->ip_version, {}};
+
+	__builtin_memcpy(key.address, packet->source, sizeof(key.address));
+	return bpf_map_lookup_elem(&neighbors, &key);
+}
+
+/* Shared clones do not say whose they are, but only a router sends them. */
+static __always_inline bool mac_is_shared(const __u8 *mac)
+{
+	const __u8 shared[] = SHARED_MAC_PREFIX;
+
+	return mac[0] == shared[0] && mac[1] == shared[1] && mac[2] == shared[2];
+}
+
+__noinline int sender_is_router(struct __sk_buff *skb, __u32 ip_offset, __u32 ifindex,
+				const struct packet *packet)
+{
+	__u8 mac[ETH_ALEN] = {};
+
+	if (!packet || packet->from_stack)
+		return false;
+	if (ip_offset)
+		bpf_skb_load_bytes(skb, offsetof(struct ethhdr, h_source), mac, sizeof(mac));
+
+	const struct known_router *router = router_find(sender_of(skb, ip_offset, ifindex, packet));
+	return (router && router_is_current(router)) || mac_is_shared(mac) ||
+	       is_from_neighbor(ifindex, packet);
+}
