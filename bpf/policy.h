@@ -15,6 +15,7 @@ struct policy_search {
 	/* The loop writes these. */
 	__u32 action;
 	__u32 ttl;
+	__u32 exempt;
 };
 
 static long policy_try_rule(__u64 index, struct policy_search *search)
@@ -30,6 +31,10 @@ static long policy_try_rule(__u64 index, struct policy_search *search)
 		difference |= (addresses[i] ^ value[i]) & mask[i];
 	if (difference || (rule->ip_version && rule->ip_version != search->packet->ip_version))
 		return 0;
+	if (rule->action == POLICY_EXEMPT || (rule->action == POLICY_BOUNDARY && search->exempt)) {
+		search->exempt = true;
+		return 0;
+	}
 	if (rule->action != POLICY_RAISE_TTL) {
 		search->action = rule->action;
 		return 1;
@@ -58,7 +63,7 @@ static __always_inline bool raise_ttl(struct __sk_buff *skb, __u32 ip_offset,
 __noinline int policy_bounds(__u32 ifindex, const struct packet *packet)
 {
 	struct policy_search search = {bpf_map_lookup_elem(&policies, &ifindex), packet,
-				       POLICY_ALLOW + unknown_zero, unknown_zero};
+				       POLICY_ALLOW + unknown_zero, unknown_zero, unknown_zero};
 
 	if (!packet || !search.policy)
 		return false;
@@ -75,7 +80,7 @@ __noinline int policy_apply(struct __sk_buff *skb, __u32 ip_offset, const struct
 {
 	const struct interface *in = interface_find(ifindex);
 	struct policy_search search = {bpf_map_lookup_elem(&policies, &ifindex), packet,
-				       POLICY_ALLOW + unknown_zero, unknown_zero};
+				       POLICY_ALLOW + unknown_zero, unknown_zero, unknown_zero};
 
 	if (!packet)
 		return POLICY_DENY;

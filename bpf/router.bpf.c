@@ -21,6 +21,7 @@
 #include "register.h"
 #include "replicate.h"
 #include "route.h"
+#include "uplink.h"
 #include "yield.h"
 
 #define NEXT_PROGRAM TC_ACT_UNSPEC
@@ -323,6 +324,8 @@ static __always_inline int overhear_membership(struct __sk_buff *skb, __u32 ip_o
 		loop_back(skb, skb->ifindex, mark);
 	else if (!query && packet->from_stack)
 		deliver_membership(skb, ip_offset, out, packet);
+	if (out->is_uplink && packet->from_stack && uplink_holds_back(skb, ip_offset, packet))
+		return TC_ACT_SHOT;
 	return NEXT_PROGRAM;
 }
 

@@ -11,7 +11,7 @@ interfaces:
   - name: eth0
     #pim: full              # light: no Hellos; passive: only hosts are here, so no PIM
     #membership: true       # IGMP and MLD
-    #proxy: false           # true, without the two above: an uplink with only IGMP and MLD
+    #proxy: false           # receive, without the two above: an uplink with only IGMP and MLD
     #dataplane: auto        # xdp, or tc
     #dr-priority: 1         # the highest on a link serves its hosts
 
@@ -37,6 +37,10 @@ interfaces:
 
 # An example: source-specific groups besides 232.0.0.0/8 and ff3x::/32.
 #ssm-ranges: [239.232.0.0/16]
+
+# Examples: serve hosts that join a source-specific group without a source.
+#any-source-ranges: [232.0.7.0/24]
+#ssm-map: [{group: 232.0.8.0/24, sources: [203.0.113.5]}]
 
 # An example: forward a stream whether or not anyone has joined it.
 #static-routes:

@@ -14,6 +14,7 @@ IN_GUESTS = $(PYTHON) -m scripts.vm --jobs $(VM_JOBS) --timeout $(VM_TIMEOUT) --
 packages-vm:
 	@scripts/install-packages $(PACKAGES_vm)
 	@scripts/vm/fetch frr >/dev/null
+	@scripts/vm/fetch igmpproxy >/dev/null
 
 vm-programs: root packages-vm
 	@$(MAKE) $(IN_PARALLEL) $(NET_PROGRAMS) \

@@ -4,23 +4,33 @@
  * report comes last, by ifindex, group and source.
  */
 #include "control/show.h"
+#include "proto/config/config.h"
 #include "proto/member/status.h"
 #include "proto/proxy/state.h"
 
 static void add_membership(struct answer *answer, const struct member_group_status *group,
 			   const struct member_source_status *source)
 {
+	static const char *const origins[] = {
+		[MEMBER_BY_HOST] = "host",
+		[MEMBER_BY_SSM_MAP] = "ssm-map",
+		[MEMBER_BY_STATIC] = "static",
+	};
+	bool reported = group->iface->config->proxy && source->origin != MEMBER_BY_STATIC;
 	struct record record = {0};
 
 	record_text(&record, "interface", group->iface->link.name);
 	record_sg(&record, &(struct sg){source->source, group->group});
 	record_text(&record, "mode", group->exclude ? "exclude" : "include");
-	record_boolean(&record, "forwarding", source->interest != MEMBER_EXCLUDED);
+	record_boolean(&record, "forwarding",
+		       source->interest == MEMBER_REQUESTED ||
+			       source->interest == MEMBER_ANY_SOURCE);
 	record_number(&record, "version", group->version);
 	record_duration(&record, "uptime", source->uptime_ms);
 	record_duration(&record, "expires",
 			source->interest == MEMBER_EXCLUDED ? TIME_NEVER : source->expires_ms);
 	record_address(&record, "last_reporter", &group->last_reporter);
+	record_text(&record, "origin", reported ? "proxy" : origins[source->origin]);
 	answer_add(answer, &record);
 }
 
@@ -29,6 +39,7 @@ static void add_any_source(struct answer *answer, const struct member_group_stat
 	struct member_source_status any = {
 		.source = addr_unspecified(group->group.family),
 		.interest = MEMBER_ANY_SOURCE,
+		.origin = group->origin,
 		.uptime_ms = group->uptime_ms,
 		.expires_ms = group->expires_ms,
 	};
@@ -76,11 +87,14 @@ static void add_reported(struct answer *answer, const struct proxy_group *group,
 		.group = group->address,
 		.exclude = group->exclude,
 		.version = gmp_version_number(uplink->family, uplink->version),
-		.last_reporter = uplink->iface->address[uplink->family],
+		.last_reporter = uplink->address,
 	};
 	struct member_source_status named = {
 		.source = *source,
 		.interest = interest,
+		.origin = proxy_is_static(uplink, &(struct sg){*source, group->address})
+				  ? MEMBER_BY_STATIC
+				  : MEMBER_BY_HOST,
 		.uptime_ms = show_age_ms(answer, group->created_ms),
 		.expires_ms = TIME_NEVER,
 	};
@@ -209,6 +223,7 @@ static const struct column columns[] = {
 	{"Fwd", .key = "forwarding"},
 	{"V", .key = "version"},
 	{"Uptime", .key = "uptime", .style = COLUMN_CLOCK},
+	{"Origin", .key = "origin"},
 };
 
 const struct table groups_table = {step, TABLE_COLUMNS(columns)};

@@ -161,7 +161,10 @@ static void add_interface(struct answer *answer, const struct iface *iface)
 	record_number(&record, "neighbors", show_neighbor_count(iface));
 	record_number(&record, "groups", show_group_count(iface));
 	FOREACH_FAMILY(family) {
-		record_address(&record, KEY(family, "address"), &iface->address[family]);
+		record_address(&record, KEY(family, "address"),
+			       proxy_iface_on(iface, family)
+				       ? &proxy_iface_on(iface, family)->address
+				       : &iface->address[family]);
 		add_pim(&record, iface, family);
 		add_pfm(&record, iface, family);
 		if (proxy_iface_on(iface, family))

@@ -113,3 +113,5 @@ struct why_names why_links_bounding(const struct why_facts *facts);
 struct why_names why_links_having(const struct why_facts *facts, enum counter counter);
 
 struct why_verdict why_conclude(const struct why_facts *facts);
+/* why_refine.c: names `proxy: receive` or `ssm-map` where one of them is behind the verdict. */
+void why_refine(const struct why_facts *facts, struct why_verdict *verdict);

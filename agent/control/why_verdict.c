@@ -286,7 +286,8 @@ static bool conclude_unwanted(const struct why_facts *facts, struct why_verdict 
 			verdict, "ssm_without_source",
 			"Nobody has joined it, but hosts on %s have joined a source-specific group "
 			"without a source, which is ignored; if the log says that was %s, have "
-			"them name %s with IGMPv3 or MLDv2.",
+			"them name %s with IGMPv3 or MLDv2, or use `ssm-map` or "
+			"`any-source-ranges`.",
 			sourceless.text, GROUP, SOURCE);
 	if (denied.count)
 		return conclude(verdict, "no_receivers",
@@ -510,5 +511,6 @@ struct why_verdict why_conclude(const struct why_facts *facts)
 
 	for (size_t i = 0; !checks[i](facts, &verdict); i++)
 		continue;
+	why_refine(facts, &verdict);
 	return verdict;
 }

@@ -61,6 +61,7 @@ struct interface {
 	__u16 ipsec;        /* link-local PIM comes and goes only under ESP or AH */
 	__u8 is_auto; /* `dataplane` allows shared clones from here, and direct sending to a peer */
 	__u8 skips_hub;      /* set by the programs: the hub cannot broadcast what arrives here */
+	__u8 is_uplink;      /* of the proxy, which sends the local stack's leaves in its place */
 	__u8 masquerades;    /* an entry in `masquerades` */
 	__u8 watches_echoes; /* see bpf/echo.h */
 
@@ -342,7 +343,8 @@ enum policy_action {
 	POLICY_ALLOW,
 	POLICY_DENY,
 	POLICY_BOUNDARY,
-	POLICY_RAISE_TTL, /* the only one after which the search goes on */
+	POLICY_RAISE_TTL, /* after this and the next, the search goes on */
+	POLICY_EXEMPT,    /* from the boundaries that follow */
 };
 
 struct policy_rule {

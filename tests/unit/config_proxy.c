@@ -41,3 +41,57 @@ Test(config_proxy, contradictions_are_errors)
 		cr_assert_not_null(strstr(error.text, cases[i][1]), "%s", error.text);
 	}
 }
+
+static void assert_refused(const char *yaml, const char *words)
+{
+	struct error error;
+
+	cr_assert_null(config_parse("test", yaml, strlen(yaml), &error), "%s", yaml);
+	cr_assert_not_null(strstr(error.text, words), "%s", error.text);
+}
+
+Test(config_proxy, bad_static_groups_and_mappings_are_errors)
+{
+	static const char *const cases[][2] = {
+		{"interfaces: [{name: a, proxy: send}]", "expected receive, true or false"},
+		{"interfaces: [{name: a, static-groups: [224.0.0.251]}]", "not link-local"},
+		{"interfaces: [{name: a, static-groups: [{source: 192.0.2.1}]}]",
+		 "lacks \"group\""},
+		{"interfaces: [{name: a, static-groups: [{source: '3fff::1', group: 232.1.1.1}]}]",
+		 "differ in family"},
+		{"interfaces: [{name: a, static-groups: [232.1.1.1]}]", "is source-specific"},
+		{"interfaces: [{name: a, proxy: receive, static-groups: [239.255.1.1]}]",
+		 "does not carry 239.255.1.1"},
+		{"ssm-map: [{group: 232.0.0.0/8, sources: []}]", "from 1 to 64"},
+		{"ssm-map: [{group: 232.0.0.0/8, sources: ['3fff::1']}]", "differ in family"},
+		{"ssm-map: [{group: 232.1.1.1, sources: 192.0.2.1}, {group: 232.1.1.1, sources: "
+		 "192.0.2.2}]",
+		 "a second entry"},
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
+		assert_refused(cases[i][0], cases[i][1]);
+}
+
+Test(config_proxy, the_data_plane_has_room_for_only_so_many_local_rules)
+{
+	char yaml[4096] = "interfaces:\n- name: a\n  proxy: receive\n  proxy-groups:\n";
+
+	for (int i = 0; i < 125; i++)
+		snprintf(yaml + strlen(yaml), sizeof(yaml) - strlen(yaml), "  - 239.255.1.%d\n", i);
+	assert_refused(yaml, "more than 128 rules");
+	*strstr(yaml, "  - 239.255.1.124") = '\0';
+
+	struct config *config = config_of(yaml);
+	config_free(config);
+}
+
+Test(config_proxy, an_uplink_takes_no_static_groups_from_the_defaults)
+{
+	struct config *config = config_of("interface-defaults: {static-groups: [239.255.1.1]}\n"
+					  "interfaces: [{name: a, proxy: receive}, b]");
+
+	cr_assert_eq(member_iface_settings(&config->interfaces[0])->static_groups.count, 0);
+	cr_assert_eq(member_iface_settings(&config->interfaces[1])->static_groups.count, 1);
+	config_free(config);
+}

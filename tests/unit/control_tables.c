@@ -94,11 +94,11 @@ Test(control_tables, groups)
 {
 	cr_assert_str_eq(
 		rig_ask(false, "show groups"),
-		"Interface  Group      Source        Mode     Timer     Fwd  V  Uptime\n"
-		"eth1       232.1.1.1  198.51.100.7  include  00:03:28  yes  3  00:01:01\n"
-		"eth1       232.1.1.1  198.51.100.8  include  00:03:28  yes  3  00:01:01\n"
-		"eth1       239.1.1.1  *             exclude  00:03:28  yes  3  00:01:01\n"
-		"eth1       239.1.1.1  198.51.100.7  exclude  -         no   3  00:01:01\n");
+		"Interface  Group      Source        Mode     Timer     Fwd  V  Uptime    Origin\n"
+		"eth1       232.1.1.1  198.51.100.7  include  00:03:28  yes  3  00:01:01  host\n"
+		"eth1       232.1.1.1  198.51.100.8  include  00:03:28  yes  3  00:01:01  host\n"
+		"eth1       239.1.1.1  *             exclude  00:03:28  yes  3  00:01:01  host\n"
+		"eth1       239.1.1.1  198.51.100.7  exclude  -         no   3  00:01:01  host\n");
 }
 
 Test(control_tables, routes)
@@ -195,7 +195,7 @@ Test(control_tables, an_empty_table_is_an_empty_array_or_its_headings)
 	rig_advance(SECONDS(300));
 	cr_assert_str_eq(rig_ask(true, "show groups"), "[]\n");
 	cr_assert_str_eq(rig_ask(false, "show groups"),
-			 "Interface  Group  Source  Mode  Timer  Fwd  V  Uptime\n");
+			 "Interface  Group  Source  Mode  Timer  Fwd  V  Uptime  Origin\n");
 }
 
 Test(control_tables, names_stay_text)

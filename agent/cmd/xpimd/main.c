@@ -11,6 +11,7 @@
 #include "linux/os/stderr.h"
 #include "linux/platform/detach.h"
 #include "linux/selftest/selftest.h"
+#include "proto/proxy/settings.h"
 
 #define EXIT_USAGE 2
 
@@ -39,6 +40,7 @@ static struct config *load_config(const struct options *options)
 
 	if (config) {
 		config_log_warnings(config);
+		proxy_log_warnings(config, NULL);
 		return config;
 	}
 	/* With nothing before FILE:LINE:COLUMN, so that editors can jump there. */

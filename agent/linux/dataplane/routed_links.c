@@ -121,6 +121,7 @@ static void write_settings(struct interface *entry, const struct link *link,
 	entry->host_only = setup->host_only;
 	entry->ipsec = setup->ipsec;
 	entry->watches_echoes = setup->watches_echoes;
+	entry->is_uplink = setup->is_uplink;
 	entry->is_auto = setup->dataplane == DATAPLANE_AUTO;
 	entry->allowed_pim_types = setup->pim_types;
 	entry->pim_rate = (struct rate){interval_ns, interval_ns * setup->pim_burst_limit};

@@ -130,6 +130,7 @@ static void find_hops(struct lookup *lookup, const struct addr *to, uint32_t ifi
 		return;
 	}
 	*out = route.usable;
+	out->is_default = !route.destination.length;
 	/* With nexthop_compat_mode off, the kernel names the object and leaves out its hops. */
 	if (!out->hop_count && route.nexthop_id)
 		resolve_nexthop(lookup, route.nexthop_id, to->family, out);

@@ -70,6 +70,7 @@ static void on_timer(struct timer *timer)
 void local_stack_start(struct local_stack *self)
 {
 	timer_init(&self->timer, on_timer);
+	router_core(self->router)->own_groups = &self->groups;
 	refresh(self);
 }
 

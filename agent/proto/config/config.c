@@ -193,6 +193,8 @@ const struct iface_config *config_match_interface(const struct config *config, c
 
 bool config_is_ssm(const struct config *config, const struct addr *group)
 {
+	if (prefix_list_contains(&config->any_source_ranges, group))
+		return false;
 	return prefix_list_contains(&config->ssm_ranges, group) || addr_is_standard_ssm(group);
 }
 

@@ -19,7 +19,8 @@ struct iface_config {
 	/* The link's role, which says what runs there. */
 	enum pim_mode pim_mode;
 	bool membership;
-	bool proxy;     /* it is an uplink, on which we act as a host */
+	/* Unless it is off, this is an uplink, on which we act as a host. */
+	enum proxy_mode proxy;
 	bool host_only; /* it stands for the router's local stack, and the link is left alone */
 	bool ipsec;     /* its link-local PIM passes through the kernel's IPsec policy */
 
@@ -50,6 +51,8 @@ struct config {
 	char *control_group; /* may use the control socket; NULL for none */
 	time_ms restart_grace_ms;
 	struct prefix_list ssm_ranges; /* besides the standard ones */
+	/* Taken out of both. */
+	struct prefix_list any_source_ranges;
 	struct limits_config limits;
 	struct metrics_config metrics;
 	struct iface_config interface_defaults; /* already part of every entry */

@@ -7,6 +7,12 @@ enum pim_mode {
 	PIM_MODE_PASSIVE,
 };
 
+enum proxy_mode {
+	PROXY_OFF,
+	PROXY_BOTH_WAYS, /* `proxy: true` */
+	PROXY_RECEIVE,
+};
+
 enum trains_mode {
 	TRAINS_AUTO, /* if the device merges forwarded UDP already */
 	TRAINS_ON,

@@ -1,5 +1,37 @@
-/* What `host-only: true` and `proxy: true` imply for an interface. */
+/* What `host-only` and `proxy` imply for an interface. */
 #include "proto/config/settings.h"
+
+static bool parse_proxy(const struct setting *setting, const char *text, void *value,
+			struct error *advice)
+{
+	bool on;
+
+	if (strcmp(text, "receive") == 0)
+		*(enum proxy_mode *)value = PROXY_RECEIVE;
+	else if (type_boolean.parse(setting, text, &on, advice))
+		*(enum proxy_mode *)value = on ? PROXY_BOTH_WAYS : PROXY_OFF;
+	else
+		return error_set(advice, "expected receive, true or false");
+	return true;
+}
+
+static struct value_text format_proxy(const struct setting *setting, const void *value)
+{
+	enum proxy_mode mode = *(const enum proxy_mode *)value;
+
+	return mode == PROXY_RECEIVE ? (struct value_text){"receive"}
+				     : type_boolean.format(setting, &(bool){mode});
+}
+
+static json_t *proxy_json(const void *value)
+{
+	enum proxy_mode mode = *(const enum proxy_mode *)value;
+
+	return mode == PROXY_RECEIVE ? json_string("receive") : json_boolean(mode);
+}
+
+const struct value_type type_proxy = {sizeof(enum proxy_mode), parse_proxy, format_proxy,
+				      proxy_json, NULL};
 
 /* NULL for an ordinary interface, and for settings that belong to none. */
 static const char *role_of(const struct iface_config *iface)

@@ -5,6 +5,7 @@
 #include "proto/config/config.h"
 
 extern const struct section metrics_section;
+extern const struct value_type type_proxy; /* enum proxy_mode */
 
 #define IFACE_ROW_COUNT 14
 extern const struct setting iface_rows[IFACE_ROW_COUNT];

@@ -17,6 +17,7 @@
 
 struct config;
 struct iface_config;
+struct own_groups;
 
 /* Long jobs take this many items at a time, with a pause in which the event loop turns. */
 #define CORE_SLICE 1024
@@ -80,6 +81,7 @@ struct core {
 	void *protocols[PROTOCOL_COUNT];            /* what each one's `create` returned */
 	SLIST_HEAD(, source_origin) source_origins; /* owned by sources/sources.c */
 	struct core_observer *observer;             /* NULL while nobody follows the tables */
+	const struct own_groups *own_groups;        /* the platform's; NULL if it knows none */
 	struct random random;
 	struct addr router_id;          /* IPv4; unspecified if the platform has no such address */
 	struct iface_tree ifaces;       /* by ifindex */

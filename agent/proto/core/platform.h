@@ -22,6 +22,7 @@ struct link_setup {
 	enum trains_mode packet_trains;
 	bool host_only; /* nothing is taken from the link or sent on it, but by the local stack */
 	bool ipsec;     /* link-local PIM is neither taken nor sent in the clear */
+	bool is_uplink; /* the local stack's leaves go to the core alone */
 	bool takes_reports;       /* of IGMP and MLD */
 	uint16_t pim_types;       /* a bit for each type of link-local PIM message that is taken */
 	uint32_t pim_rate_limit;  /* packets a second */

@@ -16,5 +16,6 @@ struct unicast_route {
 	uint32_t metric;
 	size_t hop_count;
 	struct next_hop hops[UNICAST_MAX_NEXT_HOPS];
-	bool failed; /* the kernel gave no answer, so the lack of hops means nothing */
+	bool is_default; /* it covers every address */
+	bool failed;     /* the kernel gave no answer, so the lack of hops means nothing */
 };

@@ -14,6 +14,7 @@
 	X(MEMBER_DISABLED, "member_disabled", "IGMP and MLD messages where membership is off") \
 	X(MEMBER_VERSION_MISMATCH, "member_version_mismatch", "IGMP and MLD of a version that the link or group is not using") \
 	X(MEMBER_SSM_WITHOUT_SOURCE, "member_ssm_without_source", "any-source joins of a source-specific group") \
+	X(MEMBER_SSM_MAPPED, "member_ssm_mapped", "any-source joins that ssm-map gave their sources") \
 	X(MEMBER_SOURCE_IGNORED, "member_source_ignored", "sources in reports that cannot be routed") \
 	X(MEMBER_LIMIT, "member_limit", "memberships refused by max-memberships or limits.memberships") \
 	X(MEMBER_TRACKING_LIMIT, "member_tracking_limit", "hosts not tracked for fast leave because of the same limits") \

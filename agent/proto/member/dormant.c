@@ -7,7 +7,8 @@
 
 static void shorten(struct member_iface *member_iface, struct timer *timer)
 {
-	if (member_is_querier(member_iface) && timer_is_running(timer))
+	if (member_iface->review.shortens && member_is_querier(member_iface) &&
+	    timer_is_running(timer))
 		timer_lower_patient(member_clock(member_iface), timer,
 				    member_startup_duration_ms(member_iface));
 }
@@ -39,12 +40,14 @@ static void review_slice(struct timer *timer)
 			continue;
 		}
 		shorten(member_iface, &group->timer);
-		if (member_group_excludes(group))
-			member_group_notify(group, NULL);
+		if (member_group_has_sourceless(group))
+			member_group_rederive(group);
 		member_review_skip(group);
 	}
 	if (review->group)
 		timer_start(member_clock(member_iface), timer, CORE_SLICE_PAUSE_MS);
+	else
+		review->shortens = false;
 }
 
 void member_review_skip(const struct member_group *group)
@@ -62,13 +65,19 @@ void member_review_init(struct member_iface *member_iface)
 	timer_init(&member_iface->review.timer, review_slice);
 }
 
+void member_review_start(struct member_iface *member_iface)
+{
+	member_iface->review.group = LIST_FIRST(&member_iface->groups);
+	member_iface->review.source = (struct addr){0};
+	timer_start(member_clock(member_iface), &member_iface->review.timer, 0);
+}
+
 void member_iface_set_up(struct member_iface *member_iface, bool up)
 {
 	if (member_iface->dormant != up)
 		return;
 	member_iface->dormant = !up;
 	member_querier_restart(member_iface);
-	member_iface->review.group = LIST_FIRST(&member_iface->groups);
-	member_iface->review.source = (struct addr){0};
-	timer_start(member_clock(member_iface), &member_iface->review.timer, 0);
+	member_iface->review.shortens = true;
+	member_review_start(member_iface);
 }

@@ -1,7 +1,7 @@
 /*
- * Groups and their sources (§6.2). A change to a source ends in settle_source, which derives the
- * interest, tells the listener if it differs, and frees a source that nothing keeps. No function of
- * a source frees its group: the event that is being handled does that last.
+ * Groups and their sources (§6.2). A change to a source ends in member_source_settle, which derives
+ * the interest, tells the listener if it differs, and frees a source that nothing keeps. No
+ * function of a source frees its group: the event that is being handled does that last.
  */
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
@@ -49,9 +49,10 @@ static const char *limit_reached(const struct member_iface *owner)
 	return NULL;
 }
 
-static void *allocate_membership(struct member_iface *owner, const struct addr *group, size_t size)
+static void *allocate_membership(struct member_iface *owner, const struct addr *group,
+				 enum member_origin origin, size_t size)
 {
-	const char *limit = limit_reached(owner);
+	const char *limit = origin == MEMBER_BY_STATIC ? NULL : limit_reached(owner);
 	void *block = limit ? NULL : core_alloc(owner->member->core, size);
 
 	if (limit) {
@@ -68,17 +69,17 @@ static void *allocate_membership(struct member_iface *owner, const struct addr *
 
 static enum member_interest unnamed_interest(const struct member_group *group)
 {
-	return member_group_excludes(group) ? MEMBER_ANY_SOURCE : MEMBER_NONE;
+	return member_group_wants_any(group) ? MEMBER_ANY_SOURCE : MEMBER_NONE;
 }
 
-/* §6.3, table 7. */
+/* §6.3, table 7. A static member excludes nothing. */
 static enum member_interest source_interest(const struct member_source *source)
 {
 	bool included = source->state != SOURCE_UNLISTED && !member_group_excludes(source->group);
 
-	if (source->state == SOURCE_EXCLUDED)
+	if (source->state == SOURCE_EXCLUDED && !source->static_mark && !source->group->static_mark)
 		return MEMBER_EXCLUDED;
-	if (included || timer_is_running(&source->request))
+	if (included || source->static_mark || source->mapped || timer_is_running(&source->request))
 		return MEMBER_REQUESTED;
 	return unnamed_interest(source->group);
 }
@@ -98,7 +99,7 @@ static void free_source(struct member_source *source)
 	memory_free(source);
 }
 
-static void settle_source(struct member_source *source)
+void member_source_settle(struct member_source *source)
 {
 	static const char *const names[] = {
 		[MEMBER_NONE] = "not wanted",
@@ -115,7 +116,8 @@ static void settle_source(struct member_source *source)
 		source->interest = interest;
 		member_group_notify(group, &source->address);
 	}
-	if (source->state == SOURCE_UNLISTED && !timer_is_running(&source->request))
+	if (source->state == SOURCE_UNLISTED && !timer_is_running(&source->request) &&
+	    !source->static_mark && !source->mapped)
 		free_source(source);
 }
 
@@ -138,7 +140,7 @@ void member_source_run(struct member_source *source, time_ms lifetime_ms)
 {
 	timer_start_patient(member_clock(source->group->owner), &source->timer, lifetime_ms);
 	set_state(source, SOURCE_RUNNING);
-	settle_source(source);
+	member_source_settle(source);
 }
 
 void member_source_request(struct member_source *source)
@@ -166,19 +168,19 @@ void member_source_exclude(struct member_source *source)
 {
 	stop_request(source);
 	set_state(source, SOURCE_EXCLUDED);
-	settle_source(source);
+	member_source_settle(source);
 }
 
 void member_source_unlist(struct member_source *source)
 {
 	set_state(source, SOURCE_UNLISTED);
-	settle_source(source);
+	member_source_settle(source);
 }
 
 void member_source_end_request(struct member_source *source)
 {
 	stop_request(source);
-	settle_source(source);
+	member_source_settle(source);
 }
 
 void member_source_remove(struct member_source *source)
@@ -214,10 +216,11 @@ struct member_source *member_source_find(const struct member_group *group,
 	return RB_FIND(member_source_tree, (struct member_source_tree *)&group->sources, &key);
 }
 
-struct member_source *member_source_add(struct member_group *group, const struct addr *address)
+struct member_source *member_source_add(struct member_group *group, const struct addr *address,
+					enum member_origin origin)
 {
 	struct member_source *source =
-		allocate_membership(group->owner, &group->address, sizeof(*source));
+		allocate_membership(group->owner, &group->address, origin, sizeof(*source));
 
 	if (!source)
 		return NULL;
@@ -236,30 +239,36 @@ struct member_source *member_source_add(struct member_group *group, const struct
 	return source;
 }
 
-static void announce_mode(struct member_group *group)
+void member_group_rederive(struct member_group *group)
 {
 	struct member_source *source;
+	struct member_source *next;
 
-	RB_FOREACH(source, member_source_tree, &group->sources)
+	member_group_map(group);
+	member_group_notify(group, NULL);
+	RB_FOREACH_SAFE(source, member_source_tree, &group->sources, next) {
 		touch_source(source);
+		member_source_settle(source);
+	}
+}
+
+static void announce_mode(struct member_group *group)
+{
 	log_debug("%s: %s is in %s mode", group->owner->iface->link.name,
 		  ADDR_TEXT(&group->address), member_group_excludes(group) ? "EXCLUDE" : "INCLUDE");
-	member_group_notify(group, NULL);
+	member_group_rederive(group);
 }
 
 void member_group_exclude(struct member_group *group)
 {
 	bool excluded_before = member_group_excludes(group);
-	struct member_source *source;
-	struct member_source *next;
 
 	timer_start_patient(member_clock(group->owner), &group->timer,
 			    member_membership_interval_ms(group->owner));
 	if (excluded_before)
-		return;
-	announce_mode(group);
-	RB_FOREACH_SAFE(source, member_source_tree, &group->sources, next)
-		settle_source(source);
+		member_group_map_missing(group);
+	else
+		announce_mode(group);
 }
 
 void member_group_include(struct member_group *group)
@@ -270,13 +279,11 @@ void member_group_include(struct member_group *group)
 	timer_stop(&group->timer);
 	group->queries_left = 0;
 	member_tracking_forget(&group->exclude_claims);
-	announce_mode(group);
 	RB_FOREACH_SAFE(source, member_source_tree, &group->sources, next) {
-		if (timer_remaining_ms(member_clock(group->owner), &source->timer))
-			settle_source(source);
-		else
+		if (!timer_remaining_ms(member_clock(group->owner), &source->timer))
 			member_source_remove(source);
 	}
+	announce_mode(group);
 }
 
 static void group_timer_expired(struct timer *timer)
@@ -296,9 +303,11 @@ struct member_group *member_group_find(const struct member_iface *member_iface,
 	return RB_FIND(member_group_tree, &member_iface->member->groups, &key);
 }
 
-struct member_group *member_group_add(struct member_iface *member_iface, const struct addr *address)
+struct member_group *member_group_add(struct member_iface *member_iface, const struct addr *address,
+				      enum member_origin origin)
 {
-	struct member_group *group = allocate_membership(member_iface, address, sizeof(*group));
+	struct member_group *group =
+		allocate_membership(member_iface, address, origin, sizeof(*group));
 
 	if (!group)
 		return NULL;
@@ -318,7 +327,7 @@ void member_group_settle(struct member_group *group)
 {
 	struct member_iface *owner = group->owner;
 
-	if (member_group_excludes(group) || group->source_count)
+	if (member_group_has_sourceless(group) || group->source_count)
 		return;
 	timer_stop(&group->retransmit);
 	member_review_skip(group);
@@ -333,11 +342,15 @@ void member_group_remove(struct member_group *group)
 {
 	struct member_source *source;
 	struct member_source *next;
+	bool had_sourceless = member_group_has_sourceless(group);
 
-	if (member_group_excludes(group))
+	member_static_clear(group->owner, &group->static_mark);
+	if (had_sourceless)
 		member_group_include(group);
-	RB_FOREACH_SAFE(source, member_source_tree, &group->sources, next)
+	RB_FOREACH_SAFE(source, member_source_tree, &group->sources, next) {
+		member_static_clear(group->owner, &source->static_mark);
 		member_source_remove(source);
+	}
 	member_group_settle(group);
 }
 
@@ -361,7 +374,7 @@ bool member_replay(const struct member *member, struct addr *from, size_t budget
 		*from = group->address;
 		if (another && told >= budget)
 			return true;
-		if (member_group_excludes(group))
+		if (member_group_wants_any(group))
 			member_group_notify(group, NULL);
 		RB_FOREACH(source, member_source_tree, &group->sources)
 			member_group_notify(group, &source->address);

@@ -31,11 +31,12 @@ struct member_other_querier {
 	time_ms query_interval_ms; /* likewise */
 };
 
-/* A walk that tells the listener of each membership, after the link has gone down or come back. */
+/* A walk over the memberships, after the link has gone down or come back, or a reload. */
 struct member_review {
 	struct timer timer;
 	struct member_group *group; /* NULL between two walks */
 	struct addr source;         /* the next one of that group */
+	bool shortens;              /* the link's state has changed, so hosts may have left */
 };
 
 struct member_iface {
@@ -44,7 +45,8 @@ struct member_iface {
 	enum family family;
 
 	/* What is in force, kept to tell what a change has changed. */
-	struct member_config config;
+	struct member_config config; /* its static groups may be gone with an old configuration */
+	bool hears_hosts;            /* otherwise it has only static groups */
 	struct addr address;
 
 	struct timer general_query; /* runs exactly while this router is the querier */
@@ -58,6 +60,8 @@ struct member_iface {
 	LIST_HEAD(, member_group) groups;
 	size_t group_count;
 	size_t source_count;
+	size_t static_count; /* of the groups and sources with a static mark */
+	uint8_t static_mark; /* that they have: 1 or 2, by turns */
 
 	size_t claim_count;
 	time_ms surveyed_ms;        /* when the answers to the first general query are in */
@@ -72,7 +76,7 @@ enum member_source_state {
 	SOURCE_RUNNING,  /* in A or X */
 	SOURCE_QUERIED,  /* in A or X, and a query has lowered its timer */
 	SOURCE_EXCLUDED, /* in Y */
-	SOURCE_UNLISTED, /* in none: only its request keeps it */
+	SOURCE_UNLISTED, /* in none: only its request or the settings keep it */
 };
 #define SOURCE_STATE_COUNT 4
 
@@ -94,6 +98,8 @@ struct member_source {
 	enum member_source_state state;
 	enum member_interest interest; /* as the listener knows it */
 	struct addr address;
+	uint8_t static_mark; /* 0 unless static-groups names it */
+	bool mapped;         /* ssm-map names it for those who want any source */
 };
 
 struct member_group {
@@ -101,6 +107,8 @@ struct member_group {
 	uint32_t ifindex;
 	struct addr address;
 	struct addr last_reporter;
+	uint8_t static_mark;  /* 0 unless static-groups names it without a source */
+	bool source_specific; /* to want any source is to want the mapped ones, if any */
 	LIST_ENTRY(member_group) in_iface;
 	struct member_iface *owner;
 	time_ms created_ms;
@@ -140,6 +148,17 @@ static inline bool member_group_excludes(const struct member_group *group)
 	return timer_is_running(&group->timer);
 }
 
+/* Whether a member, be it a host or a static one, names no source. */
+static inline bool member_group_has_sourceless(const struct member_group *group)
+{
+	return member_group_excludes(group) || group->static_mark;
+}
+
+static inline bool member_group_wants_any(const struct member_group *group)
+{
+	return member_group_has_sourceless(group) && !group->source_specific;
+}
+
 /* querier.c */
 
 void member_querier_start(struct member_iface *member_iface);
@@ -148,6 +167,8 @@ void member_querier_stop(struct member_iface *member_iface);
 void member_querier_restart(struct member_iface *member_iface);
 /* Takes in the interface's address and settings. */
 void member_querier_update(struct member_iface *member_iface);
+/* As querier, asks the hosts for quick answers now. */
+void member_querier_ask_now(struct member_iface *member_iface);
 void member_querier_hear(struct member_iface *member_iface, const struct addr *sender,
 			 const struct gmp_message *query);
 bool member_is_querier(const struct member_iface *member_iface);
@@ -166,8 +187,20 @@ time_ms member_startup_duration_ms(const struct member_iface *member_iface);
 /* dormant.c */
 
 void member_review_init(struct member_iface *member_iface);
+void member_review_start(struct member_iface *member_iface);
 /* Moves a walk that stands at this group on to the next. */
 void member_review_skip(const struct member_group *group);
+
+/* configured.c */
+
+/* Gives the interface the static groups of its settings, and no others. */
+void member_statics_update(struct member_iface *member_iface);
+/* Takes the mark of a group or a source away, if it has one. The caller settles that. */
+void member_static_clear(struct member_iface *member_iface, uint8_t *mark);
+/* Adds the sources that ssm-map has for a group with a sourceless member, and marks no others. */
+void member_group_map(struct member_group *group);
+/* The same for a group whose mapping is known to stand: it only adds what a limit had refused. */
+void member_group_map_missing(struct member_group *group);
 
 /* report.c */
 
@@ -190,13 +223,15 @@ void member_specific_hear(struct member_iface *member_iface, const struct gmp_me
 struct member_group *member_group_find(const struct member_iface *member_iface,
 				       const struct addr *address);
 /* In state INCLUDE ({}). NULL, counted, at a limit. */
-struct member_group *member_group_add(struct member_iface *member_iface,
-				      const struct addr *address);
+struct member_group *member_group_add(struct member_iface *member_iface, const struct addr *address,
+				      enum member_origin origin);
 /* Starts the group timer, which makes the filter mode EXCLUDE. */
 void member_group_exclude(struct member_group *group);
 /* Ends EXCLUDE mode (§6.5). */
 void member_group_include(struct member_group *group);
-/* Frees the group if its state is INCLUDE ({}). Every event that changes a group ends with this. */
+/* Tells of a change in whether it has a sourceless member, or in what such a member gets. */
+void member_group_rederive(struct member_group *group);
+/* Frees the group if nothing keeps it. Every event that changes a group ends with this. */
 void member_group_settle(struct member_group *group);
 void member_group_remove(struct member_group *group);
 /* Tells the listener of one source, or with NULL of those that are not named. */
@@ -205,7 +240,10 @@ void member_group_notify(const struct member_group *group, const struct addr *so
 struct member_source *member_source_find(const struct member_group *group,
 					 const struct addr *address);
 /* Unlisted, for the caller to list. NULL, counted, at a limit. */
-struct member_source *member_source_add(struct member_group *group, const struct addr *address);
+struct member_source *member_source_add(struct member_group *group, const struct addr *address,
+					enum member_origin origin);
+/* Follows a change of what keeps it, and may free it. */
+void member_source_settle(struct member_source *source);
 /* Puts it in A or X. */
 void member_source_run(struct member_source *source, time_ms lifetime_ms);
 /* The same for a membership interval, because a host asks for it by name. */

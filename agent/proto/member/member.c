@@ -22,11 +22,15 @@ bool member_iface_start(struct member *member, struct iface *iface, enum family 
 
 	if (!member_iface)
 		return false;
-	*member_iface = (struct member_iface){
-		.member = member, .iface = iface, .family = family, .surveyed_ms = TIME_NEVER};
+	*member_iface = (struct member_iface){.member = member,
+					      .iface = iface,
+					      .family = family,
+					      .hears_hosts = iface->config->membership,
+					      .surveyed_ms = TIME_NEVER};
 	iface->instances[PROTOCOL_MEMBER][family] = member_iface;
 	member_review_init(member_iface);
 	member_querier_start(member_iface);
+	member_statics_update(member_iface);
 	return true;
 }
 
@@ -36,10 +40,12 @@ bool member_iface_drain(struct member_iface *member_iface, size_t budget)
 		struct member_group *group = LIST_FIRST(&member_iface->groups);
 
 		/* In EXCLUDE mode, removing a source could make it wanted. */
-		if (group->source_count > 1 && !member_group_excludes(group))
+		if (group->source_count > 1 && !member_group_has_sourceless(group)) {
+			member_static_clear(member_iface, &RB_ROOT(&group->sources)->static_mark);
 			member_source_remove(RB_ROOT(&group->sources));
-		else
+		} else {
 			member_group_remove(group);
+		}
 	}
 	return !LIST_EMPTY(&member_iface->groups);
 }
@@ -57,13 +63,25 @@ void member_iface_stop(struct member_iface *member_iface)
 	memory_free(member_iface);
 }
 
-void member_iface_changed(struct member_iface *member_iface)
+bool member_iface_changed(struct member_iface *member_iface)
 {
 	bool was_tracking = member_tracking_wanted(&member_iface->config);
 
+	if (member_iface->hears_hosts != member_iface->iface->config->membership)
+		return false;
 	member_querier_update(member_iface);
 	if (!was_tracking && member_iface->group_count)
 		member_tracking_lapse(member_iface);
+	member_statics_update(member_iface);
+	return true;
+}
+
+/* A join that was ignored has left no state, so its host has to be asked again. */
+void member_iface_ssm_changed(struct member_iface *member_iface)
+{
+	member_review_start(member_iface);
+	if (member_iface->iface->counters[COUNTER_MEMBER_SSM_WITHOUT_SOURCE])
+		member_querier_ask_now(member_iface);
 }
 
 void member_receive(struct member_iface *member_iface, const struct ip_header *header,

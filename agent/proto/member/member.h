@@ -15,6 +15,13 @@ enum member_interest {
 	MEMBER_EXCLUDED,   /* EXCLUDE mode, and every host excludes the source */
 };
 
+/* What a membership is due to. Of several, the last in this list counts. */
+enum member_origin {
+	MEMBER_BY_HOST,
+	MEMBER_BY_SSM_MAP,
+	MEMBER_BY_STATIC, /* no limit refuses it */
+};
+
 /*
  * Says that member_interest may have changed on some interface: for one source, or with (*,G) for
  * every source that is not named. It may be called in the middle of a change, so the listener
@@ -32,8 +39,10 @@ bool member_iface_start(struct member *member, struct iface *iface, enum family 
 void member_iface_stop(struct member_iface *member_iface);
 /* Forgets about that many groups and sources, ahead of a stop. Returns whether more are left. */
 bool member_iface_drain(struct member_iface *member_iface, size_t budget);
-/* iface->address or iface->config has changed. */
-void member_iface_changed(struct member_iface *member_iface);
+/* iface->address or iface->config has changed. False if that takes a stop and a start. */
+bool member_iface_changed(struct member_iface *member_iface);
+/* The SSM ranges or ssm-map have changed. */
+void member_iface_ssm_changed(struct member_iface *member_iface);
 /* While the link is down its memberships are kept, but nobody is told of them. */
 void member_iface_set_up(struct member_iface *member_iface, bool up);
 /* Hosts may be waiting for their streams, so the next general query asks for quick answers. */
@@ -48,7 +57,7 @@ const struct member_group *member_group_first(const struct member *member,
 					      const struct addr *group);
 const struct member_group *member_group_next(const struct member_group *group);
 struct iface *member_group_iface(const struct member_group *group);
-/* For the unspecified source: MEMBER_ANY_SOURCE in EXCLUDE mode, else MEMBER_NONE. */
+/* For the unspecified source: MEMBER_ANY_SOURCE if any source is wanted, else MEMBER_NONE. */
 enum member_interest member_interest(const struct member_group *group, const struct addr *source);
 
 /* Whether hosts on some interface want the source because they want any. */

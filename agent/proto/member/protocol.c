@@ -2,8 +2,7 @@
 #include "proto/protocol.h"
 
 #include "lib/wire/gmp.h"
-#include "proto/member/member.h"
-#include "proto/member/settings.h"
+#include "proto/member/internal.h"
 
 static void set_up_link(const struct iface_config *config, struct link_setup *setup)
 {
@@ -29,8 +28,18 @@ static void destroy(void *self)
 
 static bool runs_on(const struct iface *iface, enum family family)
 {
-	(void)family;
-	return iface->config->membership;
+	const struct static_groups *statics = &member_iface_settings(iface->config)->static_groups;
+
+	if (iface->config->membership)
+		return true;
+	/* Those of an uplink are the proxy's to report, and an overlay has no hosts. */
+	if (iface->config->proxy || iface->link.traits.routers_only)
+		return false;
+	for (size_t i = 0; i < statics->count; i++) {
+		if (statics->items[i].group.family == family)
+			return true;
+	}
+	return false;
 }
 
 static bool start(void *self, struct iface *iface, enum family family)
@@ -43,8 +52,7 @@ static bool start(void *self, struct iface *iface, enum family family)
 
 static bool changed(void *instance)
 {
-	member_iface_changed(instance);
-	return true;
+	return member_iface_changed(instance);
 }
 
 static void set_up(void *instance, bool up)
@@ -71,6 +79,21 @@ static const struct protocol_on_link on_link = {
 	.stop = stop,
 };
 
+static void reconfigured(void *self, const struct config *old)
+{
+	struct core *core = ((struct member *)self)->core;
+	struct iface *iface;
+
+	if (member_same_ssm(old, core->config))
+		return;
+	RB_FOREACH(iface, iface_tree, &core->ifaces) {
+		FOREACH_FAMILY(family) {
+			if (member_iface_on(iface, family))
+				member_iface_ssm_changed(member_iface_on(iface, family));
+		}
+	}
+}
+
 static bool receive(void *self, struct iface *iface, const struct ip_header *header,
 		    struct reader payload)
 {
@@ -79,7 +102,7 @@ static bool receive(void *self, struct iface *iface, const struct ip_header *hea
 	(void)self;
 	if (!gmp_is_protocol_of(header))
 		return false;
-	if (member_iface && !iface->gone)
+	if (member_iface && iface->config->membership && !iface->gone)
 		member_receive(member_iface, header, payload);
 	else
 		iface_count(iface, COUNTER_MEMBER_DISABLED);
@@ -109,17 +132,19 @@ static void receive_own(void *self, struct iface *iface, const struct ip_header 
 	struct member_iface *member_iface = member_iface_on(iface, header->source.family);
 
 	(void)self;
-	if (member_iface && names_routable_group(header, payload))
+	if (member_iface && iface->config->membership && names_routable_group(header, payload))
 		member_receive(member_iface, header, payload);
 }
 
 const struct protocol member_protocol = {
+	.settings = &member_part,
 	.limits = &member_limits_part,
 	.iface_settings = &member_iface_part,
 	.set_up_link = set_up_link,
 	.create = create,
 	.free = destroy,
 	.on_link = &on_link,
+	.reconfigured = reconfigured,
 	.receive = receive,
 	.receive_own = receive_own,
 };

@@ -95,7 +95,8 @@ time_ms member_startup_duration_ms(const struct member_iface *member_iface)
 /* Hosts answer IGMP queries from 0.0.0.0, but must discard MLD queries from ::. */
 static bool may_query(const struct member_iface *member_iface)
 {
-	return member_iface->config.querier && !member_iface->dormant &&
+	return member_iface->hears_hosts && member_iface->config.querier &&
+	       !member_iface->dormant &&
 	       (member_iface->family == FAMILY_IPV4 ||
 		!addr_is_unspecified(&member_iface->address));
 }
@@ -303,6 +304,14 @@ void member_querier_start(struct member_iface *member_iface)
 void member_iface_hurry(struct member_iface *member_iface)
 {
 	member_iface->hurried = true;
+}
+
+void member_querier_ask_now(struct member_iface *member_iface)
+{
+	if (!member_is_querier(member_iface))
+		return;
+	member_iface_hurry(member_iface);
+	timer_start(member_clock(member_iface), &member_iface->general_query, 0);
 }
 
 void member_querier_restart(struct member_iface *member_iface)

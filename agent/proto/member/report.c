@@ -45,7 +45,7 @@ static void include_source(struct update *update, const struct addr *address)
 	struct member_source *source = member_source_find(update->group, address);
 
 	if (!source)
-		source = member_source_add(update->group, address);
+		source = member_source_add(update->group, address, MEMBER_BY_HOST);
 	if (!source)
 		return;
 	source->record_serial = update->serial;
@@ -72,8 +72,11 @@ static void refuse_source(struct update *update, const struct addr *address)
 	struct member_group *group = update->group;
 	struct member_source *source = member_source_find(group, address);
 
-	if (!source && (member_group_excludes(group) || update->type != GMP_BLOCK))
-		source = member_source_add(group, address);
+	if (update->type == GMP_BLOCK && !member_group_excludes(group) &&
+	    (!source || source->state == SOURCE_UNLISTED))
+		return;
+	if (!source)
+		source = member_source_add(group, address, MEMBER_BY_HOST);
 	if (!source)
 		return;
 	source->record_serial = update->serial;
@@ -184,16 +187,25 @@ static void note_member(struct member_group *group, const struct addr *host,
 static bool breaks_ssm(struct member_iface *member_iface, const struct addr *host,
 		       enum gmp_version version, const struct gmp_record *record)
 {
-	if ((version == GMP_V3 && !is_exclude(record->type)) ||
-	    !config_is_ssm(member_iface->member->core->config, &record->group))
+	const struct config *config = member_iface->member->core->config;
+
+	if (version == GMP_V3 && !is_exclude(record->type))
+		return false;
+	if (member_ssm_mapping(config, &record->group)) {
+		if (is_exclude(record->type))
+			iface_count(member_iface->iface, COUNTER_MEMBER_SSM_MAPPED);
+		return false;
+	}
+	if (!config_is_ssm(config, &record->group))
 		return false;
 	if (is_exclude(record->type)) {
 		iface_count(member_iface->iface, COUNTER_MEMBER_SSM_WITHOUT_SOURCE);
-		log_warning("%s: ignoring %s's join of %s: a source-specific group needs an %sv%u "
-			    "join that names the source",
-			    member_iface->iface->link.name, ADDR_TEXT(host),
-			    ADDR_TEXT(&record->group), gmp_name(member_iface->family),
-			    gmp_version_number(member_iface->family, GMP_V3));
+		log_warning(
+			"%s: ignoring %s's join of %s: a source-specific group needs an %sv%u "
+			"join that names the source, or an entry in ssm-map or any-source-ranges",
+			member_iface->iface->link.name, ADDR_TEXT(host), ADDR_TEXT(&record->group),
+			gmp_name(member_iface->family),
+			gmp_version_number(member_iface->family, GMP_V3));
 	}
 	return true;
 }
@@ -215,7 +227,7 @@ static void hear_record(struct member_iface *member_iface, const struct addr *ho
 	bool joins = is_exclude(record.type) || (record.type != GMP_BLOCK && record.sources.left);
 	struct member_group *group = member_group_find(member_iface, &record.group);
 	if (!group && joins)
-		group = member_group_add(member_iface, &record.group);
+		group = member_group_add(member_iface, &record.group, MEMBER_BY_HOST);
 	if (!group)
 		return;
 

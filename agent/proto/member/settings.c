@@ -1,5 +1,8 @@
 #include "proto/member/settings.h"
 
+#include "lib/base/memory.h"
+#include "lib/config/clash.h"
+#include "lib/config/compare.h"
 #include "proto/config/settings.h"
 
 /* What the fields of the messages can carry. */
@@ -9,6 +12,31 @@
 #define MLDV1_RESPONSE_MAX_MS 65500
 #define RESPONSE_STEP_MS 100
 #define ROBUSTNESS_MAX 7
+
+static const struct setting static_group_rows[] = {
+	{"group", FIELD(sg, group, struct addr), .type = &type_group, .required = true},
+	{"source", FIELD(sg, source, struct addr), .type = &type_source},
+};
+
+static bool finish_static_group(struct scope *scope, void *object)
+{
+	struct sg *sg = object;
+
+	if (sg_is_wildcard(sg))
+		*sg = sg_wildcard(&sg->group);
+	return sg->source.family == sg->group.family ||
+	       scope_fail(scope, &sg->source,
+			  "source %s and group %s differ in family; use two IPv4 or two IPv6 "
+			  "addresses",
+			  ADDR_TEXT(&sg->source), ADDR_TEXT(&sg->group));
+}
+
+static const struct section static_group_section = {
+	.title = "an entry of static-groups",
+	SETTINGS(sg, static_group_rows),
+	.has_shorthand = true,
+	.finish = finish_static_group,
+};
 
 static const struct setting link_rows[] = {
 	{"querier", BOOLEAN(member_config, querier, "true")},
@@ -33,6 +61,8 @@ static const struct setting link_rows[] = {
 	{"last-member-query-count",
 	 NUMBER(member_config, last_member_query_count, DERIVED, 1, UINT8_MAX)},
 	{"max-memberships", NUMBER(member_config, max_memberships, "120000", 1, TABLE_MAX)},
+	{"static-groups", FIELD(member_config, static_groups, struct static_groups),
+	 .section = &static_group_section, .is_list = true},
 };
 
 static bool check_response_time(struct scope *scope, const struct member_config *member,
@@ -48,6 +78,12 @@ static bool follow_role(struct scope *scope, struct member_config *member)
 {
 	const struct iface_config *iface = scope_whole(scope);
 
+	/* An uplink would join what the defaults mean for the links behind it. */
+	if (iface->name && (iface->proxy || iface->host_only) &&
+	    !scope_is_own(scope, &member->static_groups)) {
+		memory_free(member->static_groups.items);
+		member->static_groups = (struct static_groups){0};
+	}
 	if (!iface->name || !iface->host_only)
 		return role_turns_off(scope, &member->querier, "never queries");
 	/* Its queries reach only the local stack, which would hear nobody else's. */
@@ -81,3 +117,127 @@ static const struct setting limit_rows[] = {
 };
 
 const struct section member_limits_part = {SETTINGS(member_limits, limit_rows)};
+
+static const struct setting mapping_rows[] = {
+	{"group", FIELD(ssm_mapping, group, struct prefix), .type = &type_group_range,
+	 .required = true},
+	{"sources", FIELD(ssm_mapping, sources, struct address_list), .type = &type_source,
+	 .is_list = true, .required = true},
+};
+
+static bool finish_mapping(struct scope *scope, void *object)
+{
+	const struct ssm_mapping *mapping = object;
+	const struct address_list *sources = &mapping->sources;
+
+	if (!sources->count || sources->count > SSM_MAPPING_SOURCES_MAX)
+		return scope_fail(scope, sources, "%s has %zu sources; give it from 1 to %d",
+				  PREFIX_TEXT(&mapping->group), sources->count,
+				  SSM_MAPPING_SOURCES_MAX);
+	for (size_t i = 0; i < sources->count; i++) {
+		if (sources->items[i].family != mapping->group.addr.family)
+			return scope_fail_item(
+				scope, sources, i,
+				"source %s and %s differ in family; give each family its own entry",
+				ADDR_TEXT(&sources->items[i]), PREFIX_TEXT(&mapping->group));
+	}
+	return true;
+}
+
+static const struct section mapping_section = {
+	.title = "an entry of ssm-map",
+	SETTINGS(ssm_mapping, mapping_rows),
+	.finish = finish_mapping,
+};
+
+static const struct setting top_rows[] = {
+	{"ssm-map", FIELD(member_settings, ssm_map, struct ssm_mapping *),
+	 .section = &mapping_section, .is_list = true, RELOADS},
+};
+
+const struct ssm_mapping *member_ssm_mapping(const struct config *config, const struct addr *group)
+{
+	const struct member_settings *settings = config->parts[PROTOCOL_MEMBER];
+	const struct ssm_mapping *best = NULL;
+
+	for (size_t i = 0; i < settings->ssm_map_count; i++) {
+		const struct ssm_mapping *mapping = &settings->ssm_map[i];
+
+		if (prefix_contains(&mapping->group, group) &&
+		    (!best || mapping->group.length > best->group.length))
+			best = mapping;
+	}
+	return best;
+}
+
+bool ssm_mapping_has(const struct ssm_mapping *mapping, const struct addr *source)
+{
+	for (size_t i = 0; mapping && i < mapping->sources.count; i++) {
+		if (addr_equal(&mapping->sources.items[i], source))
+			return true;
+	}
+	return false;
+}
+
+static bool same_prefixes(const struct prefix_list *a, const struct prefix_list *b)
+{
+	return a->count == b->count &&
+	       (!a->count || memcmp(a->items, b->items, a->count * sizeof(*a->items)) == 0);
+}
+
+bool member_same_ssm(const struct config *a, const struct config *b)
+{
+	return same_prefixes(&a->ssm_ranges, &b->ssm_ranges) &&
+	       same_prefixes(&a->any_source_ranges, &b->any_source_ranges) &&
+	       section_equal(&member_part, a->parts[PROTOCOL_MEMBER], b->parts[PROTOCOL_MEMBER]);
+}
+
+static int compare_mappings(const void *a, const void *b)
+{
+	return prefix_compare(&((const struct ssm_mapping *)a)->group,
+			      &((const struct ssm_mapping *)b)->group);
+}
+
+/* The first static group of the interface that would get nothing, or NULL. */
+static const struct addr *sourceless_group(const struct config *config,
+					   const struct iface_config *iface)
+{
+	const struct static_groups *groups = &member_iface_settings(iface)->static_groups;
+
+	for (size_t i = 0; i < groups->count; i++) {
+		const struct addr *group = &groups->items[i].group;
+
+		if (sg_is_wildcard(&groups->items[i]) && config_is_ssm(config, group) &&
+		    !member_ssm_mapping(config, group))
+			return group;
+	}
+	return NULL;
+}
+
+static bool finish_top(struct scope *scope, void *object)
+{
+	static const struct clash_rule rule = {sizeof(struct ssm_mapping),
+					       .compare = compare_mappings};
+	const struct config *config = scope_whole(scope);
+	const struct member_settings *settings = object;
+	struct clash clash;
+
+	if (!clash_find(scope, &settings->ssm_map, &rule, &clash))
+		return false;
+	if (clash.found)
+		return scope_fail_item(scope, &settings->ssm_map, clash.later,
+				       "a second entry for %s; list all its sources in one",
+				       PREFIX_TEXT(&settings->ssm_map[clash.later].group));
+	for (size_t i = 0; i < config->interface_count; i++) {
+		const struct addr *group = sourceless_group(config, &config->interfaces[i]);
+
+		if (group)
+			return scope_fail_item(scope, &config->interfaces, i,
+					       "the static group %s is source-specific; give it a "
+					       "source, or list it in ssm-map or any-source-ranges",
+					       ADDR_TEXT(group));
+	}
+	return true;
+}
+
+const struct section member_part = {SETTINGS(member_settings, top_rows), .finish = finish_top};

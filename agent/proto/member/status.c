@@ -96,10 +96,13 @@ struct member_group_status member_group_status(const struct member_group *group)
 	return (struct member_group_status){
 		.group = group->address,
 		.iface = owner->iface,
-		.exclude = member_group_excludes(group),
+		.exclude = member_group_wants_any(group),
+		.origin = group->static_mark ? MEMBER_BY_STATIC : MEMBER_BY_HOST,
 		.version = gmp_version_number(owner->family, member_group_version(group)),
 		.uptime_ms = member_now_ms(owner) - group->created_ms,
-		.expires_ms = timer_remaining_ms(member_clock(owner), &group->timer),
+		.expires_ms = group->static_mark
+				      ? TIME_NEVER
+				      : timer_remaining_ms(member_clock(owner), &group->timer),
 		.last_reporter = group->last_reporter,
 		.source_count = group->source_count,
 	};
@@ -110,11 +113,21 @@ struct member_source_status member_source_status(const struct member_source *sou
 	const struct clock *clock = member_clock(source->group->owner);
 	const struct timer *timer =
 		source->state == SOURCE_UNLISTED ? &source->request : &source->timer;
-
-	return (struct member_source_status){
+	struct member_source_status status = {
 		.source = source->address,
 		.interest = source->interest,
 		.uptime_ms = clock->now_ms - source->created_ms,
 		.expires_ms = timer_remaining_ms(clock, timer),
 	};
+
+	if (source->static_mark || (source->group->static_mark &&
+				    (source->mapped || source->interest == MEMBER_ANY_SOURCE))) {
+		status.origin = MEMBER_BY_STATIC;
+		status.expires_ms = TIME_NEVER;
+	} else if (source->mapped && source->interest == MEMBER_REQUESTED) {
+		status.origin = MEMBER_BY_SSM_MAP;
+		status.expires_ms =
+			MAX(status.expires_ms, timer_remaining_ms(clock, &source->group->timer));
+	}
+	return status;
 }

@@ -25,8 +25,9 @@ struct member_iface_status {
 struct member_group_status {
 	struct addr group;
 	struct iface *iface;
-	bool exclude;     /* the filter mode */
-	unsigned version; /* the compatibility mode */
+	bool exclude;              /* the filter mode; never of a source-specific group */
+	enum member_origin origin; /* of the wish for any source */
+	unsigned version;          /* the compatibility mode */
 	time_ms uptime_ms;
 	time_ms expires_ms; /* the group timer; 0 in INCLUDE mode, where the sources expire */
 	struct addr last_reporter;
@@ -35,9 +36,10 @@ struct member_group_status {
 
 struct member_source_status {
 	struct addr source;
-	enum member_interest interest; /* forwarded unless MEMBER_EXCLUDED */
+	enum member_interest interest;
+	enum member_origin origin;
 	time_ms uptime_ms;
-	time_ms expires_ms; /* 0 for an excluded source */
+	time_ms expires_ms; /* 0 for an excluded source; TIME_NEVER for a static one */
 };
 
 struct member_iface_status member_iface_status(const struct member_iface *member_iface);

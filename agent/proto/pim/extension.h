@@ -66,6 +66,9 @@ struct pim_extension {
 	/* Sets the group's proxy interface, if it has one. A change calls for pim_rps_changed. */
 	void (*offer_uplink)(struct pim_extension *self, const struct addr *group,
 			     uint32_t *ifindex);
+	/* May put the uplink that the way to a source leads over in place of the group's. */
+	void (*improve_uplink)(struct pim_extension *self, const struct addr *group,
+			       const struct pim_hop *hop, uint32_t *ifindex);
 	/* Whether the RP has to send the sources behind that link up their group's uplink. */
 	bool (*relays_up)(struct pim_extension *self, const struct pim_iface *in);
 	/* Also a route's last time, before it is freed. It must not change routes. */

@@ -4,6 +4,7 @@
 #include "proto/pim/range_flow.h"
 #include "proto/pim/settings.h"
 #include "proto/pim/static_routes.h"
+#include "proto/pim/uplink.h"
 #include "proto/pim/view.h"
 
 /* A source on the router is attached to the link that has its address, or else where it sends. */
@@ -73,7 +74,8 @@ static struct pim_path dynamic_path(const struct pim_route *route, enum pim_path
 	if (takes_uplink(route, &path, need))
 		return (struct pim_path){
 			.kind = PIM_PATH_UPLINK,
-			.ifindex = route->uplink,
+			.ifindex = need == PIM_PATH_JOIN_DESIRED ? pim_uplink_to_ask(route)
+								 : route->uplink,
 			.local = path.local,
 			.preference = path.local ? 0 : pim_route_preference(core->config, 0),
 		};

@@ -135,6 +135,7 @@ static bool consider_hops(struct core *core, const struct addr *address, uint32_
 			candidate.hop.preference =
 				pim_route_preference(core->config, route.distance);
 			candidate.hop.metric = route.metric;
+			candidate.hop.by_default = route.is_default;
 		}
 		candidate.hash = pim_rendezvous_hash(address, &candidate.hop.neighbor);
 		if (is_better(&candidate, best) &&
@@ -209,7 +210,8 @@ static bool hop_equal(const struct pim_hop *a, const struct pim_hop *b)
 {
 	return a->ifindex == b->ifindex && a->connected == b->connected && a->local == b->local &&
 	       a->incarnation == b->incarnation && addr_equal(&a->neighbor, &b->neighbor) &&
-	       a->preference == b->preference && a->metric == b->metric && a->unknown == b->unknown;
+	       a->preference == b->preference && a->metric == b->metric &&
+	       a->unknown == b->unknown && a->by_default == b->by_default;
 }
 
 static void set_queue(struct pim_rpf *rpf, struct pim_rpf_queue *queue)

@@ -15,6 +15,7 @@ struct pim_hop {
 	bool connected;       /* DirectlyConnected */
 	bool local;           /* the address is one of ours */
 	bool unknown;         /* the look-up failed; all else is then zero */
+	bool by_default;      /* only a default route leads there */
 	struct addr neighbor; /* the PIM router to join, if incarnation is not 0 */
 	uint64_t incarnation;
 	uint32_t preference;

@@ -35,6 +35,7 @@ size_t pim_static_range_outputs(struct pim *pim, const struct static_route_confi
 
 	RB_FOREACH(iface, iface_tree, &pim->core->ifaces) {
 		if (iface_is_active(iface) && strcmp(iface->link.name, range->in) != 0 &&
+		    iface->config->proxy != PROXY_RECEIVE &&
 		    static_route_has_output(range, iface->link.name))
 			pim->outputs[count++] = iface->link.ifindex;
 	}

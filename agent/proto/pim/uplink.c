@@ -3,6 +3,16 @@
 #include "proto/pim/extension.h"
 #include "proto/pim/settings.h"
 
+uint32_t pim_uplink_to_ask(const struct pim_route *route)
+{
+	uint32_t ifindex = route->uplink;
+
+	if (route->rpf && !sg_is_wildcard(&route->sg))
+		PIM_NOTIFY(route->pim, improve_uplink, &route->sg.group, &route->rpf->hop,
+			   &ifindex);
+	return ifindex;
+}
+
 static bool may_go_up(const struct pim_summary *summary)
 {
 	const struct pim_route *route = summary->route;

@@ -6,12 +6,15 @@
 #include "proto/policy/settings.h"
 
 #define FIRST_ROUTABLE_SCOPE 3
+#define SITE_SCOPE 5
 #define LAST_SCOPE 15
 #define SCOPE_RULES_MAX (LAST_SCOPE - FIRST_ROUTABLE_SCOPE + 1)
 
 _Static_assert(BOUNDARIES_MAX + SCOPE_RULES_MAX + TTL_OVERRIDES_MAX + ALLOW_SEND_MAX + 1 <=
 		       POLICY_RULES_MAX,
 	       "the longest lists fit the map");
+
+static const struct prefix ipv4_local = {{FAMILY_IPV4, {239, 255}}, 16};
 
 /* To the list that is being made, which is the last so far. */
 static struct policy_rule *add_rule(struct link_policy *policy, enum policy_action action)
@@ -74,6 +77,33 @@ static void add_boundaries(struct link_policy *policy, const struct prefix_list 
 	}
 }
 
+static bool holds_only_local_groups(const struct prefix *range)
+{
+	if (range->addr.family == FAMILY_IPV4)
+		return range->length >= ipv4_local.length &&
+		       prefix_contains(&ipv4_local, &range->addr);
+	return range->length >= IPV6_SCOPE_LENGTH && (range->addr.bytes[1] & 0x0f) <= SITE_SCOPE;
+}
+
+/* A rule that allows local groups alone lets them in, unless an earlier one denies them. */
+static void add_local_groups(struct link_policy *policy, const struct rule_list *groups)
+{
+	struct prefix local[] = {ipv4_local,
+				 {{FAMILY_IPV6, {0xff, SITE_SCOPE}}, IPV6_SCOPE_LENGTH}};
+
+	for (size_t i = 0; i < groups->count; i++) {
+		const struct optional_prefix *range = &groups->items[i].match.group;
+
+		if (!range->given || !holds_only_local_groups(&range->prefix))
+			continue;
+		match_group(add_rule(policy, groups->items[i].action == RULE_ALLOW
+						     ? POLICY_EXEMPT
+						     : POLICY_BOUNDARY),
+			    &range->prefix);
+	}
+	add_boundaries(policy, &(struct prefix_list){local, ARRAY_SIZE(local)});
+}
+
 /* In reverse: the programs search on past these rules, so the last one that matches counts. */
 static void add_ttl_overrides(struct link_policy *policy, const struct policy_settings *settings)
 {
@@ -116,6 +146,7 @@ struct link_policy *link_policy_compile(const struct policy_settings *settings, 
 
 	size_t most = settings->boundaries.count + SCOPE_RULES_MAX + settings->ttl_override_count +
 		      (settings->allow_send.count + 1) + (settings->allow.count + 1);
+	most += settings->receives ? settings->receives->count + 1 + SCOPE_RULES_MAX : 0;
 	struct link_policy *policy = memory_alloc(sizeof(*policy) + most * sizeof(*policy->rules));
 	if (!policy) {
 		error_set(error, "out of memory");
@@ -123,10 +154,21 @@ struct link_policy *link_policy_compile(const struct policy_settings *settings, 
 	}
 	add_boundaries(policy, &settings->boundaries);
 	end_list(policy, LIST_BOUNDARIES);
+	if (settings->receives)
+		add_local_groups(policy, settings->receives);
+	end_list(policy, LIST_LOCAL_GROUPS);
 	add_ttl_overrides(policy, settings);
 	end_list(policy, LIST_TTL_OVERRIDES);
 	add_rules(policy, &settings->allow_send);
 	end_list(policy, LIST_ALLOW_SEND);
+	if (policy->ends[LIST_ALLOW_SEND] > POLICY_RULES_MAX) {
+		error_set(error,
+			  "boundaries, ttl-override, allow-send and the proxy-groups for local "
+			  "groups make more than %d rules; use wider prefixes",
+			  POLICY_RULES_MAX);
+		memory_free(policy);
+		return NULL;
+	}
 	add_rules(policy, &settings->allow);
 	return policy;
 }

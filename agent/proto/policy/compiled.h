@@ -4,9 +4,10 @@
 #include "proto/policy/policy.h"
 #include "xpimd/maps.h"
 
-/* The runs of rules, in their order. The first three are what the BPF programs get. */
+/* The runs of rules, in their order. All but the last are what the BPF programs get. */
 enum policy_list {
 	LIST_BOUNDARIES,
+	LIST_LOCAL_GROUPS, /* the boundaries of `proxy: receive`; empty on any other link */
 	LIST_TTL_OVERRIDES,
 	LIST_ALLOW_SEND,
 	LIST_ALLOW,

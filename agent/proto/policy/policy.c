@@ -58,12 +58,30 @@ static bool may_meet(struct span rules, const struct sg *sg, enum policy_action 
 	return action == POLICY_ALLOW;
 }
 
+bool policy_keeps_local(const struct link_policy *policy, const struct addr *group)
+{
+	struct sg any = sg_wildcard(group);
+
+	return may_meet(span_of(policy, LIST_LOCAL_GROUPS), &any, POLICY_BOUNDARY);
+}
+
+/* `proxy: receive` is a boundary for all data that would leave, in a Register too. */
+static bool receive_refuses(const struct link_policy *policy, enum policy_act act,
+			    const struct sg *sg)
+{
+	return policy->ends[LIST_LOCAL_GROUPS] > policy->ends[LIST_BOUNDARIES] &&
+	       (act == POLICY_FORWARD || act == POLICY_REGISTER ||
+		policy_keeps_local(policy, &sg->group));
+}
+
 enum policy_refusal policy_check(const struct link_policy *policy, enum policy_act act,
 				 const struct sg *sg)
 {
 	if (!policy)
 		return POLICY_NOT_REFUSED;
 	if (may_meet(span_of(policy, LIST_BOUNDARIES), sg, POLICY_BOUNDARY))
+		return POLICY_REFUSED_BY_BOUNDARY;
+	if (receive_refuses(policy, act, sg))
 		return POLICY_REFUSED_BY_BOUNDARY;
 	if (act == POLICY_JOIN && !may_meet(span_of(policy, LIST_ALLOW), sg, POLICY_ALLOW))
 		return POLICY_REFUSED_BY_ALLOW;
@@ -114,7 +132,7 @@ static bool same_list(const struct link_policy *a, const struct link_policy *b,
 
 bool link_policy_same_boundaries(const struct link_policy *a, const struct link_policy *b)
 {
-	return same_list(a, b, LIST_BOUNDARIES);
+	return same_list(a, b, LIST_BOUNDARIES) && same_list(a, b, LIST_LOCAL_GROUPS);
 }
 
 bool link_policy_same_joins(const struct link_policy *a, const struct link_policy *b)

@@ -20,7 +20,7 @@ enum policy_act {
 /* Named after the setting that refuses. A boundary comes before the other two. */
 enum policy_refusal {
 	POLICY_NOT_REFUSED,
-	POLICY_REFUSED_BY_BOUNDARY,   /* any act */
+	POLICY_REFUSED_BY_BOUNDARY,   /* any act; `proxy: receive` counts as one */
 	POLICY_REFUSED_BY_ALLOW,      /* JOIN and FORWARD */
 	POLICY_REFUSED_BY_ALLOW_SEND, /* ACCEPT */
 };
@@ -34,6 +34,8 @@ enum policy_refusal policy_check(const struct link_policy *policy, enum policy_a
 				 const struct sg *sg);
 /* Whether ttl-override lists the group. */
 bool policy_raises_ttl(const struct link_policy *policy, const struct addr *group);
+/* Whether `proxy: receive` keeps the group off the link as a local one. */
+bool policy_keeps_local(const struct link_policy *policy, const struct addr *group);
 /* Whether one boundary holds a whole range of groups, such as a BSR's zone. */
 bool policy_bounds_range(const struct link_policy *policy, const struct prefix *groups);
 

@@ -1,6 +1,7 @@
 /* An interface's boundaries, allow-send and ttl-override. */
 #include "proto/policy/settings.h"
 #include "lib/base/log.h"
+#include "lib/base/memory.h"
 #include "lib/config/rows.h"
 #include "proto/policy/policy.h"
 
@@ -33,8 +34,9 @@ bool finish_policy(struct scope *scope, struct policy_settings *policy)
 			 TTL_OVERRIDES_MAX))
 		return false;
 	if (!policy->allow.count && !policy->allow_send.count && !policy->boundaries.count &&
-	    !policy->ttl_override_count)
+	    !policy->ttl_override_count && !policy->receives)
 		return true;
+	memory_free(policy->compiled);
 	policy->compiled = link_policy_compile(policy, &error);
 	return policy->compiled || scope_fail(scope, &policy->allow, "%s", error.text);
 }

@@ -38,6 +38,9 @@ struct policy_settings {
 	struct prefix_list boundaries; /* groups that cross in neither direction */
 	struct ttl_override_config *ttl_overrides;
 	size_t ttl_override_count;
+	/* Of `proxy: receive`, its proxy-groups; else NULL. Nothing leaves, and local groups end.
+	 */
+	const struct rule_list *receives;
 
 	struct link_policy *compiled; /* by finish_policy; NULL if all lists are empty */
 };

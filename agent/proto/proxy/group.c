@@ -128,7 +128,8 @@ void proxy_group_tidy(struct proxy_group *group)
 {
 	struct proxy_source *source, *next;
 
-	if (!proxy_group_is_member(group) && !group->change.queue && !group->review.queue) {
+	if (!proxy_group_is_member(group) && !group->change.queue && !group->review.queue &&
+	    !group->withheld) {
 		proxy_group_free(group);
 		return;
 	}
@@ -136,6 +137,26 @@ void proxy_group_tidy(struct proxy_group *group)
 		if (!source->listed && !source->queried && !source->reports_left)
 			free_source(group, source);
 	}
+}
+
+void proxy_group_restate(struct proxy_group *group, bool exactly)
+{
+	struct proxy_iface *uplink = group->uplink;
+	struct proxy_source *source;
+
+	if (uplink->version != GMP_V3) {
+		group->mode_reports_left =
+			proxy_group_is_member(group) ? proxy_robustness(uplink) : 1;
+	} else if (exactly || group->exclude) {
+		group->mode_reports_left = proxy_robustness(uplink);
+	} else {
+		RB_FOREACH(source, proxy_source_tree, &group->sources) {
+			if (source->listed)
+				source->reports_left = proxy_robustness(uplink);
+		}
+	}
+	proxy_turn_move(&group->change, &uplink->changes);
+	proxy_report_soon(uplink);
 }
 
 struct proxy_update proxy_update_begin(struct proxy_group *group, bool exclude)

@@ -30,7 +30,7 @@ static size_t records_room(const struct proxy_iface *uplink)
 static void send_message(struct burst *burst, const struct gmp_message *message)
 {
 	struct iface *iface = burst->uplink->iface;
-	struct ip_header header = gmp_ip_header(&iface->address[burst->uplink->family], message);
+	struct ip_header header = gmp_ip_header(&burst->uplink->address, message);
 	uint8_t bytes[IP_PACKET_MAX];
 	struct writer writer = writer_make(bytes, sizeof(bytes));
 
@@ -66,8 +66,8 @@ static void put_record(struct burst *burst, enum gmp_record_type type,
 }
 
 /* RFC 9776 §4.2.17: a list that no packet holds is split, or if it excludes, cut short. */
-static void add_record(struct burst *burst, enum gmp_record_type type, struct proxy_group *group,
-		       source_filter *belongs)
+static void add_whole_record(struct burst *burst, enum gmp_record_type type,
+			     struct proxy_group *group, source_filter *belongs)
 {
 	size_t address_size = family_size(group->address.family);
 	size_t room = burst->records.capacity;
@@ -94,6 +94,47 @@ static void add_record(struct burst *burst, enum gmp_record_type type, struct pr
 		put_record(burst, type, group, &sources);
 }
 
+static bool is_none(const struct proxy_group *group, const struct proxy_source *source)
+{
+	(void)group, (void)source;
+	return false;
+}
+
+/* Whether to keep back what takes something away, for the sake of the local stack. */
+static bool withholds(struct proxy_group *group)
+{
+	if (!proxy_stack_has_joined(group))
+		return false;
+	if (!group->withheld)
+		iface_count(group->uplink->iface, COUNTER_PROXY_LEAVE_WITHHELD);
+	group->withheld = true;
+	return true;
+}
+
+static bool has_source(struct proxy_group *group, source_filter *belongs)
+{
+	struct proxy_source *source;
+
+	RB_FOREACH(source, proxy_source_tree, &group->sources) {
+		if (belongs(group, source))
+			return true;
+	}
+	return false;
+}
+
+/* Beside the local stack, only the part of a record that asks for something is sent. */
+static void add_record(struct burst *burst, enum gmp_record_type type, struct proxy_group *group,
+		       source_filter *belongs)
+{
+	bool refuses = type == GMP_IS_EX || type == GMP_TO_EX || type == GMP_BLOCK;
+
+	if (type == GMP_TO_IN && withholds(group))
+		type = GMP_ALLOW;
+	else if (refuses && has_source(group, belongs) && withholds(group))
+		belongs = is_none;
+	add_whole_record(burst, type, group, belongs);
+}
+
 static bool is_listed(const struct proxy_group *group, const struct proxy_source *source)
 {
 	(void)group;
@@ -117,12 +158,12 @@ static bool is_queried_and_wanted(const struct proxy_group *group,
 }
 
 /* IGMPv1 has no leave. */
-static void send_older(struct burst *burst, const struct proxy_group *group)
+static void send_older(struct burst *burst, struct proxy_group *group)
 {
 	enum gmp_version version = burst->uplink->version;
 	bool member = proxy_group_is_member(group);
 
-	if (member || version != GMP_V1)
+	if (member || (version != GMP_V1 && !withholds(group)))
 		send_message(burst, &(struct gmp_message){.type = member ? GMP_REPORT : GMP_LEAVE,
 							  .version = version,
 							  .group = group->address});

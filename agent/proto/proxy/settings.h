@@ -1,4 +1,4 @@
-/* The settings of an uplink. `proxy: true` itself is the interface's role. */
+/* The settings of an uplink. `proxy` itself is the interface's role. */
 #pragma once
 
 #include "proto/config/config.h"
@@ -9,6 +9,11 @@ struct proxy_config {
 };
 
 extern const struct section proxy_iface_part;
+
+bool proxy_carries(const struct iface_config *uplink, const struct link_policy *policy,
+		   const struct addr *group);
+/* Of the uplinks that send everything up and did not in `old`, which may be NULL. */
+void proxy_log_warnings(const struct config *config, const struct config *old);
 
 static inline const struct proxy_config *proxy_iface_settings(const struct iface_config *config)
 {

@@ -33,7 +33,9 @@ struct proxy_group {
 	struct proxy_source_tree sources; /* by address */
 	size_t listed_count;
 	size_t queried_count;
-	uint8_t mode_reports_left; /* in an older version: of the report, or of the leave */
+	uint8_t mode_reports_left;      /* in an older version: of the report, or of the leave */
+	bool withheld;                  /* a leave or a block waits for the local stack to leave */
+	time_ms stack_joining_until_ms; /* the local stack has just asked for it */
 	struct timer answer_timer;
 
 	struct proxy_turn review; /* in stale */
@@ -50,6 +52,8 @@ struct proxy_iface {
 	struct iface *iface;
 	enum family family;
 	const struct iface_config *config; /* that the routes have been told of */
+	struct addr address; /* that reports come from: the link's own, or unspecified */
+	bool had_statics;    /* in the settings that it last took them from */
 
 	struct proxy_group_tree groups; /* by address */
 	size_t member_count;            /* of groups with reception state */
@@ -82,6 +86,9 @@ struct proxy {
 RB_PROTOTYPE(proxy_source_tree, proxy_source, node, proxy_source_compare)
 RB_PROTOTYPE(proxy_group_tree, proxy_group, node, proxy_group_compare)
 
+/* proxy.c. Has the group's state read off its routes again. */
+void proxy_review_later(struct proxy_group *group);
+
 /* group.c: the tables, and changes of state. */
 void proxy_turn_move(struct proxy_turn *turn, struct proxy_queue *queue);
 struct proxy_group *proxy_group_find(struct proxy_iface *uplink, const struct addr *address);
@@ -95,6 +102,9 @@ void proxy_group_tidy(struct proxy_group *group);
 void proxy_group_forget_queried(struct proxy_group *group);
 /* Drops its pending answer and retransmissions. */
 void proxy_group_cancel(struct proxy_group *group);
+
+/* Reports what it wants once more, as a change. With `exactly` it also says what it does not. */
+void proxy_group_restate(struct proxy_group *group, bool exactly);
 
 /* A new state: the mode, then the source list in ascending order, then the end. */
 struct proxy_update {
@@ -110,6 +120,21 @@ struct proxy_update proxy_update_begin(struct proxy_group *group, bool exclude);
 bool proxy_update_list(struct proxy_update *update, const struct addr *address);
 /* Queues the State-Change Report. It may free the group. */
 void proxy_update_end(struct proxy_update *update);
+
+/* statics.c: the uplink's own static-groups, which it stays joined to. */
+/* Whether they name just that source, or that (*,G), be it through ssm-map. */
+bool proxy_is_static(const struct proxy_iface *uplink, const struct sg *sg);
+/* The lowest source of the group that they name above `after`, which it replaces. */
+bool proxy_static_next(const struct proxy_iface *uplink, const struct addr *group,
+		       struct addr *after);
+
+/* stack.c: the router's own kernel, which is a second host on our address. */
+bool proxy_stack_has_joined(const struct proxy_group *group);
+/* Takes a message that the kernel has sent. */
+void proxy_stack_hear(struct proxy_iface *uplink, const struct ip_header *header,
+		      struct reader message);
+/* Sends what was withheld, once the kernel has left the group. */
+void proxy_stack_review(struct proxy_group *group);
 
 /* query.c: what is heard. */
 /* Takes an IGMP or ICMPv6 message. */

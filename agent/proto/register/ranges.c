@@ -57,13 +57,39 @@ static void want_all(struct registers *registers, enum group_class class,
 		want(registers, class, &ranges->items[i]);
 }
 
+/* The data plane knows no exceptions, so a range is halved until it has no any-source part. */
+/* NOLINTNEXTLINE(misc-no-recursion): no deeper than an address has bits */
+static void want_ssm_range(struct registers *registers, struct prefix range)
+{
+	const struct prefix_list *holes = &registers->core->config->any_source_ranges;
+	bool whole = true;
+
+	for (size_t i = 0; i < holes->count; i++) {
+		if (holes->items[i].length <= range.length &&
+		    prefix_contains(&holes->items[i], &range.addr))
+			return;
+		whole &= !prefix_contains(&range, &holes->items[i].addr);
+	}
+	if (whole) {
+		want(registers, GROUPS_SSM, &range);
+		return;
+	}
+
+	unsigned bit = range.length++;
+	want_ssm_range(registers, range);
+	range.addr.bytes[bit / 8] |= 0x80 >> bit % 8;
+	want_ssm_range(registers, range);
+}
+
 static void want_ssm(struct registers *registers)
 {
-	want(registers, GROUPS_SSM, &(struct prefix){{FAMILY_IPV4, {232}}, 8});
+	const struct prefix_list *configured = &registers->core->config->ssm_ranges;
+
+	want_ssm_range(registers, (struct prefix){{FAMILY_IPV4, {232}}, 8});
 	for (uint8_t scope = 0; scope < 16; scope++)
-		want(registers, GROUPS_SSM,
-		     &(struct prefix){{FAMILY_IPV6, {0xff, 0x30 | scope}}, 32});
-	want_all(registers, GROUPS_SSM, &registers->core->config->ssm_ranges);
+		want_ssm_range(registers, (struct prefix){{FAMILY_IPV6, {0xff, 0x30 | scope}}, 32});
+	for (size_t i = 0; i < configured->count; i++)
+		want_ssm_range(registers, configured->items[i]);
 }
 
 static void want_mapping(struct pim_rp_choice *choice, const struct pim_rp_mapping *mapping)

@@ -15,7 +15,8 @@ interfaces:
   - "azv*" # Azure
   - "gke*" # GKE
   - "veth*" # the ptp plugin. A bridge's ports are left to their bridge.
-  # The uplink, on the nodes that have one. For a network without PIM: {name: eth1, proxy: true}
+  # The uplink, on the nodes that have one. For a network without PIM: {name: eth1, proxy: receive}
+  # The pods' streams then stay inside. To send some out: proxy: true, allow: [239.1.0.0/16]
   - {name: eth1, pim: full, dr-priority: 0, membership: false, querier: false, max-flows: auto}
   # The node's own links, for host-network pods alone. Nothing is sent on them.
   - {name: "e[nt]*", host-only: true}

@@ -37,7 +37,9 @@ static const char *const top_level[][4] = {
 	{"", "register: {packing: false}",
 	 "register: {suppression-time: 3s, probe-time: 1s, packed-probe-time: 2s}", ""},
 	{"", "spt-switch: never", "embedded-rp: false",
-	 "ssm-ranges: [239.1.0.0/16, 'ff1e:1::/32']"},
+	 "ssm-ranges: [239.1.0.0/16, 'ff1e:1::/32']\n"
+	 "any-source-ranges: [239.1.0.1, 'ff1e:1::1']\n"
+	 "ssm-map: [{group: 232.0.0.0/8, sources: [198.51.100.1, 10.0.1.100]}]"},
 	{"", "router-id: 10.0.2.5", "keepalive-period: 3s\nrestart-grace: 5s",
 	 "route-preference: 0"},
 };
@@ -55,17 +57,17 @@ static const char *const modes[16] = {
 	"port: {transport: sctp, on-demand: true}",
 	"port: {transport: tcp, connection-id: " OWN_IPV4 ", min-ttl: 255}",
 	"bfd: true, bfd-transmit-interval: 5s", "bfd: true, port: tcp", "proxy: true",
-	"proxy: true, proxy-groups: [239.1.0.0/16, 'ff1e::/16'], proxy-older-queriers: false",
+	"proxy: receive, proxy-groups: [239.1.0.0/16, 'ff1e::/16'], proxy-older-queriers: false",
 	"host-only: true", NULL, /* not routed on */
 };
 
 static const char *const options[16] = {
 	"",
 	"fast-leave: true, masquerade: true",
-	"fast-leave: true, max-memberships: 3",
+	"fast-leave: true, max-memberships: 3, static-groups: [239.1.0.1, 'ff1e:1::1']",
 	"querier: false, masquerade: true",
-	"igmp-version: 2, mld-version: 1",
-	"igmp-version: 1, sources: [198.51.100.0/24, '::/0'], ttl-override: 239.1.0.0/16",
+	"igmp-version: 2, mld-version: 1, sources: [198.51.100.0/24, '::/0']",
+	"igmp-version: 1, static-groups: {group: 239.1.0.1, source: 198.51.100.1}",
 	"robustness: 1, query-interval: 11s",
 	"dr-priority: 200, join-suppression: false",
 	"dr-priority: 0, max-neighbors: 1",

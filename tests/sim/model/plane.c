@@ -349,7 +349,14 @@ static bool rule_matches(const struct policy_rule *rule, const struct sg *sg)
 
 static enum policy_action policy_action_for(const struct sim_plane_link *link, const struct sg *sg)
 {
+	bool exempt = false;
+
 	for (size_t i = 0; i < link->rule_count; i++) {
+		enum policy_action action = link->rules[i].action;
+
+		exempt |= action == POLICY_EXEMPT && rule_matches(&link->rules[i], sg);
+		if (action == POLICY_EXEMPT || (action == POLICY_BOUNDARY && exempt))
+			continue;
 		if (link->rules[i].action != POLICY_RAISE_TTL && rule_matches(&link->rules[i], sg))
 			return link->rules[i].action;
 	}
