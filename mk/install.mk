@@ -8,6 +8,7 @@ PACKAGES_install := $(PACKAGES_test) $(PACKAGES_deb) git systemd man-db clang-19
 # The daemon looks here whatever the prefix.
 CONFIG_FILE := /etc/xpimd/xpimd.yaml
 UNITS := $(patsubst deploy/%.in,$(BUILD)/%,$(wildcard deploy/*.service.in))
+VRF_UNITS := $(UNITS:.service=@.service)
 MANUALS := $(addprefix $(BUILD)/man/,xpimd.8 xpimctl.8 xpimd.yaml.5)
 PAGES := $(wildcard docs/*/*.md docs/*/*.svg)
 DOCDIR = $(PREFIX)/share/doc/xpimd
@@ -15,7 +16,7 @@ DOCDIR = $(PREFIX)/share/doc/xpimd
 # MODE:SOURCE:TARGET
 INSTALLED = 755:$(BUILD)/xpimd:$(PREFIX)/sbin/xpimd \
 	755:$(BUILD)/xpimctl:$(PREFIX)/bin/xpimctl \
-	$(foreach unit,$(UNITS),644:$(unit):$(UNITDIR)/$(notdir $(unit))) \
+	$(foreach unit,$(UNITS) $(VRF_UNITS),644:$(unit):$(UNITDIR)/$(notdir $(unit))) \
 	644:$(BUILD)/man/xpimd.8:$(PREFIX)/share/man/man8/xpimd.8 \
 	644:$(BUILD)/man/xpimctl.8:$(PREFIX)/share/man/man8/xpimctl.8 \
 	644:$(BUILD)/man/xpimd.yaml.5:$(PREFIX)/share/man/man5/xpimd.yaml.5 \
@@ -42,7 +43,10 @@ $(UNITS): $(BUILD)/%: deploy/%.in
 	@mkdir -p $(@D)
 	@sed 's|@PREFIX@|$(PREFIX)|g' $< >$@
 
-install: all $(MANUALS) $(UNITS) ## install under PREFIX (/usr/local) and DESTDIR
+$(VRF_UNITS): $(BUILD)/%@.service: $(BUILD)/%.service deploy/vrf-unit.sed
+	@sed -f deploy/vrf-unit.sed $< >$@
+
+install: all $(MANUALS) $(UNITS) $(VRF_UNITS) ## install under PREFIX (/usr/local) and DESTDIR
 	@$(foreach file,$(INSTALLED),install -D -m $(call field,1,$(file)) $(call field,2,$(file)) \
 		"$(DESTDIR)$(call field,3,$(file))" &&) true
 	@[ -e "$(DESTDIR)$(CONFIG_FILE)" ] || \

@@ -19,6 +19,7 @@
 	X(routes, "show", "routes", "[OPTION]...", query_parse_routes, "routes; source PREFIX, group PREFIX, interface NAME, rates") \
 	X(sources, "show", "sources", "", NULL, "active sources that PFM announces or has learned") \
 	X(rp, "show", "rp", "", NULL, "group-to-RP mappings, and the BSR of each scope") \
+	X(rpf, "show", "rpf", "[ADDRESS]", query_parse_address, "the route that decides where a source or an RP is") \
 	X(bfd, "show", "bfd", "", NULL, "BFD sessions") \
 	X(port, "show", "port", "", NULL, "PORT connections, and why any is down") \
 	X(counters, "show", "counters", "", NULL, "messages, forwarded packets and drops by reason") \

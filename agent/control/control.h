@@ -6,7 +6,9 @@
 
 #include "lib/base/error.h"
 
-#define CONTROL_DEFAULT_SOCKET "/run/xpimd.sock"
+#define CONTROL_SOCKET_STEM "/run/xpimd"
+#define CONTROL_SOCKET_SUFFIX ".sock"
+#define CONTROL_DEFAULT_SOCKET CONTROL_SOCKET_STEM CONTROL_SOCKET_SUFFIX
 #define CONTROL_MAX_CLIENTS 32 /* served at once; the others wait */
 
 struct control;

@@ -24,6 +24,16 @@ bool query_parse_flow(char *const *words, size_t count, struct query *query, str
 	       error_set(error, "the source and the group must both be IPv4, or both IPv6");
 }
 
+bool query_parse_address(char *const *words, size_t count, struct query *query, struct error *error)
+{
+	if (count > 1)
+		return error_set(error, "unexpected \"%.60s\"; give one address", words[1]);
+	return !count ||
+	       (addr_parse(words[0], &query->address) &&
+		addr_is_routable_source(&query->address)) ||
+	       error_set(error, "\"%.60s\" is no address of a source or a router", words[0]);
+}
+
 static bool parse_prefix(const char *word, struct optional_prefix *out, struct error *error)
 {
 	if (!prefix_parse(word, &out->prefix))

@@ -20,6 +20,7 @@ extern const char *const watched_table_names[WATCHED_COUNT];
 /* All zeros filters nothing. */
 struct query {
 	struct sg sg;          /* why */
+	struct addr address;   /* show rpf */
 	struct sg_match match; /* show routes */
 	const char *interface; /* a name or a glob; points into the words */
 	bool rates;
@@ -28,4 +29,6 @@ struct query {
 
 bool query_parse_flow(char *const *words, size_t count, struct query *query, struct error *error);
 bool query_parse_routes(char *const *words, size_t count, struct query *query, struct error *error);
+bool query_parse_address(char *const *words, size_t count, struct query *query,
+			 struct error *error);
 bool query_parse_tables(char *const *words, size_t count, struct query *query, struct error *error);

@@ -4,6 +4,7 @@
 #include "control/reload.h"
 #include "control/show.h"
 #include "linux/dataplane/inspect.h"
+#include "linux/os/vrf.h"
 #include "linux/overlay/overlay.h"
 #include "proto/pfm/pfm.h"
 #include "proto/register/rp.h"
@@ -91,6 +92,8 @@ static bool status_step(struct answer *answer)
 	record_text(&record, "version", XPIMD_VERSION);
 	record_number(&record, "pid", (uint64_t)getpid());
 	record_duration(&record, "uptime", show_age_ms(answer, answer->subject->started_ms));
+	record_text(&record, "vrf", vrf_name());
+	record_text(&record, "vrf_problem", vrf_problem());
 	record_address(&record, "router_id", &show_core(answer)->router_id);
 	record_text(&record, "log_level", log_level_names[log_get_level()]);
 	add_reloads(&record, answer->subject->reload);
@@ -109,6 +112,8 @@ static const struct column status_columns[] = {
 	{"Version", .key = "version"},
 	{"Process", .key = "pid"},
 	{"Uptime", .key = "uptime", .style = COLUMN_CLOCK},
+	{"VRF", .key = "vrf"},
+	{"VRF problem", .key = "vrf_problem"},
 	{"Router ID", .key = "router_id"},
 	{"Router ID problem", .key = "router_id_problem"},
 	{"Log level", .key = "log_level"},

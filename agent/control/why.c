@@ -50,6 +50,11 @@ static void add_route(struct answer *answer, const struct why_facts *facts)
 		add_step(answer, "route", "%s is behind %s on %s", role,
 			 ADDR_TEXT(facts->path.incarnation ? &facts->path.neighbor : gateway),
 			 facts->in->link.name);
+
+	struct error rpf = rpf_route_explain(&facts->rpf, &facts->root);
+	if (*rpf.text && (facts->path.kind == PIM_PATH_RPF ||
+			  (facts->path.kind == PIM_PATH_CONNECTED && addr_is_unspecified(gateway))))
+		add_step(answer, "rpf", "%s", rpf.text);
 }
 
 static void add_neighbor(struct answer *answer, const struct why_facts *facts)

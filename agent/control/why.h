@@ -9,6 +9,7 @@
 #include "linux/dataplane/inspect.h"
 #include "proto/pim/entry.h"
 #include "proto/pim/rp.h"
+#include "proto/pim/rpf_lookup.h"
 #include "proto/register/dr.h"
 
 /* Counts at the start of the sample, and then their growth during it. */
@@ -58,6 +59,7 @@ struct why_facts {
 	/* The way to the root of the tree in use: the source, or the RP. */
 	struct addr root;
 	struct pim_path path;
+	struct rpf_route rpf;
 	struct unicast_route kernel_route;
 	struct iface *in; /* or NULL */
 	struct pim_target upstream;

@@ -151,7 +151,6 @@ static struct pim_route *imagine_route(struct why_facts *facts, struct pim *pim)
 static void gather_upstream(struct why_facts *facts, struct pim *pim)
 {
 	const struct pim_summary *summary = &facts->summary;
-	struct platform *platform = facts->core->platform;
 
 	facts->on_shared_tree = pim_uses_shared_tree(summary) ||
 				(summary->shared && !summary->spt && !summary->join_desired &&
@@ -162,7 +161,8 @@ static void gather_upstream(struct why_facts *facts, struct pim *pim)
 	facts->path = tree.path;
 	facts->upstream = pim_rpf_prime(&tree);
 	facts->in = core_iface(facts->core, facts->path.ifindex);
-	platform->unicast_lookup(platform, &facts->root, 0, &facts->kernel_route);
+	pim_rpf_lookup(facts->core, &facts->root, 0, &facts->rpf);
+	facts->kernel_route = facts->rpf.route;
 
 	const struct iface *way = core_iface(facts->core, pim_path_link(&facts->path));
 	enum policy_refusal refusal = iface_refuses(way, POLICY_ACCEPT, &facts->sg);

@@ -196,6 +196,13 @@ static bool check_input(const struct why_facts *facts, struct why_verdict *verdi
 			"The route to %s %s leads out of %s, which %s, or change the route.", role,
 			ROOT, way->link.name, why_unusable(way));
 
+	if (facts->rpf.origin)
+		return conclude(
+			verdict, facts->on_shared_tree ? "no_route_to_rp" : "no_route",
+			"The route to %s %s in rpf-table leads nowhere, so no interface may "
+			"accept the flow; change that route.",
+			role, ROOT);
+
 	struct error advice = {"add a route toward it, or list it under its link's `sources`"};
 	if (facts->failed.count)
 		error_set(&advice,
@@ -375,9 +382,9 @@ static bool check_wrong_interface(const struct why_facts *facts, struct why_verd
 			"It arrives on %s%s but is accepted only on %s; %s.",
 			where.count > 1 ? "one of " : "",
 			where.count ? where.text : "other interfaces", INPUT,
-			facts->path.kind == PIM_PATH_STATIC
-				? "change the static route's `in`"
-				: "point the unicast route to where it comes from");
+			facts->path.kind == PIM_PATH_STATIC ? "change the static route's `in`"
+			: facts->rpf.origin ? "point its RPF route to where it comes from"
+					    : "point the unicast route to where it comes from");
 }
 
 static bool check_input_problem(const struct why_facts *facts, struct why_verdict *verdict)

@@ -88,7 +88,7 @@ void fuzz_one(struct reader input)
 	if (rtnl_decode_link(message, &link))
 		require(strlen(link.link.name) < LINK_NAME_SIZE &&
 			strlen(link.link.kind) < LINK_NAME_SIZE &&
-			(!link.in_vrf || link.link.unsupported));
+			!(link.vrf && link.link.enslaved));
 	if (rtnl_decode_address(message, &address)) {
 		require(address.local.family == address.subnet.addr.family);
 		check_prefix(&address.subnet);

@@ -64,6 +64,8 @@ def test_why_names_sources_and_a_reload_applies_it(lab):
     r1.configure("to-src", {"sources": EVERY_SOURCE})
     r1.reload()
     stream.assert_delivered(viewer)
+    (way,) = json.loads(r1.ctl("--json", "show", "rpf", FAR_SOURCES[1]))
+    assert (way["origin"], way["interface"]) == ("sources", "to-src")
     upward = Stream(dst.port, ("239.2.2.2", "ff1e::2"))
     upward.assert_delivered(Viewer(src.port, upward, any_source=True))
 

@@ -161,12 +161,12 @@ SimTest(proxy_uplinks, a_default_route_yields_to_proxy_groups)
 
 	struct unicast_route route = {.hop_count = 1,
 				      .hops = {{router->ports[0]->ifindex, sim_address(provider)}},
-				      .is_default = true};
+				      .prefix_length = 0};
 	sim_set_route(router, far.source, route);
 	sim_join(a, far);
 	assert_heard(QUIET_MS, "");
 	cr_assert_eq(sim_copies(b, far, a), 1);
-	route.is_default = false;
+	route.prefix_length = 24;
 	sim_set_route(router, far.source, route);
 	assert_heard(QUIET_MS, "ALLOW 1 {7}; ALLOW 1 {7}");
 }

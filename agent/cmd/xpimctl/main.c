@@ -9,27 +9,28 @@
 #include "control/control.h"
 #include "lib/base/text.h"
 #include "lib/config/suggest.h"
+#include "linux/os/vrf_name.h"
 
 #define EXIT_USAGE 2
-#define SHORT_OPTIONS "s:jhV"
+#define SHORT_OPTIONS "s:v:jhV"
 
 static const struct option options[] = {
-	{"socket", required_argument, NULL, 's'},
-	{"json", no_argument, NULL, 'j'},
-	{"help", no_argument, NULL, 'h'},
-	{"version", no_argument, NULL, 'V'},
-	{0},
+	{"socket", required_argument, NULL, 's'}, {"vrf", required_argument, NULL, 'v'},
+	{"json", no_argument, NULL, 'j'},         {"help", no_argument, NULL, 'h'},
+	{"version", no_argument, NULL, 'V'},      {0},
 };
 
 static void print_help(void)
 {
-	puts("Usage: xpimctl [-s SOCKET] [--json] [COMMAND]\n"
+	puts("Usage: xpimctl [-s SOCKET | -v VRF] [--json] [COMMAND]\n"
 	     "Shows the state of a running xpimd.\n\n"
 	     "Commands:");
 	for (size_t i = 0; i < COMMAND_COUNT; i++)
 		printf("  %-25s%s\n", command_usage(&commands[i]).text, commands[i].help);
 	puts("\nOptions:\n"
 	     "  -s, --socket SOCKET  the daemon's socket (default " CONTROL_DEFAULT_SOCKET ")\n"
+	     "  -v, --vrf VRF        ask the daemon of that VRF, at " CONTROL_SOCKET_STEM
+	     "-VRF" CONTROL_SOCKET_SUFFIX "\n"
 	     "  -j, --json           print one array of flat objects; for monitor, one a line\n"
 	     "  -h, --help           print this help\n"
 	     "  -V, --version        print the version");
@@ -64,6 +65,7 @@ static int run(int argc, char **argv)
 {
 	struct client_request request = {.socket_path = CONTROL_DEFAULT_SOCKET};
 	struct invocation invocation;
+	struct vrf_path vrf_socket;
 	struct error error;
 	int option;
 
@@ -71,6 +73,15 @@ static int run(int argc, char **argv)
 		switch (option) {
 		case 's':
 			request.socket_path = optarg;
+			break;
+		case 'v':
+			if (!vrf_name_is_valid(optarg)) {
+				error_set(&error, "\"%.60s\" is no name of a VRF", optarg);
+				return fail(EXIT_USAGE, &error);
+			}
+			vrf_socket = vrf_path(CONTROL_SOCKET_STEM, vrf_name_or_default(optarg),
+					      CONTROL_SOCKET_SUFFIX);
+			request.socket_path = vrf_socket.text;
 			break;
 		case 'j':
 			request.json = true;
@@ -82,7 +93,8 @@ static int run(int argc, char **argv)
 			puts("xpimctl " XPIMD_VERSION);
 			return EXIT_SUCCESS;
 		case ':':
-			error_set(&error, "\"%s\" needs the socket's path", argv[optind - 1]);
+			error_set(&error, "\"%s\" needs %s", argv[optind - 1],
+				  optopt == 'v' ? "a VRF's name" : "the socket's path");
 			return fail(EXIT_USAGE, &error);
 		default:
 			/* For a long option, optopt is 0 or its letter. */

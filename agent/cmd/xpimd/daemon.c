@@ -6,12 +6,14 @@
 #include "control/reloader.h"
 #include "linux/dataplane/inspect.h"
 #include "linux/os/fib.h"
+#include "linux/os/fib_table.h"
 #include "linux/os/privileges.h"
 #include "linux/os/process.h"
 #include "linux/os/rtnl_gate.h"
 #include "linux/os/signals.h"
 #include "linux/os/stderr.h"
 #include "linux/os/udp.h"
+#include "linux/os/vrf.h"
 #include "linux/overlay/vxlan.h"
 #include "linux/platform/local_stack.h"
 #include "linux/platform/platform.h"
@@ -33,6 +35,7 @@ struct daemon {
 	struct links *links;
 	struct linux_platform *platform;
 	struct linux_udp udp;
+	struct fib_table rpf_table;
 	struct pim_sockets *pim_sockets;
 	struct xfrm *xfrm; /* NULL if the kernel has no IPsec */
 	struct router *router;
@@ -106,11 +109,21 @@ static void on_pins_restored(void *context)
 	reception_claim_again(&daemon->platform->reception);
 }
 
+/* In the default VRF, raw sockets get the packets of all others too. */
 static void on_unicast_packet(void *context, const struct unicast_packet *packet)
 {
 	struct daemon *daemon = context;
 
-	router_receive_unicast(daemon->router, packet);
+	if (links_is_in_our_vrf(daemon->links, packet->ifindex))
+		router_receive_unicast(daemon->router, packet);
+}
+
+static void on_link_local_packet(void *context, uint32_t ifindex, struct reader packet)
+{
+	struct daemon *daemon = context;
+
+	if (links_is_in_our_vrf(daemon->links, ifindex))
+		router_receive(daemon->router, ifindex, packet);
 }
 
 static void on_xfrm_changed(void *context)
@@ -169,6 +182,8 @@ static void on_link_update(void *context, const struct link *link)
 	if (!vxlan_device_is_ours(link)) {
 		if (!router_link_update(daemon->router, link))
 			links_repeat(daemon->links);
+		if (vrf_is_ours(link->ifindex)) /* every look-up goes by that device */
+			router_unicast_changed(daemon->router, NULL);
 	} else if (daemon->overlay && !link->up) {
 		linux_overlay_device_changed(daemon->overlay, link->ifindex);
 	}
@@ -266,7 +281,7 @@ static void follow_ipsec(struct daemon *daemon)
 static bool start_router(struct daemon *daemon, struct error *error)
 {
 	const struct pim_sockets_listener pim_listener = {daemon, on_unicast_packet,
-							  on_control_packet};
+							  on_link_local_packet};
 
 	daemon->links = links_open(&daemon->loop, error);
 	if (!daemon->links)
@@ -277,6 +292,12 @@ static bool start_router(struct daemon *daemon, struct error *error)
 		return false;
 	linux_udp_init(&daemon->udp, &daemon->loop);
 	daemon->platform->platform.datagrams = &daemon->udp.platform;
+	daemon->rpf_table = (struct fib_table){.loop = &daemon->loop,
+					       .netlink = &daemon->platform->netlink,
+					       .changed = on_unicast_changed,
+					       .context = daemon};
+	fib_table_init(&daemon->rpf_table);
+	daemon->platform->platform.tables = &daemon->rpf_table.platform;
 	daemon->pim_sockets = pim_sockets_open(&daemon->loop, &pim_listener, error);
 	if (!daemon->pim_sockets)
 		return false;
@@ -353,7 +374,7 @@ static bool start_service(struct daemon *daemon, struct error *error)
 		.notifier = &daemon->notifier,
 	};
 	reloader_start(&daemon->reloader);
-	if (group && !privileges_share_socket(path ? path : CONTROL_DEFAULT_SOCKET, group, error))
+	if (group && !privileges_share_socket(path, group, error))
 		return false;
 	if (!may_use_xdp(daemon->config))
 		dataplane_remove_old_xdp(daemon->dataplane);
@@ -382,13 +403,15 @@ static bool start_routing(struct daemon *daemon, struct error *error)
 	dataplane_adopt_routes(daemon->dataplane, &heir);
 	if (daemon->overlay)
 		linux_overlay_start(daemon->overlay);
-	else
+	else if (!vrf_name()) /* an overlay is the default VRF's */
 		vxlan_devices_remove(&daemon->platform->netlink);
 	router_take_over(daemon->router);
 	if (!dataplane_take_over(daemon->dataplane, error))
 		return false;
 	reception_take_over(&daemon->platform->reception);
 	log_info("xpimd %s is running", XPIMD_VERSION);
+	if (vrf_problem())
+		log_warning("vrf %s: %s", vrf_name(), vrf_problem());
 	notify_ready(&daemon->notifier, "routing");
 	return true;
 }
@@ -419,6 +442,7 @@ static void stop(struct daemon *daemon)
 	local_stack_stop(&daemon->local_stack);
 	xfrm_close(daemon->xfrm);
 	pim_sockets_close(daemon->pim_sockets);
+	fib_table_close(&daemon->rpf_table);
 	linux_platform_close(daemon->platform);
 	links_close(daemon->links);
 	watch_stop(&daemon->dataplane_events);

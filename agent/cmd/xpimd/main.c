@@ -9,8 +9,10 @@
 #include "linux/os/config_file.h"
 #include "linux/os/signals.h"
 #include "linux/os/stderr.h"
+#include "linux/os/vrf.h"
 #include "linux/platform/detach.h"
 #include "linux/selftest/selftest.h"
+#include "proto/overlay/settings.h"
 #include "proto/proxy/settings.h"
 
 #define EXIT_USAGE 2
@@ -31,28 +33,49 @@ static int finish_output(void)
 	return fail("xpimd: ", &error);
 }
 
-static struct config *load_config(const struct options *options)
+/* The command line or the file may name the VRF. The configuration may be NULL. */
+static bool choose_vrf(struct options *options, const struct config *config, struct error *error)
+{
+	const char *in_file = config ? config->vrf : NULL;
+	const char *name = vrf_name_or_default(options->vrf ? options->vrf : in_file);
+
+	if (options->vrf && in_file && strcmp(options->vrf, in_file) != 0)
+		return error_set(error,
+				 "%s: it has `vrf: %s`, but --vrf names %s; change one of them",
+				 options->config_path, in_file, options->vrf);
+	if (name && config && overlay_is_configured(config))
+		return error_set(error,
+				 "%s: the overlay cannot run in the VRF %s; remove `overlay`, or "
+				 "run it in the default VRF",
+				 options->config_path, name);
+	vrf_choose(name);
+	options_settle_paths(options, name);
+	return true;
+}
+
+static struct config *load_config(struct options *options)
 {
 	const char *path = options->config_path;
 	struct error error;
 	struct config *config =
 		config_load(path, options->interfaces, options->interface_count, &error);
 
-	if (config) {
+	if (config && choose_vrf(options, config, &error)) {
 		config_log_warnings(config);
 		proxy_log_warnings(config, NULL);
 		return config;
 	}
+	config_free(config);
 	/* With nothing before FILE:LINE:COLUMN, so that editors can jump there. */
 	fail("", &error);
-	if (path && strcmp(path, DEFAULT_CONFIG_PATH) == 0 && access(path, F_OK) < 0)
+	if (path == options->default_config.text && access(path, F_OK) < 0)
 		fputs("Name the interfaces to route between (xpimd eth0 eth1), or a file with "
 		      "-c.\n",
 		      stderr);
 	return NULL;
 }
 
-static int check(const struct options *options)
+static int check(struct options *options)
 {
 	struct config *config = load_config(options);
 
@@ -63,13 +86,18 @@ static int check(const struct options *options)
 	return finish_output();
 }
 
-static int detach(const struct options *options)
+/* A file is read only for its `vrf`. A broken one must not keep the forwarding from being ended. */
+static int detach(struct options *options)
 {
+	const char *path = options->config_path;
 	struct error error;
+	struct config *config = !options->vrf && access(path, R_OK) == 0
+					? config_load(path, NULL, 0, &error)
+					: NULL;
+	bool done = choose_vrf(options, config, &error) && detach_all(options->pin_dir, &error);
 
-	if (!detach_all(options->pin_dir, &error))
-		return fail("xpimd: ", &error);
-	return EXIT_SUCCESS;
+	config_free(config);
+	return done ? EXIT_SUCCESS : fail("xpimd: ", &error);
 }
 
 static int self_test(void)
@@ -82,7 +110,7 @@ static int self_test(void)
 	return passed ? status : fail("xpimd: ", &error);
 }
 
-static int run(const struct options *options)
+static int run(struct options *options)
 {
 	signals_hold_for_reading(options->config_path);
 

@@ -7,6 +7,7 @@
 
 enum long_only_option {
 	OPTION_PIN_DIR = 256,
+	OPTION_VRF,
 	OPTION_WATCH,
 	OPTION_CHECK,
 	OPTION_DETACH,
@@ -18,6 +19,7 @@ static const struct option long_options[] = {
 	{"config", required_argument, NULL, 'c'},
 	{"socket", required_argument, NULL, 's'},
 	{"pin-dir", required_argument, NULL, OPTION_PIN_DIR},
+	{"vrf", required_argument, NULL, OPTION_VRF},
 	{"watch", no_argument, NULL, OPTION_WATCH},
 	{"check", no_argument, NULL, OPTION_CHECK},
 	{"detach", no_argument, NULL, OPTION_DETACH},
@@ -29,9 +31,10 @@ static const struct option long_options[] = {
 
 void options_print_help(FILE *stream)
 {
-	fputs("Usage: xpimd [-c FILE] [-s SOCKET] [--pin-dir DIR] [--watch] [INTERFACE...]\n"
-	      "       xpimd --check [-c FILE]\n"
-	      "       xpimd --detach [--pin-dir DIR]\n"
+	fputs("Usage: xpimd [-c FILE] [-s SOCKET] [--pin-dir DIR] [--vrf NAME] [--watch]\n"
+	      "             [INTERFACE...]\n"
+	      "       xpimd --check [-c FILE] [--vrf NAME]\n"
+	      "       xpimd --detach [--pin-dir DIR] [--vrf NAME]\n"
 	      "       xpimd --self-test\n"
 	      "\n"
 	      "Routes IPv4 and IPv6 multicast with XDP and TC. Stays in the foreground and logs\n"
@@ -41,6 +44,8 @@ void options_print_help(FILE *stream)
 	      "                       " DEFAULT_CONFIG_PATH "\n"
 	      "  -s, --socket SOCKET  where xpimctl connects (" CONTROL_DEFAULT_SOCKET ")\n"
 	      "      --pin-dir DIR    where BPF maps are pinned (" DATAPLANE_DEFAULT_PIN_DIR ")\n"
+	      "      --vrf NAME       serve that VRF alone; the three defaults above then have\n"
+	      "                       xpimd-NAME in place of their last xpimd\n"
 	      "      --watch          reload when FILE or a key file changes, as on SIGHUP\n"
 	      "      --check          check the configuration and exit; needs no privileges\n"
 	      "      --detach         end the forwarding that a stopped xpimd left running\n"
@@ -67,6 +72,14 @@ static bool set_path(const char **path, int option, struct error *error)
 		return error_set(error, "--%s needs a path", find_option(option)->name);
 	*path = optarg;
 	return true;
+}
+
+static bool set_vrf(struct options *options, struct error *error)
+{
+	if (options->vrf)
+		return error_set(error, "--vrf is given twice; run one xpimd for each VRF");
+	options->vrf = optarg;
+	return vrf_name_is_valid(optarg) || error_set(error, "'%.60s' is no name of a VRF", optarg);
 }
 
 static const char *const action_options[] = {
@@ -104,6 +117,8 @@ static bool take_option(struct options *options, int option, const char *word, s
 		return set_path(&options->socket_path, option, error);
 	case OPTION_PIN_DIR:
 		return set_path(&options->pin_dir, option, error);
+	case OPTION_VRF:
+		return set_vrf(options, error);
 	case OPTION_WATCH:
 		options->watch = true;
 		return true;
@@ -114,7 +129,8 @@ static bool take_option(struct options *options, int option, const char *word, s
 	case OPTION_SELF_TEST:
 		return set_action(options, ACTION_SELF_TEST, error);
 	case ':':
-		return error_set(error, "%s needs a path", word);
+		return error_set(error, "%s needs a %s", word,
+				 optopt == OPTION_VRF ? "name" : "path");
 	default:
 		return refuse_option(word, error);
 	}
@@ -128,7 +144,8 @@ static bool check_self_test(const struct options *options, struct error *error)
 				 "--self-test uses links of its own, and cannot test a NIC; leave "
 				 "out '%s'",
 				 options->interfaces[0]);
-	if (options->config_path || options->socket_path || options->pin_dir || options->watch)
+	if (options->config_path || options->socket_path || options->pin_dir || options->vrf ||
+	    options->watch)
 		return error_set(error, "--self-test takes no other option");
 	return true;
 }
@@ -153,9 +170,21 @@ bool options_parse(int argc, char **argv, struct options *out, struct error *err
 	if (out->action == ACTION_DETACH && out->interface_count)
 		return error_set(error, "--detach acts on every interface; leave out '%s'",
 				 out->interfaces[0]);
-	if (!out->config_path && !out->interface_count)
-		out->config_path = DEFAULT_CONFIG_PATH;
+	if (!out->config_path && !out->interface_count) {
+		out->default_config = vrf_path(CONFIG_STEM, vrf_name_or_default(out->vrf), ".yaml");
+		out->config_path = out->default_config.text;
+	}
 	if (out->watch && !out->config_path)
 		return error_set(error, "--watch needs a file; give one with -c");
 	return true;
+}
+
+void options_settle_paths(struct options *options, const char *vrf)
+{
+	options->default_socket = vrf_path(CONTROL_SOCKET_STEM, vrf, CONTROL_SOCKET_SUFFIX);
+	options->default_pin_dir = vrf_path(DATAPLANE_DEFAULT_PIN_DIR, vrf, "");
+	if (!options->socket_path)
+		options->socket_path = options->default_socket.text;
+	if (!options->pin_dir)
+		options->pin_dir = options->default_pin_dir.text;
 }

@@ -14,6 +14,7 @@
 #include "linux/dataplane/programs.h"
 #include "linux/os/device.h"
 #include "linux/os/ifindexes.h"
+#include "linux/os/vrf.h"
 
 #define NAME_PREFIX "xpimd-"
 #define QUEUES_MAX 256
@@ -29,7 +30,7 @@ struct names {
 static struct names names_for(const struct pins *pins, enum pair_role role)
 {
 	const char letter = (char)('a' + 2 * role);
-	struct stat folder = {0};
+	struct stat folder = {.st_ino = vrf_tag()};
 	struct names names;
 
 	if (pins->in_use)

@@ -15,6 +15,7 @@
 #include "linux/dataplane/xdp_link.h"
 #include "linux/os/ifindexes.h"
 #include "linux/os/offloads.h"
+#include "linux/os/vrf.h"
 
 struct removal {
 	const struct pins *pins;
@@ -104,8 +105,10 @@ static void unhook_all_interfaces(struct removal *removal)
 		error_set(removal->error, "cannot list the interfaces: %s", strerror(errno));
 		return;
 	}
-	for (size_t i = 0; i < count; i++)
-		unhook(removal, ifindexes[i]);
+	for (size_t i = 0; i < count; i++) {
+		if (vrf_has_link(ifindexes[i]))
+			unhook(removal, ifindexes[i]);
+	}
 	memory_free(ifindexes);
 }
 

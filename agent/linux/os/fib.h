@@ -28,10 +28,13 @@ void fib_close(struct fib *fib);
 /*
  * The route that the kernel would use, with its usable hops ordered by ifindex, then gateway. With
  * an ifindex, the one that it would use for a socket bound to that link. If the look-up has
- * failed, errno says why.
+ * failed, errno says why. All of this is within the process's VRF.
  */
 void fib_lookup(struct netlink *netlink, const struct addr *to, uint32_t ifindex,
 		struct unicast_route *out);
-/* The same, for an answer that is to be kept: the listener hears when it may have changed. */
+/* Adds the usable hops of a nexthop object, or sets `failed`. */
+void fib_lookup_nexthop(struct netlink *netlink, uint32_t id, enum family family,
+			struct unicast_route *out);
+/* fib_lookup, for an answer that is to be kept: the listener hears when it may have changed. */
 void fib_follow(struct fib *fib, struct netlink *netlink, const struct addr *to, uint32_t ifindex,
 		struct unicast_route *out);

@@ -8,6 +8,7 @@
 #include "linux/os/fib_reliance.h"
 #include "linux/os/rtnl.h"
 #include "linux/os/socket.h"
+#include "linux/os/vrf.h"
 
 struct lookup {
 	struct netlink *netlink;
@@ -64,7 +65,11 @@ static bool get_route(struct lookup *lookup, const struct addr *to, uint32_t ifi
 	header->rtm_dst_len = family_bits(to->family);
 	/* The whole table entry, not the one hop that a packet would take. */
 	header->rtm_flags = RTM_F_FIB_MATCH;
+	if (to->family == FAMILY_IPV4) /* which otherwise calls every table main */
+		header->rtm_flags |= RTM_F_LOOKUP_TABLE;
 	mnl_attr_put(&request.header, RTA_DST, family_size(to->family), to->bytes);
+	if (!ifindex)
+		ifindex = vrf_ifindex();
 	if (ifindex)
 		mnl_attr_put_u32(&request.header, RTA_OIF, ifindex);
 
@@ -125,12 +130,16 @@ static void find_hops(struct lookup *lookup, const struct addr *to, uint32_t ifi
 {
 	struct rtnl_route route;
 
-	if (!get_route(lookup, to, ifindex, &route) || route.type != RTN_UNICAST) {
+	if (!get_route(lookup, to, ifindex, &route) || !vrf_may_use_table(route.table)) {
 		*out = (struct unicast_route){0};
 		return;
 	}
+	if (route.type != RTN_UNICAST) {
+		*out = (struct unicast_route){.table = route.table};
+		return;
+	}
 	*out = route.usable;
-	out->is_default = !route.destination.length;
+	out->table = route.table;
 	/* With nexthop_compat_mode off, the kernel names the object and leaves out its hops. */
 	if (!out->hop_count && route.nexthop_id)
 		resolve_nexthop(lookup, route.nexthop_id, to->family, out);
@@ -148,6 +157,15 @@ void fib_lookup_noting(struct fib_reliances *reliances, struct netlink *netlink,
 		*out = (struct unicast_route){.failed = true};
 		errno = lookup.failure;
 	}
+}
+
+void fib_lookup_nexthop(struct netlink *netlink, uint32_t id, enum family family,
+			struct unicast_route *out)
+{
+	struct lookup lookup = {.netlink = netlink};
+
+	resolve_nexthop(&lookup, id, family, out);
+	out->failed = lookup.failure;
 }
 
 void fib_lookup(struct netlink *netlink, const struct addr *to, uint32_t ifindex,

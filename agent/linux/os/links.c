@@ -8,10 +8,12 @@
 #include <string.h>
 
 #include "lib/base/containers.h"
+#include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "linux/os/ifindexes.h"
 #include "linux/os/monitor.h"
 #include "linux/os/rtnl.h"
+#include "linux/os/vrf.h"
 
 struct address {
 	struct rtnl_address value;
@@ -25,7 +27,8 @@ struct mirrored_link {
 	bool changed;
 	uint32_t generation;
 	struct link link;
-	bool in_vrf;
+	uint32_t vrf;              /* as in struct rtnl_link */
+	bool foreign;              /* it is outside our VRF */
 	uint32_t trunk;            /* 0 unless it is among the VLAN devices */
 	struct address *addresses; /* in the order in which they were first seen */
 	size_t address_count;
@@ -113,10 +116,33 @@ static size_t list_addresses(const struct mirrored_link *entry, bool secondary, 
 	for (size_t i = 0; i < entry->address_count; i++) {
 		const struct rtnl_address *address = &entry->addresses[i].value;
 
-		if (address->usable && address->secondary == secondary && !entry->in_vrf)
+		if (address->usable && address->secondary == secondary && !entry->foreign)
 			out[count++] = own_prefix(address);
 	}
 	return count;
+}
+
+/* The programs redirect between any two routed links, so data would cross from VRF to VRF. */
+static const char *why_foreign(const struct mirrored_link *entry)
+{
+	if (vrf_name())
+		return vrf_problem() ? "it is outside our VRF, which does not exist yet"
+				     : "it is outside our VRF, and only links in that are routed";
+	return entry->vrf == entry->link.ifindex
+		       ? "it is a VRF, which needs an xpimd of its own; see `vrf`"
+		       : "it is in a VRF, which needs an xpimd of its own; see `vrf`";
+}
+
+static void apply_vrf(struct links *links, const struct mirrored_link *entry, struct link *link)
+{
+	const struct mirrored_link *parent = find(links, link->parent);
+
+	if (entry->foreign)
+		link->unsupported = why_foreign(entry);
+	else
+		link->loopback |= entry->vrf == link->ifindex;
+	if (entry->foreign || (parent && parent->foreign))
+		link->parent = 0;
 }
 
 static void report(struct links *links, struct mirrored_link *entry)
@@ -132,6 +158,7 @@ static void report(struct links *links, struct mirrored_link *entry)
 		monitor_resync(&links->monitor);
 		return;
 	}
+	apply_vrf(links, entry, &link);
 	link.carries_vlans = carries_vlans(links, link.ifindex);
 	link.addresses = addresses;
 	link.address_count = list_addresses(entry, false, addresses);
@@ -155,10 +182,56 @@ static void report_removal(struct links *links, const struct mirrored_link *entr
 		links->listener.remove(links->listener.context, entry->link.ifindex);
 }
 
+/* A link that moves to another network keeps nothing that was learned on it. */
+static void review_vrf(struct links *links, struct mirrored_link *entry)
+{
+	struct mirrored_link *other;
+
+	if (entry->foreign == !vrf_is_ours(entry->vrf))
+		return;
+	entry->foreign = !entry->foreign;
+	report_removal(links, entry);
+	set_changed(links, entry, true);
+	RB_FOREACH(other, link_tree, &links->tree) {
+		if (other->link.parent == entry->link.ifindex)
+			set_changed(links, other, true);
+	}
+}
+
+static void set_vrf_device(struct links *links, uint32_t ifindex, uint32_t table)
+{
+	struct mirrored_link *entry;
+
+	vrf_set_device(ifindex, table);
+	if (!ifindex)
+		log_warning("the VRF %s has gone; routing starts again when it is back",
+			    vrf_name());
+	RB_FOREACH(entry, link_tree, &links->tree) {
+		review_vrf(links, entry);
+		set_changed(links, entry, true);
+	}
+}
+
+static void follow_vrf_device(struct links *links, const struct rtnl_link *decoded)
+{
+	const struct link *link = &decoded->link;
+	bool is_ours =
+		decoded->vrf == link->ifindex && vrf_name() && strcmp(link->name, vrf_name()) == 0;
+
+	if (decoded->vrf)
+		vrf_note_others();
+	if (is_ours != vrf_is_ours(link->ifindex))
+		set_vrf_device(links, is_ours ? link->ifindex : 0, decoded->vrf_table);
+}
+
 static void remove_link(struct links *links, struct mirrored_link *entry)
 {
+	bool was_vrf_device = vrf_is_ours(entry->link.ifindex);
+
 	report_removal(links, entry);
 	destroy(links, entry);
+	if (was_vrf_device)
+		set_vrf_device(links, 0, 0);
 }
 
 static void update_link(struct links *links, struct mirrored_link *entry,
@@ -173,15 +246,15 @@ static void update_link(struct links *links, struct mirrored_link *entry,
 			return;
 		}
 		entry->link.ifindex = link->ifindex;
+		entry->foreign = !vrf_is_ours(decoded->vrf);
 		RB_INSERT(link_tree, &links->tree, entry);
-	} else if (entry->in_vrf != decoded->in_vrf) {
-		/* It has moved to another network, where nothing that was learned on it holds. */
-		report_removal(links, entry);
 	}
 
 	bool went_down = entry->link.up && !link->up;
 	entry->link = *link;
-	entry->in_vrf = decoded->in_vrf;
+	entry->vrf = decoded->vrf;
+	follow_vrf_device(links, decoded);
+	review_vrf(links, entry);
 	set_trunk(links, entry, decoded->trunk);
 	entry->generation = links->monitor.generation;
 	set_changed(links, entry, true);
@@ -385,6 +458,13 @@ void links_report(struct links *links, const struct links_listener *listener)
 void links_repeat(struct links *links)
 {
 	monitor_resync(&links->monitor);
+}
+
+bool links_is_in_our_vrf(struct links *links, uint32_t ifindex)
+{
+	const struct mirrored_link *entry = find(links, ifindex);
+
+	return entry && !entry->foreign;
 }
 
 const struct link *links_find(struct links *links, uint32_t ifindex)

@@ -1,4 +1,7 @@
-/* A mirror of the kernel's links and their addresses. */
+/*
+ * A mirror of the kernel's links and their addresses. A link outside this process's VRF is reported
+ * as unsupported and without addresses. The VRF's own device is reported as its loopback.
+ */
 #pragma once
 
 #include "linux/os/loop.h"
@@ -10,7 +13,7 @@ struct links_listener {
 	void *context;
 	/* A link is new or may have changed. The pointer is good for this call only. */
 	void (*update)(void *context, const struct link *link);
-	/* Also comes before the update about a link that has entered or left the VRFs. */
+	/* Also comes before the update about a link that has entered or left our VRF. */
 	void (*remove)(void *context, uint32_t ifindex);
 };
 
@@ -22,5 +25,7 @@ void links_close(struct links *links);
 void links_report(struct links *links, const struct links_listener *listener);
 /* Reports every link again, soon. */
 void links_repeat(struct links *links);
+/* False too for a link that is not known. */
+bool links_is_in_our_vrf(struct links *links, uint32_t ifindex);
 /* The link without its addresses, or NULL. */
 const struct link *links_find(struct links *links, uint32_t ifindex);

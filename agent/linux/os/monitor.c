@@ -84,6 +84,8 @@ static bool request_dump(struct monitor *monitor, const struct monitor_dump *dum
 	/* Only when it is given some mask does the kernel make room for its largest link. */
 	if (dump->type == RTM_GETLINK)
 		mnl_attr_put_u32(&request.header, IFLA_EXT_MASK, RTEXT_FILTER_SKIP_STATS);
+	if (monitor->subject->narrow)
+		monitor->subject->narrow(monitor, &request.header);
 	return mnl_socket_sendto(monitor->socket, &request, request.header.nlmsg_len) >= 0;
 }
 
@@ -113,7 +115,7 @@ static bool end_dump(struct monitor *monitor, const struct nlmsghdr *message)
 {
 	const struct monitor_subject *subject = monitor->subject;
 
-	if (!netlink_dump_succeeded(message))
+	if (!netlink_dump_succeeded(message) && !(subject->narrow && errno == ENOENT))
 		return false;
 	if (monitor->dump + 1 < subject->dumps + subject->dump_count)
 		return request_dump(monitor, monitor->dump + 1);
@@ -226,12 +228,22 @@ static void on_resync_due(struct timer *timer)
 		lose_track(monitor);
 }
 
-void monitor_resync(struct monitor *monitor)
+static void resync_after(struct monitor *monitor, time_ms least_ms)
 {
-	time_ms delay_ms = RESYNC_DELAY_MS + RESYNC_REST_FACTOR * monitor->round_took_ms;
+	time_ms delay_ms = least_ms + RESYNC_REST_FACTOR * monitor->round_took_ms;
 
 	timer_lower(&monitor->loop->clock, &monitor->resync_timer,
 		    MIN(delay_ms, LONGEST_RESYNC_DELAY_MS));
+}
+
+void monitor_resync(struct monitor *monitor)
+{
+	resync_after(monitor, RESYNC_DELAY_MS);
+}
+
+void monitor_resync_soon(struct monitor *monitor)
+{
+	resync_after(monitor, 1);
 }
 
 /* The kernel writes the next part of a dump while one is read, so this never has to wait. */

@@ -35,6 +35,9 @@ struct monitor_subject {
 	void (*opened)(struct monitor *monitor, int fd);
 	/* A round of dumps is about to be asked for. May be NULL. */
 	void (*round_begins)(struct monitor *monitor);
+	/* Adds attributes that select the rows. The kernel may then find none at all. May be NULL.
+	 */
+	void (*narrow)(struct monitor *monitor, struct nlmsghdr *request);
 	/* A notification or a row of a dump. */
 	void (*message)(struct monitor *monitor, const struct nlmsghdr *message);
 	/* Notifications were lost. May be NULL. */
@@ -68,5 +71,7 @@ void monitor_close(struct monitor *monitor);
 
 /* Asks for a round of dumps soon, for an owner that has reason to doubt what it holds. */
 void monitor_resync(struct monitor *monitor);
+/* The same with no delay but the rest that a long round is due. */
+void monitor_resync_soon(struct monitor *monitor);
 /* False for a notification. */
 bool monitor_is_dump_row(const struct monitor *monitor, const struct nlmsghdr *message);

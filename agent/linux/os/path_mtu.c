@@ -10,6 +10,7 @@
 #include "lib/wire/fragment.h"
 #include "lib/wire/ip.h"
 #include "linux/os/socket.h"
+#include "linux/os/vrf.h"
 
 #define SOCKET_TYPE (SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC)
 #define DISCARD_PORT 9
@@ -25,7 +26,7 @@ static bool open_learner(struct path_mtu *self)
 	struct sock_fprog program = {1, &nothing};
 	int fd = self->learner_fd = socket(AF_INET6, SOCKET_TYPE, IP_PROTOCOL_PIM);
 
-	return fd >= 0 &&
+	return fd >= 0 && vrf_bind(fd) &&
 	       setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof(program)) == 0 &&
 	       socket_set_int(fd, SOL_SOCKET, SO_RCVBUF, 0) &&
 	       socket_set_int(fd, IPPROTO_IPV6, IPV6_RECVERR, 1);
@@ -38,7 +39,7 @@ bool path_mtu_open(struct path_mtu *self, struct error *error)
 	*self = (struct path_mtu){socket(AF_INET6, SOCKET_TYPE, IPPROTO_ICMPV6), -1};
 	if (self->icmp_fd < 0 && errno == EAFNOSUPPORT)
 		return true;
-	if (self->icmp_fd < 0 || !open_learner(self))
+	if (self->icmp_fd < 0 || !vrf_bind(self->icmp_fd) || !open_learner(self))
 		return error_set(error,
 				 "cannot open a raw IPv6 socket: %s; xpimd needs CAP_NET_RAW",
 				 strerror(errno));
@@ -64,7 +65,7 @@ uint32_t path_mtu_find(const struct addr *from, const struct addr *to)
 
 	if (fd < 0)
 		return 0;
-	if (bind(fd, &address.any, socket_address_make(&address, from, 0, 0)) ||
+	if (!vrf_bind(fd) || bind(fd, &address.any, socket_address_make(&address, from, 0, 0)) ||
 	    connect(fd, &address.any, socket_address_make(&address, to, DISCARD_PORT, 0)) ||
 	    getsockopt(fd, IPPROTO_IPV6, IPV6_MTU, &mtu, &size))
 		mtu = 0;
@@ -81,5 +82,6 @@ bool path_mtu_report(const struct path_mtu *self, const struct addr *source, str
 	socklen_t size = socket_address_make(&to, source, 0, 0);
 
 	fragment_packet_too_big(&message, datagram, mtu);
-	return sendto(self->icmp_fd, bytes, message.size, 0, &to.any, size) >= 0;
+	return vrf_may_send_to(source) &&
+	       sendto(self->icmp_fd, bytes, message.size, 0, &to.any, size) >= 0;
 }

@@ -13,6 +13,7 @@
 #include "lib/wire/pim.h"
 #include "linux/os/envelope.h"
 #include "linux/os/socket.h"
+#include "linux/os/vrf.h"
 #include "xpimd/maps.h"
 
 #define PACKETS_PER_TURN 64
@@ -197,7 +198,8 @@ static bool open_socket(struct pim_socket *self, struct loop *loop, enum lane la
 			  IP_PROTOCOL_PIM);
 	if (self->fd < 0)
 		return errno == EAFNOSUPPORT;
-	if (!set_up_lane(self->fd, self->family, lane) || !set_options(self->fd, self->family))
+	if (!vrf_bind(self->fd) || !set_up_lane(self->fd, self->family, lane) ||
+	    !set_options(self->fd, self->family))
 		return false;
 	discard_waiting(self->fd);
 	return watch_readable(&self->watch, loop, self->fd, on_readable);
@@ -270,5 +272,6 @@ bool pim_sockets_send(struct pim_sockets *sockets, const struct unicast_packet *
 		.traffic_class = packet->traffic_class,
 	};
 
-	return envelope_send(fd, &envelope, &payload, 1);
+	return (packet->ifindex || vrf_may_send_to(&packet->destination)) &&
+	       envelope_send(fd, &envelope, &payload, 1);
 }

@@ -17,28 +17,31 @@
 #define LINK_UP_FLAGS (IFF_UP | IFF_RUNNING | IFF_LOWER_UP)
 #define HOP_UNUSABLE_FLAGS (RTNH_F_DEAD | RTNH_F_LINKDOWN)
 
-/* Returns whether the link is a VRF, or in one. */
-static bool decode_kinds(const struct nlattr *const *attributes, struct link *link)
+static const struct nlattr *nested(const struct nlattr *nest, uint16_t type)
 {
-	const struct nlattr *nest = attributes[IFLA_LINKINFO];
-	const struct nlattr *info[IFLA_INFO_MAX + 1] = {0};
+	const struct nlattr *table[AF_INET6 + 1];
 
-	if (nest)
-		netlink_index(mnl_attr_get_payload(nest), mnl_attr_get_payload_len(nest), info,
-			      IFLA_INFO_MAX);
-	snprintf(link->kind, sizeof(link->kind), "%s", netlink_string(info[IFLA_INFO_KIND]));
-
-	bool vrf_member = strcmp(netlink_string(info[IFLA_INFO_SLAVE_KIND]), "vrf") == 0;
-	link->enslaved = netlink_u32(attributes[IFLA_MASTER]) && !vrf_member;
-	return vrf_member || strcmp(link->kind, "vrf") == 0;
+	if (!nest || type >= ARRAY_SIZE(table))
+		return NULL;
+	netlink_index(mnl_attr_get_payload(nest), mnl_attr_get_payload_len(nest), table, type);
+	return table[type];
 }
 
-/* The programs redirect between any two routed links, so data would cross from VRF to VRF. */
-static const char *why_no_vrf(const char *kind)
+static void decode_kinds(const struct nlattr *const *attributes, struct rtnl_link *out)
 {
-	return strcmp(kind, "vrf") == 0
-		       ? "it is a VRF, and only links outside any VRF can be routed"
-		       : "it is in a VRF, and only links outside any VRF can be routed";
+	const struct nlattr *info = attributes[IFLA_LINKINFO];
+	uint32_t master = netlink_u32(attributes[IFLA_MASTER]);
+	struct link *link = &out->link;
+
+	snprintf(link->kind, sizeof(link->kind), "%s",
+		 netlink_string(nested(info, IFLA_INFO_KIND)));
+	if (strcmp(link->kind, "vrf") == 0) {
+		out->vrf = link->ifindex;
+		out->vrf_table = netlink_u32(nested(nested(info, IFLA_INFO_DATA), IFLA_VRF_TABLE));
+	} else if (strcmp(netlink_string(nested(info, IFLA_INFO_SLAVE_KIND)), "vrf") == 0) {
+		out->vrf = master;
+	}
+	link->enslaved = master && !out->vrf;
 }
 
 /* A tunnel gives its remote end as its broadcast address. */
@@ -82,16 +85,6 @@ static const char *why_unsupported(uint16_t type, const char *kind, const struct
 	}
 }
 
-static const struct nlattr *nested(const struct nlattr *nest, uint16_t type)
-{
-	const struct nlattr *table[AF_INET6 + 1];
-
-	if (!nest || type >= ARRAY_SIZE(table))
-		return NULL;
-	netlink_index(mnl_attr_get_payload(nest), mnl_attr_get_payload_len(nest), table, type);
-	return table[type];
-}
-
 /* Of an array of a link's sysctls. */
 static bool is_set(const struct nlattr *settings, size_t index)
 {
@@ -118,31 +111,32 @@ bool rtnl_decode_link(const struct nlmsghdr *message, struct rtnl_link *out)
 		return false;
 
 	const struct nlattr *mac = attributes[IFLA_ADDRESS];
-	struct link link = {
-		.ifindex = (uint32_t)header->ifi_index,
-		.mtu = netlink_u32(attributes[IFLA_MTU]),
-		.up = (header->ifi_flags & LINK_UP_FLAGS) == LINK_UP_FLAGS,
-		.loopback = header->ifi_flags & IFF_LOOPBACK,
-		.point_to_point = header->ifi_flags & IFF_POINTOPOINT,
-	};
+	struct link *link = &out->link;
 
-	snprintf(link.name, sizeof(link.name), "%s", netlink_string(attributes[IFLA_IFNAME]));
-	bool in_vrf = decode_kinds(attributes, &link);
-	link.unsupported =
-		in_vrf ? why_no_vrf(link.kind)
-		       : why_unsupported(header->ifi_type, link.kind, attributes[IFLA_BROADCAST]);
+	*out = (struct rtnl_link){
+		.link = {.ifindex = (uint32_t)header->ifi_index,
+			 .mtu = netlink_u32(attributes[IFLA_MTU]),
+			 .up = (header->ifi_flags & LINK_UP_FLAGS) == LINK_UP_FLAGS,
+			 .loopback = header->ifi_flags & IFF_LOOPBACK,
+			 .point_to_point = header->ifi_flags & IFF_POINTOPOINT},
+		.flags = header->ifi_flags,
+		.ignores_linkdown = ignores_linkdown(attributes[IFLA_AF_SPEC]),
+	};
+	snprintf(link->name, sizeof(link->name), "%s", netlink_string(attributes[IFLA_IFNAME]));
+	decode_kinds(attributes, out);
+	link->unsupported =
+		why_unsupported(header->ifi_type, link->kind, attributes[IFLA_BROADCAST]);
 	if ((header->ifi_type == ARPHRD_ETHER || header->ifi_type == ARPHRD_LOOPBACK) && mac &&
-	    mnl_attr_get_payload_len(mac) == sizeof(link.mac)) {
-		link.ethernet = true;
-		memcpy(link.mac, mnl_attr_get_payload(mac), sizeof(link.mac));
+	    mnl_attr_get_payload_len(mac) == sizeof(link->mac)) {
+		link->ethernet = true;
+		memcpy(link->mac, mnl_attr_get_payload(mac), sizeof(link->mac));
 	}
 
 	uint32_t lower = attributes[IFLA_LINK_NETNSID] ? 0 : netlink_u32(attributes[IFLA_LINK]);
-	if (!in_vrf && (strcmp(link.kind, "macvlan") == 0 || strcmp(link.kind, "ipvlan") == 0))
-		link.parent = lower;
-	*out = (struct rtnl_link){link, header->ifi_flags,
-				  strcmp(link.kind, "vlan") == 0 ? lower : 0, in_vrf,
-				  ignores_linkdown(attributes[IFLA_AF_SPEC])};
+	if (strcmp(link->kind, "macvlan") == 0 || strcmp(link->kind, "ipvlan") == 0)
+		link->parent = lower;
+	if (strcmp(link->kind, "vlan") == 0)
+		out->trunk = lower;
 	return true;
 }
 
@@ -244,6 +238,7 @@ bool rtnl_decode_route(const struct nlmsghdr *message, struct rtnl_route *out)
 		.protocol = header->rtm_protocol,
 		.table = netlink_u32(attributes[RTA_TABLE]),
 		.nexthop_id = netlink_u32(attributes[RTA_NH_ID]),
+		.usable.prefix_length = header->rtm_dst_len,
 		.usable.distance = route_distance(header->rtm_protocol),
 		.usable.metric = netlink_u32(attributes[RTA_PRIORITY]),
 	};

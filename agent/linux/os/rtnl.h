@@ -5,10 +5,11 @@
 #include "proto/core/platform.h"
 
 struct rtnl_link {
-	struct link link; /* without addresses */
-	uint32_t flags;   /* IFF_* */
-	uint32_t trunk;   /* what a VLAN device rides on, if that is in our namespace; else 0 */
-	bool in_vrf;      /* or it is the VRF's own device */
+	struct link link;   /* without addresses */
+	uint32_t flags;     /* IFF_* */
+	uint32_t trunk;     /* what a VLAN device rides on, if that is in our namespace; else 0 */
+	uint32_t vrf;       /* the ifindex of its VRF's device, which may be itself; else 0 */
+	uint32_t vrf_table; /* of a VRF's device */
 	bool ignores_linkdown; /* it has ignore_routes_with_linkdown, in either family */
 };
 

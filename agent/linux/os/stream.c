@@ -13,6 +13,7 @@
 #include "linux/os/stream_listener.h"
 #include "linux/os/stream_sctp.h"
 #include "linux/os/stream_socket.h"
+#include "linux/os/vrf.h"
 
 #define READ_BYTES 16384
 #define CLOSING_MS SECONDS(5)
@@ -259,7 +260,7 @@ static struct stream *stream_connect(struct stream_platform *platform,
 	if (!stream)
 		return NULL;
 	stream->events = events;
-	if (connect(fd, &to.any, size) < 0 && errno != EINPROGRESS)
+	if (!vrf_may_send_to(remote) || (connect(fd, &to.any, size) < 0 && errno != EINPROGRESS))
 		fail(stream, errno);
 	else if (!watch_writable(&stream->writable, streams->loop, fd, on_connect_done))
 		fail(stream, ENOMEM);

@@ -8,6 +8,7 @@
 #include "lib/base/memory.h"
 #include "linux/os/stream.h"
 #include "linux/os/stream_socket.h"
+#include "linux/os/vrf.h"
 
 #define BACKLOG 128
 /* A listener whose accept fails stays readable, and would spin the loop without a pause. */
@@ -94,7 +95,8 @@ struct stream_listener *stream_listen(struct stream_platform *platform,
 	listener->protection.authentication = protection->authentication;
 	listener->fd = fd;
 	timer_init(&listener->pause, on_pause_over);
-	if (listen(fd, BACKLOG) == 0 && start_accepting(listener))
+	if (listen(fd, BACKLOG) == 0 && (local->transport != TRANSPORT_TCP || vrf_end_claim(fd)) &&
+	    start_accepting(listener))
 		return listener;
 	stream_socket_explain_bind(local, local->port, error);
 	stream_listener_close(listener);

@@ -10,6 +10,7 @@
 
 #include "linux/os/stream_auth.h"
 #include "linux/os/stream_sctp.h"
+#include "linux/os/vrf.h"
 
 #include <linux/filter.h> /* after the C library's socket types, which it needs */
 #include <linux/sockios.h>
@@ -35,6 +36,13 @@
 static int make_socket(const struct stream_local *local, struct error *error)
 {
 	bool sctp = local->transport == TRANSPORT_SCTP;
+
+	/* Before Linux 6.2 SCTP ignores VRFs, and would take another VRF's associations. */
+	if (sctp && vrf_name()) {
+		error_set(error, "SCTP cannot be used in a VRF; use `transport: tcp`");
+		return -1;
+	}
+
 	int fd = socket(socket_domain(local->address.family),
 			SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC,
 			sctp ? IPPROTO_SCTP : IPPROTO_TCP);
@@ -56,8 +64,9 @@ static bool set_ipv4_class(int fd)
 
 static bool set_network_options(int fd, const struct stream_local *local)
 {
-	if (local->scope_ifindex &&
-	    !socket_set_int(fd, SOL_SOCKET, SO_BINDTOIFINDEX, (int)local->scope_ifindex))
+	if (!(local->scope_ifindex
+		      ? socket_set_int(fd, SOL_SOCKET, SO_BINDTOIFINDEX, (int)local->scope_ifindex)
+		      : vrf_bind(fd)))
 		return false;
 	if (local->address.family == FAMILY_IPV4)
 		return socket_set_int(fd, IPPROTO_IP, IP_TTL, SENT_TTL) && set_ipv4_class(fd);
@@ -148,6 +157,7 @@ static bool bind_to(int fd, const struct stream_local *local, uint16_t port, str
 
 	/* A restart must not wait for the last run's connections to leave TIME-WAIT. */
 	return (socket_set_int(fd, SOL_SOCKET, SO_REUSEADDR, port != 0) &&
+		(!port || local->transport != TRANSPORT_TCP || vrf_begin_claim(fd)) &&
 		bind(fd, &address.any, size) == 0) ||
 	       stream_socket_explain_bind(local, port, error);
 }

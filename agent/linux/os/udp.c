@@ -9,6 +9,7 @@
 #include "lib/base/memory.h"
 #include "linux/os/envelope.h"
 #include "linux/os/socket.h"
+#include "linux/os/vrf.h"
 
 #define SOURCE_PORT_FIRST 49152
 #define SOURCE_PORT_COUNT 16384
@@ -81,8 +82,9 @@ static struct datagram_listener *listener_open(struct datagram_platform *platfor
 	}
 	listener->events = events;
 	listener->fd = open_socket(family);
-	if (listener->fd >= 0 && ask_for_headers(listener->fd, family) &&
-	    bind_to(listener->fd, &any, port) &&
+	if (listener->fd >= 0 && ask_for_headers(listener->fd, family) && vrf_bind(listener->fd) &&
+	    vrf_begin_claim(listener->fd) && bind_to(listener->fd, &any, port) &&
+	    vrf_end_claim(listener->fd) &&
 	    watch_readable(&listener->watch, loop, listener->fd, on_readable)) {
 		socket_set_receive_buffer(listener->fd, RECEIVE_BUFFER_BYTES);
 		return listener;

@@ -10,6 +10,7 @@
 #include "linux/os/allmulti.h"
 #include "linux/os/links.h"
 #include "linux/os/transmit.h"
+#include "linux/os/vrf.h"
 #include "linux/overlay/vxlan.h"
 #include "linux/platform/bfd_farewell.h"
 #include "linux/platform/protected_pim.h"
@@ -103,6 +104,8 @@ static void on_link(void *context, const struct link *link)
 	struct farewell *farewell = context;
 	struct pim_link *former = find_former(farewell, link->ifindex);
 
+	if (former && link->unsupported) /* it has gone to another VRF */
+		former->numbered = true;
 	for (size_t i = 0; i < link->address_count; i++) {
 		const struct addr *address = &link->addresses[i].addr;
 		bool ipv4 = address->family == FAMILY_IPV4;
@@ -160,7 +163,8 @@ static bool remove_devices_and_claims(const char *path, struct error *error)
 
 	if (!netlink_open(&netlink, error))
 		return false;
-	vxlan_devices_remove(&netlink);
+	if (!vrf_name()) /* an overlay is the default VRF's */
+		vxlan_devices_remove(&netlink);
 	if (allmulti_release_all(&netlink, path, NULL, NULL))
 		rmdir(path); /* the claims kept the data plane from removing it */
 	netlink_close(&netlink);

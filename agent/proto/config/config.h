@@ -47,6 +47,7 @@ struct limits_config {
 
 struct config {
 	struct addr router_id; /* IPv4; unspecified to pick one */
+	char *vrf;             /* the only one that is served; NULL for the default VRF */
 	enum log_level log_level;
 	char *control_group; /* may use the control socket; NULL for none */
 	time_ms restart_grace_ms;

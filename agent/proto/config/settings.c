@@ -112,6 +112,7 @@ static const struct section limits_section = {
 
 static const struct setting config_settings[] = {
 	{"router-id", FIELD(config, router_id, struct addr), .type = &type_router_id, RELOADS},
+	{"vrf", FIELD(config, vrf, char *), .type = &type_iface_name, NEEDS_RESTART},
 	{"log-level", CHOICE(config, log_level, "info", log_level_names), RELOADS},
 	{"control-group", FIELD(config, control_group, char *), .type = &type_user_group,
 	 NEEDS_RESTART},

@@ -141,4 +141,5 @@ struct platform {
 
 	struct stream_platform *streams;
 	struct datagram_platform *datagrams;
+	struct table_platform *tables; /* optional */
 };

@@ -15,13 +15,14 @@ static int longest_match(const struct iface *iface, const struct addr *source)
 	return iface_is_active(iface) && !iface->config->host_only ? longest : -1;
 }
 
-/* A real subnet comes first. A prefix of length 0 also leaves to PIM what PIM can reach. */
+/* A real subnet comes first, and so does a narrower route by which the source can be reached. */
 static bool route_prevails(const struct core *core, const struct addr *source,
 			   const struct pim_hop *routed, int length)
 {
 	const struct iface *iface = core_iface(core, routed->ifindex);
 
-	if (routed->local || (!length && (routed->connected || routed->incarnation)))
+	if (routed->local ||
+	    ((routed->connected || routed->incarnation) && routed->prefix_length > length))
 		return true;
 	return routed->connected && iface && link_subnets_contain(&iface->link, source);
 }

@@ -116,7 +116,7 @@ static void reconfigured(void *self, const struct config *old)
 
 	(void)old;
 	/* All else is derived: a route whose inputs are the same settles to what it was. */
-	pim_rpf_changed(pim, NULL);
+	pim_rpf_reconfigured(pim);
 	pim_rps_changed(pim);
 }
 

@@ -3,6 +3,7 @@
 #include "lib/base/memory.h"
 #include "proto/pim/extension.h"
 #include "proto/pim/light.h"
+#include "proto/pim/rpf_lookup.h"
 #include "proto/pim/settings.h"
 #include "proto/pim/settle.h"
 
@@ -30,10 +31,8 @@ static bool is_behind_far_end(struct pim_iface *pim_iface, const struct addr *ad
 
 	if (!link->point_to_point || pim_neighbor_for_hop(pim_iface, address))
 		return false;
-	for (size_t i = 0; i < link->address_count; i++) {
-		if (prefix_contains(&link->addresses[i], address))
-			return false;
-	}
+	if (link_subnets_contain(link, address))
+		return false;
 	return pim_is_light(pim_iface) || pim_neighbor_sole(pim_iface);
 }
 
@@ -45,11 +44,13 @@ struct candidate {
 };
 
 static struct candidate candidate_through(struct iface *iface, const struct next_hop *next_hop,
-					  const struct addr *address)
+					  const struct addr *address, enum rpf_origin origin)
 {
 	struct pim_iface *pim_iface = pim_iface_on(iface, address->family);
 	bool on_link = addr_is_unspecified(&next_hop->gateway);
-	bool beyond = on_link && pim_iface && is_behind_far_end(pim_iface, address);
+	/* An entry of rpf-routes leads to a router, even if it names only the link. */
+	bool beyond = on_link && (origin == RPF_FROM_SETTINGS ||
+				  (pim_iface && is_behind_far_end(pim_iface, address)));
 	struct candidate candidate = {
 		.hop = {.ifindex = iface->link.ifindex, .connected = on_link && !beyond}};
 	struct pim_hop *hop = &candidate.hop;
@@ -63,7 +64,7 @@ static struct candidate candidate_through(struct iface *iface, const struct next
 		return candidate;
 	}
 
-	struct pim_neighbor *neighbor = beyond ? pim_neighbor_sole(pim_iface) : NULL;
+	struct pim_neighbor *neighbor = beyond && pim_iface ? pim_neighbor_sole(pim_iface) : NULL;
 	if (!neighbor && pim_iface)
 		neighbor = pim_neighbor_for_hop(pim_iface, on_link ? address : &next_hop->gateway);
 	if (neighbor) {
@@ -104,45 +105,63 @@ static bool is_better(const struct candidate *a, const struct candidate *b)
 }
 
 static bool look_up(struct core *core, const struct addr *address, uint32_t ifindex,
-		    struct unicast_route *route)
+		    struct rpf_route *found)
 {
 	for (int attempt = 0; attempt < ATTEMPTS_AT_ONCE; attempt++) {
-		*route = (struct unicast_route){0};
-		core->platform->unicast_lookup(core->platform, address, ifindex, route);
-		if (!route->failed)
+		pim_rpf_lookup(core, address, ifindex, found);
+		if (!found->route.failed)
 			return true;
 		core->counters[COUNTER_ROUTE_LOOKUP_FAILED]++;
 	}
 	return false;
 }
 
-/* Of the best route, or of the best one through an interface. False if the look-up failed. */
-static bool consider_hops(struct core *core, const struct addr *address, uint32_t ifindex,
-			  struct candidate *best)
+static void choose_hop(struct core *core, const struct rpf_route *found, const struct addr *address,
+		       bool only_live, struct candidate *best)
 {
-	struct unicast_route route;
+	const struct unicast_route *route = &found->route;
 
-	if (!look_up(core, address, ifindex, &route))
-		return false;
-	for (size_t i = 0; i < route.hop_count; i++) {
-		struct iface *iface = core_iface_toward(core, route.hops[i].ifindex, address);
+	for (size_t i = 0; i < route->hop_count; i++) {
+		struct iface *iface = core_iface_toward(core, route->hops[i].ifindex, address);
 
 		if (!iface || !iface_is_active(iface) || iface->config->host_only)
 			continue;
 
-		struct candidate candidate = candidate_through(iface, &route.hops[i], address);
+		struct candidate candidate =
+			candidate_through(iface, &route->hops[i], address, found->origin);
 		if (!candidate.hop.connected) {
 			candidate.hop.preference =
-				pim_route_preference(core->config, route.distance);
-			candidate.hop.metric = route.metric;
-			candidate.hop.by_default = route.is_default;
+				pim_route_preference(core->config, route->distance);
+			candidate.hop.metric = route->metric;
 		}
+		candidate.hop.prefix_length = route->prefix_length;
 		candidate.hash = pim_rendezvous_hash(address, &candidate.hop.neighbor);
 		if (is_better(&candidate, best) &&
-		    (!ifindex || candidate.liveness > PIM_LIVENESS_FAILED))
+		    (!only_live || candidate.liveness > PIM_LIVENESS_FAILED))
 			*best = candidate;
 	}
+}
+
+/* Of the best route, or of the best one through an interface. False if the look-up failed. */
+static bool consider_hops(struct core *core, const struct addr *address, uint32_t ifindex,
+			  struct candidate *best)
+{
+	struct rpf_route found;
+
+	if (!look_up(core, address, ifindex, &found))
+		return false;
+	choose_hop(core, &found, address, ifindex != 0, best);
 	return true;
+}
+
+struct pim_hop pim_rpf_hop_of_entry(struct core *core, const struct unicast_route *route,
+				    const struct addr *address)
+{
+	const struct rpf_route found = {.origin = RPF_FROM_SETTINGS, .route = *route};
+	struct candidate best = {0};
+
+	choose_hop(core, &found, address, false, &best);
+	return best.hop;
 }
 
 /* Unless something watches its peers, nothing speaks against a Light link. */
@@ -206,12 +225,20 @@ uint32_t pim_rpf_ifindex(struct pim *pim, const struct addr *address)
 	return rpf ? rpf->hop.ifindex : pim_rpf_resolve(pim, address).ifindex;
 }
 
+const struct pim_rpf *pim_rpf_after(struct pim *pim, const struct addr *address)
+{
+	struct pim_rpf key = {.address = *address};
+	struct pim_rpf *rpf = RB_NFIND(pim_rpf_tree, &pim->rpfs.tree, &key);
+
+	return rpf && addr_equal(&rpf->address, address) ? RB_NEXT(pim_rpf_tree, NULL, rpf) : rpf;
+}
+
 static bool hop_equal(const struct pim_hop *a, const struct pim_hop *b)
 {
 	return a->ifindex == b->ifindex && a->connected == b->connected && a->local == b->local &&
 	       a->incarnation == b->incarnation && addr_equal(&a->neighbor, &b->neighbor) &&
 	       a->preference == b->preference && a->metric == b->metric &&
-	       a->unknown == b->unknown && a->by_default == b->by_default;
+	       a->unknown == b->unknown && a->prefix_length == b->prefix_length;
 }
 
 static void set_queue(struct pim_rpf *rpf, struct pim_rpf_queue *queue)
@@ -296,10 +323,8 @@ static void on_retry_due(struct timer *timer)
 		timer_start(pim->core->clock, &table->timer, 0);
 }
 
-void pim_rpf_changed(struct pim *pim, const struct prefix *prefix)
+static void mark_stale(struct pim_rpf_table *table, const struct prefix *prefix)
 {
-	struct pim_rpf_table *table = &pim->rpfs;
-
 	if (!prefix || !prefix->length) {
 		table->all_stale = true;
 	} else {
@@ -316,8 +341,29 @@ void pim_rpf_changed(struct pim *pim, const struct prefix *prefix)
 			rpf = RB_NEXT(pim_rpf_tree, NULL, rpf);
 		}
 	}
+}
+
+void pim_rpf_changed(struct pim *pim, const struct prefix *prefix)
+{
+	const struct pim_router_config *settings = pim_settings(pim->core->config);
+	struct pim_rpf_table *table = &pim->rpfs;
+
+	mark_stale(table, prefix);
+	/* An entry of rpf-routes rests on the route to its `via`. */
+	for (size_t i = 0; !table->all_stale && i < settings->rpf_route_count; i++) {
+		const struct rpf_route_config *entry = &settings->rpf_routes[i];
+
+		if (!entry->interface && prefix_contains(prefix, &entry->via))
+			mark_stale(table, &entry->source);
+	}
 	if ((table->all_stale || !TAILQ_EMPTY(&table->stale)) && !timer_is_running(&table->timer))
 		timer_start(pim->core->clock, &table->timer, 0);
+}
+
+void pim_rpf_reconfigured(struct pim *pim)
+{
+	pim_rpf_follow_table(pim->core);
+	pim_rpf_changed(pim, NULL);
 }
 
 /* In both families: on a Light link, one without peers goes by those of the other. */
@@ -380,4 +426,5 @@ void pim_rpf_init(struct pim *pim)
 	TAILQ_INIT(&pim->rpfs.failed);
 	timer_init(&pim->rpfs.timer, refresh_slice);
 	timer_init(&pim->rpfs.retry_timer, on_retry_due);
+	pim_rpf_follow_table(pim->core);
 }

@@ -105,9 +105,13 @@ static const struct setting top_rows[] = {
 	 RELOADS},
 	{"rp", FIELD(pim_router_config, rps, struct rp_config *), .section = &rp_section,
 	 .is_list = true, RELOADS},
+	{"rpf-routes", FIELD(pim_router_config, rpf_routes, struct rpf_route_config *),
+	 .section = &rpf_route_section, .is_list = true, RELOADS},
+	{"rpf-table", NUMBER(pim_router_config, rpf_table, "0", 0, UINT32_MAX), RELOADS},
 };
 
-const struct section pim_part = {SETTINGS(pim_router_config, top_rows)};
+const struct section pim_part = {SETTINGS(pim_router_config, top_rows),
+				 .finish = finish_rpf_routes};
 
 static const struct setting limit_rows[] = {
 	{"local-flows", NUMBER(pim_limits, local_flows, "65536", 1, TABLE_MAX)},

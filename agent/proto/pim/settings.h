@@ -46,6 +46,13 @@ struct rp_config {
 	struct prefix_list groups;
 };
 
+/* Where sources are, whatever the unicast routes say. It has a via, an interface, or both. */
+struct rpf_route_config {
+	struct prefix source;
+	struct addr via;
+	char *interface;
+};
+
 enum spt_switch {
 	SPT_SWITCH_IMMEDIATE,
 	SPT_SWITCH_NEVER,
@@ -58,6 +65,9 @@ struct pim_router_config {
 	enum spt_switch spt_switch;
 	struct rp_config *rps;
 	size_t rp_count;
+	struct rpf_route_config *rpf_routes;
+	size_t rpf_route_count;
+	uint32_t rpf_table; /* 0 for none */
 };
 
 struct pim_limits {
@@ -65,7 +75,7 @@ struct pim_limits {
 	uint32_t local_flows; /* routes that data keeps alive */
 };
 
-extern const struct section light_peer_section, rp_section;
+extern const struct section light_peer_section, rp_section, rpf_route_section;
 extern const struct section pim_part, pim_limits_part, pim_iface_part;
 
 static inline const struct pim_router_config *pim_settings(const struct config *config)
@@ -87,5 +97,6 @@ static inline const struct pim_config *pim_iface_settings(const struct iface_con
 uint32_t pim_route_preference(const struct config *config, uint8_t distance);
 
 bool finish_light(struct scope *scope, const struct pim_config *pim);
+bool finish_rpf_routes(struct scope *scope, void *object);
 /* The groups are of the RP's family. None at all means every group of that family. */
 bool finish_rp_groups(struct scope *scope, const struct addr *rp, struct prefix_list *groups);

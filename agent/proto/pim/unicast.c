@@ -106,24 +106,14 @@ bool pim_unicast_send(struct pim *pim, const struct unicast_packet *envelope,
 	return done;
 }
 
-static const struct addr *routable_address(const struct iface *iface, enum family family)
-{
-	for (size_t i = 0; iface && i < iface->link.address_count; i++) {
-		const struct addr *address = &iface->link.addresses[i].addr;
-
-		if (address->family == family && addr_is_routable_source(address))
-			return address;
-	}
-	return NULL;
-}
-
 struct addr pim_unicast_source(struct pim *pim, uint32_t ifindex, enum family family)
 {
-	const struct addr *found = routable_address(core_iface(pim->core, ifindex), family);
+	const struct iface *first = core_iface(pim->core, ifindex);
+	const struct addr *found = first ? link_routable_address(&first->link, family) : NULL;
 
 	/* lo has the lowest index. */
 	for (struct iface *iface = RB_MIN(iface_tree, &pim->core->ifaces); iface && !found;
 	     iface = RB_NEXT(iface_tree, &pim->core->ifaces, iface))
-		found = iface->link.up ? routable_address(iface, family) : NULL;
+		found = iface->link.up ? link_routable_address(&iface->link, family) : NULL;
 	return found ? *found : addr_unspecified(family);
 }

@@ -60,7 +60,8 @@ static void improve_uplink(struct pim_extension *self, const struct addr *group,
 
 	if (!by_route || !carries(by_route, group))
 		return;
-	if (hop->by_default && by_group && proxy_iface_settings(by_group->config)->groups.count &&
+	if (!hop->prefix_length && !hop->connected && by_group &&
+	    proxy_iface_settings(by_group->config)->groups.count &&
 	    !proxy_iface_settings(by_route->config)->groups.count)
 		return;
 	*ifindex = hop->ifindex;

@@ -146,7 +146,8 @@ void sim_unicast_lookup(struct platform *platform, const struct addr *to, uint32
 		*out = entry->route;
 		return;
 	}
-	*out = (struct unicast_route){.metric = distance_to(router, destination)};
+	*out = (struct unicast_route){.prefix_length = to->family == FAMILY_IPV4 ? 24 : 64,
+				      .metric = distance_to(router, destination)};
 	for (size_t i = 0; i < router->port_count && out->metric < UNREACHABLE; i++) {
 		const struct sim_port *port = router->ports[i];
 		struct addr own = sim_port_address(port, to->family, false);
