@@ -15,6 +15,7 @@ packages-vm:
 	@scripts/install-packages $(PACKAGES_vm)
 	@scripts/vm/fetch frr >/dev/null
 	@scripts/vm/fetch igmpproxy >/dev/null
+	@scripts/vm/fetch smcroute >/dev/null
 
 vm-programs: root packages-vm
 	@$(MAKE) $(IN_PARALLEL) $(NET_PROGRAMS) \

@@ -77,7 +77,7 @@ def test_why_names_sources_and_a_reload_applies_it(lab):
     before = r1.counter("no_route")
     wait_until("a new flow to be refused", lambda: later.send() and r1.counter("no_route") > before)
     assert shut_out.tally(range(later.sent)).received == 0
-    assert not [entry for entry in r1.pinned("dump", "onlink") if entry["value"]["length"] == 0]
+    assert all(entry["formatted"]["value"]["length"] for entry in r1.pinned("dump", "onlink"))
 
 
 def test_every_ttl_that_is_too_low_is_raised(lab, path):

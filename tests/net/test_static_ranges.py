@@ -2,9 +2,11 @@
 
 import json
 import signal
+from socket import AF_INET6
 
 import pytest
 from flowing import join_on_router
+from mesh import Mesh
 from shapes import star, use_path, wait_on_path
 
 from tests.lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole
@@ -198,3 +200,36 @@ def test_a_range_does_not_keep_pim_from_drawing_its_stream(lab):
     wait_equal("the source trees", lambda: {row["upstream"] for group in IN_WIDE for row in r2.show(
         "routes", group=group, source=stream.source(group))}, {"joined"})
     assert_whole(stream.send(20), *viewers)
+
+
+@pytest.mark.parametrize("proxy", ["receive", True])
+def test_an_uplink_joins_a_prefix_and_takes_only_what_its_role_allows(lab, proxy):
+    """src - r1 - h1, with the uplink toward src, and a static route each way."""
+    src, r1, (h1,) = deaf_star(lab, 1)
+    joined = ("239.7.0.0/30", "ff1e::7:0/126")
+    r1.config["static-routes"] = routes(WIDE, src, h1) + routes(NARROW, h1, src)
+    r1.configure("to-src", {"proxy": proxy, "static-groups": list(joined),
+                            "allow": [{"action": "deny"}]})
+    lab.start()
+    wait_equal("the joins", lambda: len(r1.show("groups", interface="to-src")), 8)
+    routed, other = Stream(h1.port, IN_NARROW), Stream(h1.port, ASM_GROUPS)
+    viewers = [Viewer(src.port, stream, any_source=True) for stream in (routed, other)]
+
+    other.send(10)
+    numbers = routed.send(10)
+    assert reached(Stream(src.port, IN_WIDE, sources=FAR_SOURCES), [h1]) == [h1]
+    assert reached(Stream(src.port, ("239.7.2.2", "ff1e::7:202")), [h1]) == [h1]
+    assert [viewer.tally(numbers).received for viewer in viewers] == [20 * (proxy is True), 0]
+    assert len(r1.show("groups", interface="to-src")) == 8
+
+
+def test_an_overlay_peer_is_named_by_its_ipv6_address(lab):
+    mesh = Mesh(lab, 2, AF_INET6)
+    (n1, n2), (h1, h2) = mesh.nodes, mesh.hosts
+    n1.config["static-routes"] = [{"group": group, "in": "to-h1", "out": mesh.address(n2)}
+                                  for group in WIDE]
+    n2.config["static-routes"] = [{"group": group, "in": mesh.address(n1), "out": "to-h2"}
+                                  for group in WIDE]
+    n2.defaults["membership"] = False
+    mesh.start()
+    assert reached(Stream(h1.port, IN_WIDE), [h2]) == [h2]

@@ -62,6 +62,7 @@ Test(config_proxy, bad_static_groups_and_mappings_are_errors)
 		{"interfaces: [{name: a, static-groups: [232.1.1.1]}]", "is source-specific"},
 		{"interfaces: [{name: a, proxy: receive, static-groups: [239.255.1.1]}]",
 		 "does not carry 239.255.1.1"},
+		{"interfaces: [{name: a, static-groups: [239.1.0.0/21]}]", "use a /22"},
 		{"ssm-map: [{group: 232.0.0.0/8, sources: []}]", "from 1 to 64"},
 		{"ssm-map: [{group: 232.0.0.0/8, sources: ['3fff::1']}]", "differ in family"},
 		{"ssm-map: [{group: 232.1.1.1, sources: 192.0.2.1}, {group: 232.1.1.1, sources: "
@@ -93,5 +94,19 @@ Test(config_proxy, an_uplink_takes_no_static_groups_from_the_defaults)
 
 	cr_assert_eq(member_iface_settings(&config->interfaces[0])->static_groups.count, 0);
 	cr_assert_eq(member_iface_settings(&config->interfaces[1])->static_groups.count, 1);
+	config_free(config);
+}
+
+Test(config_proxy, a_static_prefix_stands_for_each_of_its_routable_groups)
+{
+	struct config *config =
+		config_of("interfaces: [{name: a, static-groups: ['ff1e::4/127', 224.0.0.0/23]}]");
+	const struct static_groups *groups =
+		&member_iface_settings(&config->interfaces[0])->static_groups;
+
+	cr_assert_eq(groups->count, 258);
+	assert_addr(&groups->items[0].group, "224.0.1.0");
+	assert_addr(&groups->items[255].group, "224.0.1.255");
+	assert_addr(&groups->items[257].group, "ff1e::5");
 	config_free(config);
 }

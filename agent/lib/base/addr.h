@@ -84,6 +84,11 @@ struct addr_text prefix_format(const struct prefix *prefix);
 int prefix_compare(const struct prefix *a, const struct prefix *b);
 /* 224.0.0.0/4 or ff00::/8. */
 struct prefix prefix_all_groups(enum family family);
+static inline bool prefix_is_one_address(const struct prefix *prefix)
+{
+	return prefix->length == family_bits(prefix->addr.family);
+}
+
 /* Of a multicast prefix: whether none of its groups may leave its link. */
 bool prefix_is_link_local_groups(const struct prefix *groups);
 bool prefix_contains(const struct prefix *prefix, const struct addr *addr);

@@ -333,8 +333,13 @@ void section_release(const struct section *section, void *object)
 		if (setting->is_list)
 			memory_free(values.items);
 	}
-	for (size_t i = 0; i < section->part_count; i++)
-		memory_free(section_parts(section, object)[i]);
+	for (size_t i = 0; i < section->part_count; i++) {
+		void *part = section_parts(section, object)[i];
+
+		if (part && section->part(i)->release)
+			section->part(i)->release(part);
+		memory_free(part);
+	}
 	if (section->release)
 		section->release(object);
 }

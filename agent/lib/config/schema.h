@@ -123,6 +123,7 @@ extern const struct value_type type_source;          /* struct addr */
 extern const struct value_type type_group;           /* struct addr */
 extern const struct value_type type_unicast_range;   /* struct prefix */
 extern const struct value_type type_group_range;     /* struct prefix */
+extern const struct value_type type_groups;          /* struct prefix: routable, maybe just one */
 extern const struct value_type type_source_match;    /* struct optional_prefix */
 extern const struct value_type type_group_match;     /* struct optional_prefix */
 extern const struct value_type type_bytes;           /* struct bytes, in hex */

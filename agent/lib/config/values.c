@@ -291,6 +291,29 @@ static struct value_text format_prefix(const struct setting *setting, const void
 const struct value_type type_group_range = {sizeof(struct prefix), parse_group_range, format_prefix,
 					    NULL, NULL};
 
+static bool parse_groups(const struct setting *setting, const char *text, void *value,
+			 struct error *advice)
+{
+	struct addr unused;
+
+	if (!strchr(text, '/') && !parse_group(setting, text, &unused, advice))
+		return error_set(advice, "%s, or a prefix", advice->text);
+	return parse_group_range(setting, text, value, advice) &&
+	       (!prefix_is_link_local_groups(value) ||
+		error_set(advice, "these groups are link-local, and never routed"));
+}
+
+static struct value_text format_groups(const struct setting *setting, const void *value)
+{
+	const struct prefix *prefix = value;
+
+	return prefix_is_one_address(prefix) ? format_address(setting, &prefix->addr)
+					     : format_prefix(setting, prefix);
+}
+
+const struct value_type type_groups = {sizeof(struct prefix), parse_groups, format_groups, NULL,
+				       NULL};
+
 static bool parse_unicast_range(const struct setting *setting, const char *text, void *value,
 				struct error *advice)
 {

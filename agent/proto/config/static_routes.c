@@ -1,16 +1,10 @@
 #include "proto/config/static_routes.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 
 #include "lib/config/clash.h"
 #include "proto/config/settings.h"
 #include "xpimd/maps.h"
-
-static bool is_one_address(const struct prefix *prefix)
-{
-	return prefix->length == family_bits(prefix->addr.family);
-}
 
 static bool parse_sources(const struct setting *setting, const char *text, void *value,
 			  struct error *advice)
@@ -23,42 +17,20 @@ static bool parse_sources(const struct setting *setting, const char *text, void 
 				 advice->text);
 	if (!type_source_match.parse(setting, text, sources, advice))
 		return false;
-	return !is_one_address(&sources->prefix) ||
+	return !prefix_is_one_address(&sources->prefix) ||
 	       type_source.parse(setting, ADDR_TEXT(&sources->prefix.addr), &unused, advice);
-}
-
-static bool parse_groups(const struct setting *setting, const char *text, void *value,
-			 struct error *advice)
-{
-	struct addr unused;
-
-	if (!strchr(text, '/') && !type_group.parse(setting, text, &unused, advice))
-		return error_set(advice, "%s, or a prefix", advice->text);
-	return type_group_range.parse(setting, text, value, advice) &&
-	       (!prefix_is_link_local_groups(value) ||
-		error_set(advice, "these groups are link-local, and never routed"));
-}
-
-static struct value_text format_groups(const struct setting *setting, const void *value)
-{
-	const struct prefix *prefix = value;
-
-	return is_one_address(prefix) ? type_group.format(setting, &prefix->addr)
-				      : type_group_range.format(setting, prefix);
 }
 
 static struct value_text format_sources(const struct setting *setting, const void *value)
 {
 	const struct optional_prefix *sources = value;
 
-	return sources->given ? format_groups(setting, &sources->prefix) : (struct value_text){""};
+	return sources->given ? type_groups.format(setting, &sources->prefix)
+			      : (struct value_text){""};
 }
 
 static const struct value_type type_sources = {sizeof(struct optional_prefix), parse_sources,
 					       format_sources, NULL, NULL};
-static const struct value_type type_groups = {sizeof(struct prefix), parse_groups, format_groups,
-					      NULL, NULL};
-
 static const struct setting static_route_settings[] = {
 	{"source", FIELD(static_route_config, source, struct optional_prefix),
 	 .type = &type_sources},
@@ -84,7 +56,7 @@ static bool finish_static_route(struct scope *scope, void *object)
 		return scope_fail(scope, &route->group,
 				  "group \"%s\" and source \"%s\" differ in family; use two IPv4 "
 				  "or two IPv6 addresses",
-				  format_groups(NULL, &route->group).text,
+				  type_groups.format(NULL, &route->group).text,
 				  format_sources(NULL, &route->source).text);
 	for (size_t i = 0; i < route->out.count; i++)
 		if (strcmp(route->out.items[i], route->in) == 0)
@@ -115,8 +87,8 @@ static bool is_exact(const void *item)
 {
 	const struct static_route_config *route = item;
 
-	return route->source.given && is_one_address(&route->source.prefix) &&
-	       is_one_address(&route->group);
+	return route->source.given && prefix_is_one_address(&route->source.prefix) &&
+	       prefix_is_one_address(&route->group);
 }
 
 static bool is_range(const void *item)
@@ -173,7 +145,7 @@ static bool make_index(struct scope *scope, struct config *config, const struct 
 			       "a second static route for (%s,%s)%s%s; list all outputs in one",
 			       route->source.given ? format_sources(NULL, &route->source).text
 						   : "*",
-			       format_groups(NULL, &route->group).text,
+			       type_groups.format(NULL, &route->group).text,
 			       is_range(route) ? " from " : "", is_range(route) ? route->in : "");
 }
 

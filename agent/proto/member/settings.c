@@ -13,31 +13,6 @@
 #define RESPONSE_STEP_MS 100
 #define ROBUSTNESS_MAX 7
 
-static const struct setting static_group_rows[] = {
-	{"group", FIELD(sg, group, struct addr), .type = &type_group, .required = true},
-	{"source", FIELD(sg, source, struct addr), .type = &type_source},
-};
-
-static bool finish_static_group(struct scope *scope, void *object)
-{
-	struct sg *sg = object;
-
-	if (sg_is_wildcard(sg))
-		*sg = sg_wildcard(&sg->group);
-	return sg->source.family == sg->group.family ||
-	       scope_fail(scope, &sg->source,
-			  "source %s and group %s differ in family; use two IPv4 or two IPv6 "
-			  "addresses",
-			  ADDR_TEXT(&sg->source), ADDR_TEXT(&sg->group));
-}
-
-static const struct section static_group_section = {
-	.title = "an entry of static-groups",
-	SETTINGS(sg, static_group_rows),
-	.has_shorthand = true,
-	.finish = finish_static_group,
-};
-
 static const struct setting link_rows[] = {
 	{"querier", BOOLEAN(member_config, querier, "true")},
 	{"fast-leave", BOOLEAN(member_config, fast_leave, "false")},
@@ -61,7 +36,7 @@ static const struct setting link_rows[] = {
 	{"last-member-query-count",
 	 NUMBER(member_config, last_member_query_count, DERIVED, 1, UINT8_MAX)},
 	{"max-memberships", NUMBER(member_config, max_memberships, "120000", 1, TABLE_MAX)},
-	{"static-groups", FIELD(member_config, static_groups, struct static_groups),
+	{"static-groups", FIELD(member_config, static_entries, struct static_group_list),
 	 .section = &static_group_section, .is_list = true},
 };
 
@@ -78,12 +53,6 @@ static bool follow_role(struct scope *scope, struct member_config *member)
 {
 	const struct iface_config *iface = scope_whole(scope);
 
-	/* An uplink would join what the defaults mean for the links behind it. */
-	if (iface->name && (iface->proxy || iface->host_only) &&
-	    !scope_is_own(scope, &member->static_groups)) {
-		memory_free(member->static_groups.items);
-		member->static_groups = (struct static_groups){0};
-	}
 	if (!iface->name || !iface->host_only)
 		return role_turns_off(scope, &member->querier, "never queries");
 	/* Its queries reach only the local stack, which would hear nobody else's. */
@@ -103,14 +72,20 @@ static bool finish_member(struct scope *scope, void *object)
 	if (!member->last_member_query_count)
 		member->last_member_query_count = member->robustness;
 	return follow_role(scope, member) &&
+	       static_groups_expand(scope, &member->static_entries, &member->static_groups) &&
 	       scope_require_shorter(scope, &member->query_response_interval_ms,
 				     &member->query_interval_ms) &&
 	       check_response_time(scope, member, &member->query_response_interval_ms) &&
 	       check_response_time(scope, member, &member->last_member_query_interval_ms);
 }
 
+static void release_member(void *object)
+{
+	memory_free(((struct member_config *)object)->static_groups.items);
+}
+
 const struct section member_iface_part = {SETTINGS(member_config, link_rows),
-					  .finish = finish_member};
+					  .finish = finish_member, .release = release_member};
 
 static const struct setting limit_rows[] = {
 	{"memberships", NUMBER(member_limits, memberships, "1000000", 1, TABLE_MAX)},

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "proto/config/config.h"
+#include "proto/member/static_groups.h"
 
 #define SSM_MAPPING_SOURCES_MAX 64
 
@@ -14,11 +15,6 @@ struct ssm_mapping {
 struct member_settings {
 	struct ssm_mapping *ssm_map;
 	size_t ssm_map_count;
-};
-
-struct static_groups {
-	struct sg *items; /* a source may be unspecified */
-	size_t count;
 };
 
 /* RFC 9776 §8 and RFC 9777 §9. */
@@ -35,6 +31,7 @@ struct member_config {
 	time_ms last_member_query_interval_ms;
 	uint32_t last_member_query_count;
 	uint32_t max_memberships; /* groups plus sources, of each family */
+	struct static_group_list static_entries;
 	struct static_groups static_groups;
 };
 

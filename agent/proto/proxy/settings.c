@@ -1,7 +1,5 @@
 #include "proto/proxy/settings.h"
 
-#include <stdlib.h>
-
 #include "proto/config/settings.h"
 #include "proto/member/settings.h"
 #include "proto/policy/policy.h"
@@ -11,13 +9,7 @@ static const struct setting link_rows[] = {
 	{"proxy-older-queriers", BOOLEAN(proxy_config, older_queriers, "true")},
 };
 
-static int compare_joins(const void *a, const void *b)
-{
-	return sg_compare(a, b);
-}
-
-/* Sorts them too, so that a group's can be looked up. */
-static bool finish_static_groups(struct scope *scope, const struct iface_config *iface)
+static bool check_static_groups(struct scope *scope, const struct iface_config *iface)
 {
 	const struct static_groups *statics = &member_iface_settings(iface)->static_groups;
 
@@ -25,13 +17,11 @@ static bool finish_static_groups(struct scope *scope, const struct iface_config 
 		const struct addr *group = &statics->items[i].group;
 
 		if (!proxy_carries(iface, iface->policy.compiled, group))
-			return scope_fail_item(scope, statics, i,
-					       "the uplink does not carry %s; name it in "
-					       "proxy-groups, and keep it out of boundaries",
-					       ADDR_TEXT(group));
+			return scope_fail(scope, &member_iface_settings(iface)->static_entries,
+					  "the uplink does not carry %s; name it in "
+					  "proxy-groups, and keep it out of boundaries",
+					  ADDR_TEXT(group));
 	}
-	if (statics->count)
-		qsort(statics->items, statics->count, sizeof(*statics->items), compare_joins);
 	return true;
 }
 
@@ -57,7 +47,7 @@ static bool finish_proxy(struct scope *scope, void *object)
 		if (!finish_policy(scope, &iface->policy))
 			return false;
 	}
-	return finish_static_groups(scope, iface);
+	return check_static_groups(scope, iface);
 }
 
 const struct section proxy_iface_part = {SETTINGS(proxy_config, link_rows), .finish = finish_proxy};
