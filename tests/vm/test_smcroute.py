@@ -8,6 +8,7 @@ import time
 
 from rivals import from_guide, running
 
+from tests.lab.node import Port
 from tests.lab.stream import STRAGGLER_S, Stream, Viewer, settle
 from tests.lab.wait import wait_until
 
@@ -50,8 +51,10 @@ def measure(hosts, warm_up):
     return arrivals
 
 
-def test_the_same_hosts_get_the_same_datagrams(lab):
+def test_the_same_hosts_get_the_same_datagrams(lab, monkeypatch):
     """smcroute adds a flow's route only after its first datagrams, so it gets a warm-up."""
+    # The kernel's IPv6 multicast routing has 16 bits for an ifindex.
+    monkeypatch.setattr(Port, "ifindex", property(lambda port: 16 * port.subnet + port.node.number))
     hosts = {name: lab.host(name) for name in "abc"}
     r1 = lab.router("r1")
     for host in hosts.values():
