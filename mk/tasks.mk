@@ -2,7 +2,8 @@
 # then starts a second, parallel make, so that no compiler runs before its headers are there.
 PACKAGES_lab := $(PACKAGES_build) python3 iproute2 ethtool mount
 PACKAGES_test := $(PACKAGES_lab) nftables libcriterion-dev libpcap-dev python3-pytest python3-pytest-xdist \
-	groff-base jq python3-scapy strace tshark util-linux
+	groff-base jq python3-scapy strace tshark util-linux python3-zeroconf python3-gi gir1.2-gssdp-1.6 \
+	libavahi-core7 libdaemon0 libdbus-1-3 libexpat1
 PACKAGES_lint := $(PACKAGES_build) libcriterion-dev libpcap-dev clang-format clang-tidy shellcheck \
 	flake8 mypy
 
@@ -62,6 +63,7 @@ $(BUILD)/tests/%.so: tests/net/%.c
 NET_PROGRAMS = all $(addsuffix /xpimd,$(OTHER) $(UNVERIFIABLE) $(FAULTY)) \
 	$(BUILD)/tests/veth_as_hardware.so
 test-net: root packages-test $(BUILD)/tools/promtool ## run the namespace tests; K=WORD picks some by name (root)
+	@scripts/vm/fetch avahi-daemon >/dev/null
 	@$(MAKE) $(IN_PARALLEL) $(NET_PROGRAMS)
 	@$(PYTHON) -m pytest -n $(NET_JOBS) --junitxml=$(REPORTS)/net.xml $(if $(K),-k '$(K)')
 

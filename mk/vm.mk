@@ -1,5 +1,6 @@
 # The VM lane: tests/vm under other kernels than the host's. docs/internals/testing.md describes it.
-# FRR is unpacked, not installed, so its libraries are named here.
+# These are unpacked, not installed, so that no daemon starts. So FRR's libraries are named here.
+UNPACKED := frr igmpproxy smcroute avahi-daemon
 PACKAGES_frr := libc-ares2 libcap2 libjson-c5 libyang2
 PACKAGES_qemu := qemu-system-x86 busybox-static cpio kmod xz-utils zstd
 PACKAGES_vm = $(PACKAGES_test) $(PACKAGES_frr) $(PACKAGES_qemu) $(COMPILERS) xdp-tools wireguard-tools
@@ -13,9 +14,7 @@ IN_GUESTS = $(PYTHON) -m scripts.vm --jobs $(VM_JOBS) --timeout $(VM_TIMEOUT) --
 
 packages-vm:
 	@scripts/install-packages $(PACKAGES_vm)
-	@scripts/vm/fetch frr >/dev/null
-	@scripts/vm/fetch igmpproxy >/dev/null
-	@scripts/vm/fetch smcroute >/dev/null
+	@$(foreach package,$(UNPACKED),scripts/vm/fetch $(package) >/dev/null &&) true
 
 vm-programs: root packages-vm
 	@$(MAKE) $(IN_PARALLEL) $(NET_PROGRAMS) \

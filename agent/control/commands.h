@@ -22,6 +22,7 @@
 	X(rpf, "show", "rpf", "[ADDRESS]", query_parse_address, "the route that decides where a source or an RP is") \
 	X(bfd, "show", "bfd", "", NULL, "BFD sessions") \
 	X(port, "show", "port", "", NULL, "PORT connections, and why any is down") \
+	X(mdns, "show", "mdns", "", NULL, "the links between which mDNS is reflected, and other reflectors") \
 	X(counters, "show", "counters", "", NULL, "messages, forwarded packets and drops by reason") \
 	X(config, "show", "config", "", NULL, "the configuration in force, defaults included") \
 	X(reload, "reload", NULL, "", NULL, "read the configuration again and apply the difference") \

@@ -98,6 +98,12 @@ static void check_bfd(struct answer *answer, const json_t *row)
 			    text(row, "address"), text(row, "state"));
 }
 
+static void check_mdns(struct answer *answer, const json_t *row)
+{
+	if (is(row, "state", "blocked"))
+		add_problem(answer, "mdns", "%s: %s", text(row, "interface"), text(row, "reason"));
+}
+
 static void check_route(struct answer *answer, const json_t *row)
 {
 	const char *source = text(row, "source"), *group = text(row, "group");
@@ -179,6 +185,7 @@ static bool step(struct answer *answer)
 		{"interfaces", &interfaces_table, check_interface},
 		{"port", &port_table, check_port},
 		{"bfd", &bfd_table, check_bfd},
+		{"mdns", &mdns_table, check_mdns},
 		{"routes", &routes_table, check_route},
 		{"counters", &counters_table, check_counter},
 		{"status", &status_table, add_totals},

@@ -1,5 +1,6 @@
 #include "control/why.h"
 
+#include "control/show_mdns.h"
 #include "proto/pim/range_flow.h"
 #include "proto/pim/static_routes.h"
 #include <inttypes.h>
@@ -201,6 +202,8 @@ static bool step(struct answer *answer)
 	const struct sg *sg = &answer->query.sg;
 	struct why_facts facts;
 
+	if (why_mdns(answer))
+		return false;
 	if (!answer->state) {
 		answer->state = why_sample_start(answer->subject, sg);
 		answer->failed |= !answer->state;

@@ -13,6 +13,7 @@
 #include "proto/pim/counters.h"
 #include "proto/port/counters.h"
 #include "proto/proxy/counters.h"
+#include "proto/reflect/counters.h"
 #include "proto/register/counters.h"
 
 #define NO_COUNTERS(X)
@@ -28,6 +29,7 @@
 	X(BSR, bsr, BSR_COUNTERS) \
 	X(BFD, bfd, BFD_COUNTERS) \
 	X(PORT, port, PORT_COUNTERS) \
+	X(REFLECT, reflect, REFLECT_COUNTERS) \
 	X(OVERLAY, overlay, NO_COUNTERS) \
 	X(ADVERTISER, advertiser, NO_COUNTERS)
 /* clang-format on */

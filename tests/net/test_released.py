@@ -84,6 +84,7 @@ def test_released_names_are_still_there(lab):
     for router, peer in ((r1, r2), (r2, r1)):
         router.configure(f"to-{peer}", {"bfd": True, "port": "tcp"})
     r2.config["rp"] = [{"address": r1.to(r2).address(AF_INET), "groups": "238.0.0.0/8"}]
+    r2.defaults["reflect"] = ["mdns"]
     r2.config["metrics"] = {"port": METRICS_PORT, "per-route": True}
     lab.start()
     stream = Stream(src.port, ["239.1.1.1"])

@@ -1,5 +1,6 @@
 #include "lib/wire/data.h"
 
+#include "lib/base/hash.h"
 #include "lib/wire/ip_layout.h"
 
 #define VXLAN_PORT 4789
@@ -173,17 +174,9 @@ void data_forward(struct writer *writer, const struct data_packet *packet, size_
 		finish_udp(writer, start + packet->udp_offset, &packet->sg, segment_size != 0);
 }
 
-/* FNV-1a. */
-static uint64_t hash_bytes(uint64_t hash, struct reader bytes)
-{
-	while (bytes.left)
-		hash = (hash ^ reader_u8(&bytes)) * 0x100000001b3;
-	return hash;
-}
-
 uint64_t data_fingerprint(struct reader datagram)
 {
-	uint64_t hash = 0xcbf29ce484222325 ^ datagram.left;
+	uint64_t hash = HASH_START ^ datagram.left;
 	uint16_t first = reader_u16_at(datagram, 0);
 
 	if (first >> 12 == 4) {

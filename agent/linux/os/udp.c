@@ -8,6 +8,7 @@
 
 #include "lib/base/memory.h"
 #include "linux/os/envelope.h"
+#include "linux/os/link_socket.h"
 #include "linux/os/socket.h"
 #include "linux/os/vrf.h"
 
@@ -185,5 +186,9 @@ void linux_udp_init(struct linux_udp *self, struct loop *loop)
 		.sender_open = sender_open,
 		.send = send_datagram,
 		.sender_close = sender_close,
+		.link_open = link_socket_open,
+		.link_receive = link_socket_receive,
+		.link_send = link_socket_send,
+		.link_close = link_socket_close,
 	};
 }

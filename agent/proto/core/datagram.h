@@ -2,7 +2,7 @@
 #pragma once
 
 #include "lib/base/error.h"
-#include "lib/base/reader.h"
+#include "lib/base/writer.h"
 
 #define DATAGRAM_TTL 255
 #define DATAGRAM_MAX_SIZE 256 /* longer ones are cut to this */
@@ -10,6 +10,7 @@
 /* The platform's own state. */
 struct datagram_listener;
 struct datagram_sender;
+struct link_socket;
 
 struct datagram {
 	uint32_t ifindex;
@@ -24,6 +25,12 @@ struct datagram_path {
 	struct addr source;
 	struct addr destination;
 	uint16_t port; /* the destination's */
+};
+
+/* The far end of a link socket's datagram. */
+struct endpoint {
+	struct addr address;
+	uint16_t port;
 };
 
 /* Embedded in its owner. */
@@ -48,4 +55,20 @@ struct datagram_platform {
 					       struct error *error);
 	bool (*send)(struct datagram_sender *sender, struct reader payload, struct error *error);
 	void (*sender_close)(struct datagram_sender *sender);
+
+	/*
+	 * Optional, all four or none: a socket on one link, which sends with DATAGRAM_TTL, in
+	 * fragments if need be, and not to the host's other programs. If `local` is a group, the
+	 * socket joins it, takes no unicast, and shares the port with those programs. With the
+	 * unspecified address and port 0, it takes unicast on a port of its own.
+	 */
+	struct link_socket *(*link_open)(struct datagram_platform *platform, uint32_t ifindex,
+					 const struct endpoint *local,
+					 struct datagram_events *events, struct error *error);
+	/* Writes the oldest datagram that waits, if any, cut to the writer's room. */
+	bool (*link_receive)(struct link_socket *socket, struct writer *payload,
+			     struct endpoint *from);
+	bool (*link_send)(struct link_socket *socket, const struct endpoint *to,
+			  struct reader payload, struct error *error);
+	void (*link_close)(struct link_socket *socket);
 };

@@ -3,6 +3,7 @@
 #include "proto/bfd/settings.h"
 #include "proto/config/settings.h"
 #include "proto/pim/settings.h"
+#include "proto/reflect/settings.h"
 
 /* A dead node's outputs last until its holdtime ends, so Hellos come more often than elsewhere. */
 #define HELLO_PERIOD_MS SECONDS(10)
@@ -34,6 +35,9 @@ static bool finish_links(struct scope *scope, void *object)
 		return scope_fail(
 			scope, &bfd->enabled,
 			"BFD does not run over the overlay; shorten hello-period instead");
+	if (reflect_iface_settings(links)->rule_count)
+		return scope_fail(scope, &reflect_iface_settings(links)->rules,
+				  "mDNS is not reflected over the overlay; remove the key");
 	links->membership = false;
 	if (!scope_is_own(scope, &pim->hello_period_ms))
 		pim->hello_period_ms = HELLO_PERIOD_MS;
