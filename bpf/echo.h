@@ -24,6 +24,8 @@ struct sighting {
 	__u32 sender;
 	__u32 ifindex : 31;
 	__u32 taken : 1;
+	__u32 source : 24; /* a hash */
+	__u32 ttl : 8;     /* on arrival */
 };
 
 MAP(sightings, ARRAY, __u32, struct sighting, SIGHTING_SLOTS, 0);
@@ -68,6 +70,17 @@ static __always_inline __u64 content_hash(struct __sk_buff *skb, __u32 ip_offset
 	return hash;
 }
 
+/*
+ * Two hosts may well send the very same query. A gateway's copy of it shows in the TTL: that is not
+ * the one first seen, or it is what a `ttl-override` like ours would have left.
+ */
+static __always_inline bool may_be_copy(const struct sighting *last, const struct sighting *this,
+					const struct packet *packet)
+{
+	return last->source == this->source || last->ttl != this->ttl ||
+	       (packet->raised_from && packet->raised_from == packet->ttl - 1);
+}
+
 #define ECHO_FORWARDED_BEFORE (-1)
 
 /*
@@ -83,14 +96,19 @@ __noinline int echo_check(struct __sk_buff *skb, __u32 ip_offset, __u32 ifindex,
 	__u64 hash = content_hash(skb, ip_offset, packet);
 	__u32 slot = hash % SIGHTING_SLOTS;
 	struct sighting *last = bpf_map_lookup_elem(&sightings, &slot);
-	struct sighting this = {hash >> 32, time_ms(), sender_of(skb, ip_offset, ifindex, packet),
-				ifindex & PEER_IFINDEX_BIT ? 0 : ifindex, taken != 0};
+	struct sighting this = {.fingerprint = hash >> 32,
+				.time_ms = time_ms(),
+				.sender = sender_of(skb, ip_offset, ifindex, packet),
+				.ifindex = ifindex & PEER_IFINDEX_BIT ? 0 : ifindex,
+				.taken = taken != 0,
+				.source = flow_hash(0, packet),
+				.ttl = packet->raised_from ? packet->raised_from : packet->ttl};
 	int earlier_link = 0;
 
 	if (!last)
 		return 0;
 	if (last->fingerprint == this.fingerprint && last->sender != this.sender &&
-	    this.time_ms - last->time_ms < ECHO_WINDOW_MS) {
+	    this.time_ms - last->time_ms < ECHO_WINDOW_MS && may_be_copy(last, &this, packet)) {
 		if (!taken)
 			return 0;
 		sender_note_echo(this.sender);

@@ -30,6 +30,7 @@ struct packet {
 	__u8 ip_version;
 	__u8 protocol;
 	__u8 ttl;
+	__u8 raised_from; /* the TTL that it came with, if ttl-override has changed that; else 0 */
 	bool fragment;
 	bool later_fragment; /* it has no transport header */
 	bool may_fragment;

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR BSD-2-Clause */
 /*
  * An interface's boundaries, allow-send and ttl-override. The rules are only read for a datagram
- * that has no (S,G) entry to vouch for it, or a TTL of 1.
+ * that has no (S,G) entry to vouch for it, or whose entry is screened, or that has a TTL of 1.
  */
 #pragma once
 

@@ -57,11 +57,14 @@ __noinline int range_search(__u32 ifindex, const struct packet *packet)
 	return result;
 }
 
+static __always_inline bool ranges_exist(void)
+{
+	return range_lengths.ipv4[RANGE_LENGTH_START] || range_lengths.ipv6[RANGE_LENGTH_START];
+}
+
 static __always_inline struct route_entry *range_find(__u32 ifindex, const struct packet *packet)
 {
-	if (!range_lengths.ipv4[RANGE_LENGTH_START] && !range_lengths.ipv6[RANGE_LENGTH_START])
-		return NULL;
+	int length = ranges_exist() ? range_search(ifindex, packet) : 0;
 
-	int length = range_search(ifindex, packet);
 	return length > 0 ? range_of_length(ifindex, packet, length) : NULL;
 }

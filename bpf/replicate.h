@@ -253,7 +253,7 @@ static __always_inline bool may_need_hub(const struct interface *in, const struc
 {
 	const struct hub_queue *queue = hub_queue_here();
 
-	return !order->prepared && summary && queue &&
+	return !order->prepared && !order->had_it && summary && queue &&
 	       ((summary->parts.word && in->is_auto) || queue->issued != queue->served);
 }
 
@@ -262,7 +262,7 @@ static __always_inline __u32 divide(const struct replication *job, struct ticket
 {
 	*ticket = (struct ticket){.mark = TICKET_MARK,
 				  .broadcast = !job->order->local && !job->order->contested &&
-					       !job->order->strayed && !job->order->had_it,
+					       !job->order->strayed,
 				  .ranged = job->order->ranged,
 				  .local = job->order->local,
 				  .contested = job->order->contested,

@@ -111,6 +111,7 @@ static __noinline bool passes_policy(struct __sk_buff *skb, __u32 ip_offset, str
 	struct route_path path = route ? route_read_path(route) : (struct route_path){};
 	int result = policy_apply(skb, ip_offset, packet,
 				  train_of(skb, ip_offset, packet).datagrams, in->ifindex);
+	packet->raised_from = packet->ttl == (__u8)(result >> 8) ? 0 : packet->ttl;
 	packet->ttl = result >> 8;
 	if ((result & 0xff) != POLICY_DENY)
 		return (result & 0xff) == POLICY_ALLOW;
@@ -204,7 +205,7 @@ static __always_inline int route_datagram(struct __sk_buff *skb, __u32 ip_offset
 			return NEXT_PROGRAM;
 		if (!route)
 			range = range_find(in->ifindex, packet);
-		if ((range || in->watches_echoes || masquerading_links) &&
+		if ((in->watches_echoes || masquerading_links || ranges_exist()) &&
 		    !is_no_echo(skb, in, packet, range ? range : route, &order))
 			return NEXT_PROGRAM;
 		order.ranged = range;

@@ -9,16 +9,9 @@
 #include "events.h"
 #include "maps.h"
 
-#define ROUTER_SLOTS 1024
 #define ROUTER_WAYS 4
 /* A loop renews this with each turn. A host that was taken for a router by a race soon recovers. */
 #define ECHOING_ROUTER_MS 2000
-
-struct known_router {
-	__u32 sender;
-	__u32 echoed_ms;
-	struct neighbor_key as_neighbor; /* counts while that is a PIM neighbour */
-};
 
 MAP(known_routers, ARRAY, __u32, struct known_router, ROUTER_SLOTS, 0);
 
@@ -47,7 +40,7 @@ static __always_inline struct known_router *router_slot(__u32 sender, int way)
 
 static __always_inline bool router_is_current(const struct known_router *router)
 {
-	return (router->echoed_ms && time_ms() - router->echoed_ms < ECHOING_ROUTER_MS) ||
+	return (router->until_ms && router->until_ms - time_ms() <= ROUTER_ADOPTED_MS) ||
 	       bpf_map_lookup_elem(&neighbors, &router->as_neighbor);
 }
 
@@ -62,17 +55,33 @@ static __always_inline struct known_router *router_find(__u32 sender)
 	return NULL;
 }
 
-/* Never in place of a current one, so that strangers cannot push a neighbour out. */
-static __always_inline struct known_router *router_find_or_add(__u32 sender)
+static __always_inline bool link_needs_routers(__u32 ifindex)
+{
+	const struct interface *link = interface_find(ifindex);
+
+	return link && link->watches_echoes;
+}
+
+/*
+ * A stranger never pushes a neighbour out. But those of a link that has no use for them are noted
+ * only in case of a reload, and give way to one that is `needed`.
+ */
+__noinline int router_slot_is_free(__u32 sender, int way, int needed)
+{
+	const struct known_router *router = router_slot(sender, way);
+
+	return router &&
+	       (!router_is_current(router) || (needed && router->as_neighbor.ifindex &&
+					       !link_needs_routers(router->as_neighbor.ifindex)));
+}
+
+static __always_inline struct known_router *router_find_or_add(__u32 sender, bool needed)
 {
 	struct known_router *router = router_find(sender);
 
 	for (int way = 0; !router && way < ROUTER_WAYS; way++) {
-		router = router_slot(sender, way);
-		if (router && !router_is_current(router))
+		if (router_slot_is_free(sender, way, needed) && (router = router_slot(sender, way)))
 			*router = (struct known_router){.sender = sender};
-		else
-			router = NULL;
 	}
 	return router;
 }
@@ -81,9 +90,11 @@ static __always_inline struct known_router *router_find_or_add(__u32 sender)
 __noinline int sender_note_pim(struct __sk_buff *skb, __u32 ip_offset, __u32 ifindex,
 			       const struct packet *packet)
 {
-	struct known_router *router =
-		packet ? router_find_or_add(sender_of(skb, ip_offset, ifindex, packet)) : NULL;
+	if (!packet)
+		return 0;
 
+	struct known_router *router = router_find_or_add(sender_of(skb, ip_offset, ifindex, packet),
+							 link_needs_routers(ifindex));
 	if (router && !bpf_map_lookup_elem(&neighbors, &router->as_neighbor)) {
 		router->as_neighbor = (struct neighbor_key){ifindex, packet->ip_version, {}};
 		__builtin_memcpy(router->as_neighbor.address, packet->source,
@@ -94,10 +105,10 @@ __noinline int sender_note_pim(struct __sk_buff *skb, __u32 ip_offset, __u32 ifi
 
 __noinline int sender_note_echo(__u32 sender)
 {
-	struct known_router *router = router_find_or_add(sender);
+	struct known_router *router = router_find_or_add(sender, true);
 
 	if (router)
-		router->echoed_ms = time_ms();
+		router->until_ms = time_ms() + ECHOING_ROUTER_MS;
 	return 0;
 }
 

@@ -119,9 +119,9 @@ static void check_route(struct answer *answer, const json_t *row)
 /* Each of these means that something was refused which an operator would want. */
 static void check_counter(struct answer *answer, const json_t *row)
 {
-	static const char *const endings[] = {"_limit",     "no_memory",       "_ring_full",
-					      "_wrong_rp",  "_without_source", "install_failed",
-					      "log_dropped"};
+	static const char *const endings[] = {"_limit",      "no_memory",       "_ring_full",
+					      "_wrong_rp",   "_without_source", "install_failed",
+					      "log_dropped", "_no_address"};
 	const char *name = text(row, "name");
 
 	if (!is(row, "interface", "-") || !number(row, "value"))

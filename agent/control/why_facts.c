@@ -120,7 +120,8 @@ struct why_names why_links_bounding(const struct why_facts *facts)
 	struct iface *iface;
 
 	RB_FOREACH(iface, iface_tree, &facts->core->ifaces) {
-		if (iface_refuses(iface, POLICY_JOIN, &facts->sg) == POLICY_REFUSED_BY_BOUNDARY)
+		if (iface_refuses(iface, POLICY_JOIN, &facts->sg) == POLICY_REFUSED_BY_BOUNDARY &&
+		    !policy_keeps_local(iface_policy(iface), &facts->sg.group))
 			add_name(&names, iface);
 	}
 	return names;

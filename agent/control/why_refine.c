@@ -3,6 +3,7 @@
 
 #include "control/why.h"
 #include "proto/member/settings.h"
+#include "proto/proxy/settings.h"
 
 static bool only_receives(const struct iface *iface)
 {
@@ -68,6 +69,25 @@ static bool blame_uplink(const struct why_facts *facts, struct why_verdict *verd
 	return true;
 }
 
+/* With no uplink for its group, a source beyond one seems to lack only a route or a neighbour. */
+static bool blame_proxy_groups(const struct why_facts *facts, struct why_verdict *verdict,
+			       const struct iface *uplink)
+{
+	if (facts->summary.route->uplink || !uplink->config || !uplink->config->proxy ||
+	    rules_allow(&proxy_iface_settings(uplink->config)->groups,
+			&(struct sg){addr_unspecified(facts->sg.group.family), facts->sg.group}) ||
+	    !(has_cause(verdict, "no_route") ||
+	      (uplink == facts->in && facts->path.kind == PIM_PATH_RPF)))
+		return false;
+	verdict->cause = "not_proxied";
+	error_set(&verdict->sentence,
+		  "The `proxy-groups` of %s do not allow %s, so it is not asked for there; if it "
+		  "comes "
+		  "from there, add it.",
+		  uplink->link.name, ADDR_TEXT(&facts->sg.group));
+	return true;
+}
+
 static void blame_map(const struct why_facts *facts, struct why_verdict *verdict)
 {
 	const struct ssm_mapping *mapping =
@@ -90,6 +110,10 @@ void why_refine(const struct why_facts *facts, struct why_verdict *verdict)
 
 	RB_FOREACH(iface, iface_tree, &facts->core->ifaces) {
 		if (only_receives(iface) && blame_uplink(facts, verdict, iface))
+			return;
+	}
+	RB_FOREACH(iface, iface_tree, &facts->core->ifaces) {
+		if (verdict->outcome == WHY_STOPPED && blame_proxy_groups(facts, verdict, iface))
 			return;
 	}
 	blame_map(facts, verdict);

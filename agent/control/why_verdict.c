@@ -95,8 +95,11 @@ static bool check_flowing(const struct why_facts *facts, struct why_verdict *ver
 				facts->out.text, facts->denied.text);
 	return conclude(verdict, "flowing",
 			"It flows from %s to %s: %" PRIu64 " of %" PRIu64
-			" datagrams were forwarded during the sample.",
-			INPUT, facts->out.text, forwarded, own->packets);
+			" datagrams were forwarded during the sample%s%s.",
+			INPUT, facts->out.text, forwarded, own->packets,
+			facts->masked.count ? ", but with the link's own address as the source on "
+					    : "",
+			facts->masked.text);
 }
 
 /* The route counts what it did not forward, and only the interfaces count why. */
@@ -128,8 +131,10 @@ static bool check_dropped(const struct why_facts *facts, struct why_verdict *ver
 		return conclude(verdict, "ttl_expired",
 				"It arrives on %s with a TTL of 1 and may go no further; raise the "
 				"sender's IP_MULTICAST_TTL or IPV6_MULTICAST_HOPS, or give that "
-				"interface a `ttl-override`.",
-				INPUT);
+				"interface a `ttl-override`%s.",
+				INPUT,
+				facts->path.connected ? ""
+						      : " and list the sender under its `sources`");
 	if (mtu)
 		return conclude(verdict, "too_big",
 				"Its datagrams exceed the MTU of %s; send at most %u bytes or "
@@ -276,6 +281,12 @@ static bool conclude_unwanted(const struct why_facts *facts, struct why_verdict 
 			"its role, and has routes to the source and to this router's "
 			"`register.source-address` or else its address on the source's link.",
 			ADDR_TEXT(&facts->rp.rp));
+	if (facts->register_boundary && facts->register_boundary->config->masquerade)
+		return conclude(
+			verdict, "no_receivers",
+			"Nobody has joined it here. The RP %s knows it only by the address of "
+			"%s, which masquerades; ask the receiver's router about that address.",
+			ADDR_TEXT(&facts->rp.rp), facts->register_boundary->link.name);
 	if (facts->register_boundary)
 		return conclude(
 			verdict, "boundary",
@@ -323,7 +334,12 @@ static bool check_outputs(const struct why_facts *facts, struct why_verdict *ver
 {
 	if (facts->served.count || ((facts->route || facts->range) && facts->out.count))
 		return false;
-	if (facts->path.kind == PIM_PATH_STATIC || facts->range)
+
+	const struct static_route_config *fixed = facts->range ? facts->range : facts->path.entry;
+	if (fixed && !fixed->out.count)
+		return conclude(verdict, "no_receivers",
+				"Its static route has no outputs, and nobody has joined it here.");
+	if (fixed)
 		return conclude(verdict, "output_unusable",
 				"No output of its static route is up and under `interfaces`; bring "
 				"one up or change the route.");
@@ -497,8 +513,25 @@ static bool conclude_silent(const struct why_facts *facts, struct why_verdict *v
 		return conclude(verdict, "silent_or_ttl",
 				"Nothing that may be forwarded comes from %s, while some sender on "
 				"%s uses a TTL of 1; if that is this one, raise its "
-				"IP_MULTICAST_TTL or IPV6_MULTICAST_HOPS.",
-				SOURCE, INPUT);
+				"IP_MULTICAST_TTL or IPV6_MULTICAST_HOPS, or give that interface a "
+				"`ttl-override`%s.",
+				SOURCE, INPUT,
+				facts->path.connected ? ""
+						      : " and list the sender under its `sources`");
+	if (why_sample_count(facts->sample, facts->path.ifindex, VERDICT_LOOPED))
+		return conclude(
+			verdict, "silent_or_looped",
+			"Nothing of it was forwarded, while %s dropped some datagrams as echoes "
+			"of others; if %s is a second gateway, ask about the real source.",
+			INPUT, SOURCE);
+	if (facts->path.kind == PIM_PATH_STATIC && !facts->path.connected && !facts->range &&
+	    !facts->in->config->proxy)
+		return conclude(
+			verdict, "source_silent",
+			"Nothing arrived on %s during the sample, and its static route sends no "
+			"Join; if the stream must be asked for, replace the route with "
+			"`static-groups` on its outputs.",
+			INPUT);
 	return conclude(verdict, "source_silent",
 			"All is ready, but nothing arrived on %s during the sample; check that %s "
 			"sends to %s, and that no switch or router on the way holds it back.",

@@ -95,6 +95,17 @@ struct neighbor_policer {
 	__u64 hello_bucket;
 };
 
+/* A sender that is known as a router: see bpf/sender.h. */
+#define ROUTER_SLOTS 1024
+/* After a restart, for its next Hello. That is the default holdtime, and the longest wait. */
+#define ROUTER_ADOPTED_MS 105000
+
+struct known_router {
+	__u32 sender;
+	__u32 until_ms; /* it counts until then, by the monotonic clock, unless that is 0 */
+	struct neighbor_key as_neighbor; /* and while this is a PIM neighbour */
+};
+
 struct onlink_key {
 	__u32 prefix_length; /* counts from ifindex on */
 	__u32 ifindex;

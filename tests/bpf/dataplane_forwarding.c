@@ -68,19 +68,29 @@ Test(forwarding, tc_keeps_the_hardwares_sum_right, .fini = rig_stop)
 					       {prefix_of("ff3e::/16"), 9}};
 	const struct prefix networks[] = {prefix_of("192.0.2.0/24"), prefix_of("2001:db8::/64")};
 
-	rig_start(DATAPLANE_TC, 2);
+	rig_start(DATAPLANE_TC, 3);
 	rig.ports[0].policy.ttl_overrides = raises;
 	rig.ports[0].policy.ttl_override_count = ARRAY_SIZE(raises);
 	rig_enable(&rig.ports[0]);
 
+	const uint32_t outputs[] = {PORT(2), PORT(1), PORT(1) | PORT(2)};
+	const struct prefix own[] = {prefix_of("198.51.100.1/24"), prefix_of("3fff:1::9/64")};
+	rig.ports[1].link.addresses = own;
+	rig.ports[1].link.address_count = ARRAY_SIZE(own);
+	rig.ports[1].setup.masquerade = true;
+	rig_enable(&rig.ports[1]);
+
 	int program_fd = bpf_program__fd(rig.dataplane->programs.router->progs.xpimd_tc);
-	struct __sk_buff context = {.ifindex = rig_ifindex(0)};
+	struct __sk_buff context = {.ifindex = rig_ifindex(0), .ingress_ifindex = rig_ifindex(0)};
 	FOREACH_FAMILY(family) {
 		struct frame_spec datagram = flows[family];
 
 		dataplane_onlink_set(rig.dataplane, rig_ifindex(0), &networks[family], true);
-		rig_route(&datagram, PORT(1));
 		for (datagram.ttl = 255; datagram.ttl; datagram.ttl--) {
+			/* The packet leaves with its own source, the link's, or its own put back.
+			 */
+			rig_route(&datagram, outputs[datagram.ttl % ARRAY_SIZE(outputs)]);
+
 			struct frame frame = frame_of(&datagram);
 			LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = frame.bytes,
 				    .data_size_in = frame.size, .ctx_in = &context,
@@ -91,9 +101,11 @@ Test(forwarding, tc_keeps_the_hardwares_sum_right, .fini = rig_stop)
 				cr_skip_test(
 					"this kernel's test runs cannot verify a packet's sum");
 			cr_assert_eq(result, 0, "TTL %u: %s", datagram.ttl, strerror(-result));
-			cr_assert_eq(run.retval, TC_ACT_REDIRECT);
+			cr_assert_eq(run.retval, TC_ACT_REDIRECT, "TTL %u: %d", datagram.ttl,
+				     (int)run.retval);
 		}
 	}
+	cr_assert_eq(rig_count(1, VERDICT_MASQUERADED), 2 * 170);
 }
 
 TEST_BOTH_PATHS(forwarding, keeps_the_checksum_right_for_every_ttl, 2)

@@ -1,6 +1,7 @@
 """`sources` and `ttl-override`, and that two gateways which get around RPF do not loop."""
 
 import json
+import signal
 import time
 
 import pytest
@@ -116,7 +117,12 @@ def test_the_ttl_of_a_pim_neighbors_data_is_left_alone(lab, setting):
     lasting.assert_delivered(Viewer(dst.port, lasting, any_source=True))
     expiring.send(10)
     wait_equal("the TTL to run out", lambda: r2.counter("ttl_expired"), 20)
-    assert (r2.counter("ttl_raised"), shut_out.tally(range(10)).received) == (0, 0)
+    r1.send_signal(signal.SIGSTOP)  # so that no new Hello tells of its MAC address
+    r2.stop(signal.SIGTERM)
+    r2.start()
+    expiring.send(10)
+    wait_equal("the TTL to run out", lambda: r2.counter("ttl_expired"), 40)
+    assert (r2.counter("ttl_raised"), shut_out.tally(range(20)).received) == (0, 0)
 
 
 GATEWAYS = {
@@ -124,6 +130,8 @@ GATEWAYS = {
     "masquerade": {"masquerade": True},
     "both": {"masquerade": True, "sources": EVERY_SOURCE + FAR_PREFIXES},
     "neither": {},
+    "same-ttl": {"masquerade": True,  # the copies have the TTL of the original
+                 "ttl-override": [{"group": group, "ttl": 2} for group in ASM_GROUPS]},
 }
 
 
@@ -135,8 +143,8 @@ def two_gateways(lab, settings, pim, routing):
     a.add_addresses(*FAR_SOURCES)
     ways = [("to-left", "to-right"), ("to-right", "to-left")]
     for gateway, way in zip((g1, g2), ways):
-        gateway.defaults.update(settings, pim=pim, **{
-            "ttl-override": [{"group": group, "ttl": 255} for group in ASM_GROUPS]})
+        gateway.defaults["ttl-override"] = [{"group": group, "ttl": 255} for group in ASM_GROUPS]
+        gateway.defaults.update(settings, pim=pim)
         gateway.config["static-routes"] = [
             {"group": group, "in": into, "out": out} for group in ASM_GROUPS
             for into, out in {"members": [], "both-ways": ways, "opposed": [way]}[routing]]
@@ -152,7 +160,7 @@ def two_gateways(lab, settings, pim, routing):
 
 @pytest.mark.parametrize("kind, pim, routing", [
     *((kind, pim, "members") for kind in ("sources", "masquerade") for pim in ("full", "passive")),
-    ("neither", "passive", "both-ways"),
+    ("neither", "passive", "both-ways"), ("same-ttl", "passive", "both-ways"),
     ("sources", "passive", "opposed"), ("masquerade", "full", "opposed")])
 def test_two_gateways_on_the_same_links_do_not_loop(lab, kind, pim, routing):
     assert_no_loop(lab, kind, pim, routing)
@@ -161,6 +169,27 @@ def test_two_gateways_on_the_same_links_do_not_loop(lab, kind, pim, routing):
 def test_gateways_that_do_not_know_each_other_drop_echoes(lab):
     assert_no_loop(lab, "both", "passive", "both-ways")
     assert all(gateway.counter("looped") >= 30 for gateway in lab.routers)
+
+
+@pytest.mark.parametrize("routing", ["both-ways", "opposed"])
+def test_a_gateway_that_met_the_copies_first_sends_none_back(lab, routing):
+    """g2 gets its left link late, so it has taken the flow from the right."""
+    a, b, g1, g2 = two_gateways(lab, {"ttl-override": []}, "passive", routing)
+    g2.ip("link set to-left down")
+    stream = Stream(a.port, ASM_GROUPS)
+    viewers = [Viewer(host.port, stream, any_source=True) for host in (a, b)]
+    stream.send()
+    wait_equal("g2's routes", lambda: g2.column("routes", "in", source=stream.source(ASM_GROUPS[0])),
+               {"to-right"})
+    with stream.running(0.01):
+        g2.ports["to-left"].bring_up()
+        wait_until("g2 to see the originals",
+                   lambda: g2.counter("wrong_interface", "to-left") >= 10)
+        wait_until("its output", lambda: len(g2.show("routes", out=["to-left"])) >= 4)
+    numbers = stream.send(20)
+    settle(numbers, *viewers)
+    assert [viewer.tally(numbers).lost for viewer in viewers] == [0, 0]
+    assert sum(viewer.tally(numbers).duplicated for viewer in viewers) <= 4
 
 
 def assert_no_loop(lab, kind, pim, routing):

@@ -60,13 +60,6 @@ def test_the_pages_have_every_command_and_setting():
     assert settings() - set(tags("xpimd.yaml.5", "configuration.md")) == set()
 
 
-def test_the_migration_tables_name_only_what_exists():
-    ours = " ".join(re.findall(r"\| ([^|]+) \|$", OPERATIONS.split("## From FRR")[1], re.M))
-    keys = set(re.findall(r"`([a-z-]+)(?:: \w+)?`", ours))
-    assert len(keys) > 20 and keys <= settings()
-    assert set(re.findall(r"`xpimctl (show \w+|[a-z-]+)", ours)) <= set(commands())
-
-
 @pytest.mark.parametrize("program, previous, word, offers", [
     (XPIMCTL, XPIMCTL, "rel", ["reload"]),
     (XPIMCTL, "--json", "sh", ["show"]),

@@ -139,6 +139,50 @@ def test_a_join_for_the_address_reaches_a_distant_source(lab, rp):
     Tap(dst.port).wait_silent(stream)
 
 
+@pytest.mark.parametrize("finding, dr", [("pfm", True), ("pfm", False), ("rp", True), ("rp", False)])
+def test_routers_beyond_know_only_the_links_address(lab, finding, dr):
+    """src - r1 - r2 - r3 - dst. r1 masquerades toward r2, and r3 is the RP."""
+    src, r1, r2, r3, dst = line(lab, 3)
+    r3.add_addresses(*(rps := ["192.0.2.9", "2001:db8:ffff::9"]))
+    for router in lab.routers:
+        router.config["rp"] = rps if finding == "rp" else []
+    r1.configure("to-r2", {"masquerade": True, "dr-priority": 9 * dr})
+    for path in ("ipv4/ip_forward", "ipv6/conf/all/forwarding"):
+        r2.sysctl(path, 1)
+    lab.start()
+    for router in (r2, r3):
+        router.ip(*(f"route del {src.port.prefix(family)}" for family in FAMILIES))
+    stream, named = Stream(src.port, ASM_GROUPS), Stream(src.port, SSM_GROUPS)
+    viewer, naming = Viewer(dst.port, stream, any_source=True), MaskedViewer(
+        dst.port, named, r1.to(r2))
+    wait_equal("the Joins", lambda: len(r1.show("routes", joins=["to-r2"])), 2)
+    wait_equal("the members", lambda: len(r3.show("routes", source="*")), 2)
+    tap = Tap(dst.port)
+
+    assert_whole(named.send(20), naming)
+    first = stream.send(20)
+    if finding == "pfm":
+        assert_whole(first, viewer)
+    stream.assert_delivered(viewer)
+    assert viewer.tally(range(stream.sent)).duplicated == 0
+    assert {packet.payload.src for packet in tap.datagrams(stream)} == {
+        r1.to(r2).address(family) for family in FAMILIES}
+    assert r1.counter("register_sent") == 0
+
+
+def test_two_hosts_that_send_the_same_query_both_get_through(lab):
+    """src - r1 - h1, and h2, which sends too."""
+    src, r1, (h1, h2) = build(lab, 2)
+    r1.config["static-routes"] = [{"group": ASM_GROUPS[0], "in": into, "out": "to-h1"}
+                                  for into in ("to-src", "to-h2")]
+    r1.defaults["ttl-override"] = list(ASM_GROUPS)
+    lab.start()
+    for host in (src, h2):
+        query = IP(src=host.port.address(AF_INET), dst=ASM_GROUPS[0], ttl=1) / UDP() / b"anyone?"
+        Tap(host.port).inject(frame(host.port, query))
+    wait_equal("both queries", lambda: r1.counter("masqueraded", "to-h1"), 2)
+
+
 def test_it_follows_the_links_address_and_a_reload(lab):
     """src - r1 - dst"""
     src, r1, dst = line(lab, 1)

@@ -113,7 +113,10 @@ def test_a_sweep_is_forwarded_and_leaves_room_for_others(lab, sources):
         sweep.send()
     wait_equal("the sweep to be forwarded", lambda: r1.counter("sent_tc", "to-h1"), 800)
     wait_until("the refusals", lambda: r1.counter("range_only") >= 396)
-    assert r1.show("status")[0]["routes"] == 4
+    assert r1.show("status")[0]["routes"] == 2
+    other = Stream(src.port, IN_WIDE, sources=() if sources else FAR_SOURCES)
+    assert reached(other, [h1]) == [h1]
+    wait_equal("another sender's routes", lambda: r1.show("status")[0]["routes"], 4)
 
     assert reached(late := Stream(src.port, IN_WIDE, sources=sources), [h1]) == [h1]
     verdict = json.loads(r1.ctl("--json", "why", late.source(IN_WIDE[0]), IN_WIDE[0]))[-1]

@@ -3,6 +3,7 @@
 #include <bpf/bpf.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "lib/base/log.h"
@@ -128,23 +129,70 @@ static bool has_lapsed(struct dataplane *dataplane)
 	return lapsed;
 }
 
+static struct neighbor_key neighbor_in(const uint8_t *bytes, struct field ifindex,
+				       struct field version, struct field address)
+{
+	struct neighbor_key key = {field_number(ifindex, bytes), field_number(version, bytes), {0}};
+
+	for (size_t i = 0; i < sizeof(key.address); i++)
+		key.address[i] = field_element(address, bytes, i);
+	return key;
+}
+
+static void read_known_routers(struct dataplane *dataplane, struct known_router *routers)
+{
+	struct pinned_map map;
+
+	pinned_map_open(&map, &dataplane->pins, &dataplane->predecessor.layout, "known_routers");
+
+	struct field sender = pinned_value_field(&map, "sender");
+	struct field ifindex = pinned_value_field(&map, "as_neighbor.ifindex");
+	struct field version = pinned_value_field(&map, "as_neighbor.ip_version");
+	struct field address = pinned_value_field(&map, "as_neighbor.address");
+	for (uint32_t slot = 0; slot < ROUTER_SLOTS && pinned_map_find(&map, slot); slot++)
+		routers[slot] = (struct known_router){
+			.sender = field_number(sender, map.value),
+			.as_neighbor = neighbor_in(map.value, ifindex, version, address)};
+	pinned_map_close(&map);
+}
+
+/* Or the neighbour's data would pass for a host's until its next Hello. */
+static void adopt_known_router(struct dataplane *dataplane, struct known_router *routers,
+			       const struct neighbor_key *neighbor)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	for (uint32_t slot = 0; slot < ROUTER_SLOTS; slot++) {
+		if (routers[slot].as_neighbor.ifindex != neighbor->ifindex ||
+		    memcmp(&routers[slot].as_neighbor, neighbor, sizeof(*neighbor)) != 0)
+			continue;
+		routers[slot].until_ms = now.tv_sec * 1000 + ROUTER_ADOPTED_MS;
+		bpf_map_update_elem(MAP_FD(dataplane, known_routers), &slot, &routers[slot], 0);
+	}
+}
+
 void dataplane_adopt_neighbors(struct dataplane *dataplane, const struct dataplane_heir *heir)
 {
 	struct pinned_map map;
 
 	if (!dataplane->predecessor.present || has_lapsed(dataplane))
 		return;
+
+	struct known_router routers[ROUTER_SLOTS] = {0};
+	read_known_routers(dataplane, routers);
 	pinned_map_open(&map, &dataplane->pins, &dataplane->predecessor.layout, "neighbors");
 
 	struct field ifindex = pinned_key_field(&map, "ifindex");
 	struct field version = pinned_key_field(&map, "ip_version");
 	struct field bytes = pinned_key_field(&map, "address");
 	while (bytes.bits && pinned_map_next(&map)) {
-		enum family family =
-			field_number(version, map.key) == 4 ? FAMILY_IPV4 : FAMILY_IPV6;
-		struct addr address = address_in(bytes, map.key, family);
+		struct neighbor_key key = neighbor_in(map.key, ifindex, version, bytes);
+		struct addr address = addr_from_bytes(
+			key.ip_version == 4 ? FAMILY_IPV4 : FAMILY_IPV6, key.address);
 
-		heir->neighbor(heir->context, field_number(ifindex, map.key), &address);
+		adopt_known_router(dataplane, routers, &key);
+		heir->neighbor(heir->context, key.ifindex, &address);
 	}
 	pinned_map_close(&map);
 }

@@ -154,6 +154,11 @@ void config_log_warnings(const struct config *config)
 			log_warning("the interface entry \"%s\" is never used, since \"%s\" comes "
 				    "before it",
 				    entry->name, entry->shadowed_by);
+		if (entry->name[strlen(entry->name) - 1] == '+')
+			log_warning(
+				"\"%s\" is taken as one interface's name; for all that begin so, "
+				"write \"%.*s*\"",
+				entry->name, (int)strlen(entry->name) - 1, entry->name);
 		policy_log_warnings(&entry->policy, entry->name);
 	}
 }

@@ -141,12 +141,15 @@ static bool make_index(struct scope *scope, struct config *config, const struct 
 		return true;
 
 	const struct static_route_config *route = &config->static_routes[clash.later];
-	return scope_fail_item(scope, &config->static_routes, clash.later,
-			       "a second static route for (%s,%s)%s%s; list all outputs in one",
-			       route->source.given ? format_sources(NULL, &route->source).text
-						   : "*",
-			       type_groups.format(NULL, &route->group).text,
-			       is_range(route) ? " from " : "", is_range(route) ? route->in : "");
+	bool same_input = strcmp(route->in, config->static_routes[clash.first].in) == 0;
+	return scope_fail_item(
+		scope, &config->static_routes, clash.later,
+		"a second static route for (%s,%s)%s%s; %s",
+		route->source.given ? format_sources(NULL, &route->source).text : "*",
+		type_groups.format(NULL, &route->group).text, is_range(route) ? " from " : "",
+		is_range(route) ? route->in : "",
+		same_input ? "list all outputs in one"
+			   : "list all outputs in one, or for a second input leave the source out");
 }
 
 bool static_routes_index(struct scope *scope, struct config *config)

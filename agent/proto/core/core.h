@@ -87,6 +87,7 @@ struct core {
 	struct iface_tree ifaces;       /* by ifindex */
 	struct iface_list orphans;      /* the macvlans whose parent is not among them */
 	struct iface *edge_links;       /* those with `sources` or `masquerade`, by ifindex */
+	uint32_t edge_generation;       /* counts the changes of those links */
 	struct address_index addresses; /* those of all interfaces */
 	struct span reached_otherwise; /* the addresses whose paths a change of any link may move */
 	uint32_t policy_generation;    /* counts the changes of any link's policy */

@@ -56,6 +56,9 @@ void member_receive(struct member_iface *member_iface, const struct ip_header *h
 const struct member_group *member_group_first(const struct member *member,
 					      const struct addr *group);
 const struct member_group *member_group_next(const struct member_group *group);
+/* The one on that interface, or NULL. */
+const struct member_group *member_group_on(const struct member *member, const struct iface *iface,
+					   const struct addr *group);
 struct iface *member_group_iface(const struct member_group *group);
 /* For the unspecified source: MEMBER_ANY_SOURCE if any source is wanted, else MEMBER_NONE. */
 enum member_interest member_interest(const struct member_group *group, const struct addr *source);

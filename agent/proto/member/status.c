@@ -49,6 +49,15 @@ const struct member_group *member_group_next(const struct member_group *group)
 	return skip_dormant(following(group), &group->address);
 }
 
+const struct member_group *member_group_on(const struct member *member, const struct iface *iface,
+					   const struct addr *group)
+{
+	const struct member_group *found =
+		skip_dormant(find_from(member, group, iface->link.ifindex), group);
+
+	return found && found->owner->iface == iface ? found : NULL;
+}
+
 struct iface *member_group_iface(const struct member_group *group)
 {
 	return group->owner->iface;

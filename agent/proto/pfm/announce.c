@@ -3,6 +3,7 @@
 #include "lib/base/memory.h"
 #include "proto/pfm/batch.h"
 #include "proto/pfm/pfm.h"
+#include "proto/pim/masquerade.h"
 
 static int local_compare(const struct pfm_local *a, const struct pfm_local *b)
 {
@@ -156,7 +157,7 @@ static bool should_announce(const struct pfm *pfm, const struct pim_summary *sum
 	const struct iface *iface = core_iface(pfm->core, summary->path.ifindex);
 
 	return route->flow.accepted && summary->path.connected && iface &&
-	       pim_i_am_dr(iface, route->sg.group.family) && pfm_announcer_covers(pfm, route);
+	       pim_speaks_for_source(iface, &route->sg.source) && pfm_announcer_covers(pfm, route);
 }
 
 static void withdraw(struct pfm *pfm, struct pfm_local *local)

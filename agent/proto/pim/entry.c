@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "proto/config/config.h"
+#include "proto/pim/attached.h"
 #include "proto/pim/extension.h"
 #include "proto/pim/held.h"
 #include "proto/pim/range_flow.h"
@@ -104,7 +105,17 @@ static bool leads_back(const struct iface *out, uint32_t in)
 	return out->link.ifindex == in || (input && input->link.traits.split_horizon);
 }
 
-/* A loop can only pass through a link with `sources` or `masquerade`, or outlast a raised TTL. */
+/* Whether a range takes the flow from a link that the RPF check would not. */
+static bool range_evades_rpf(const struct pim_route *route, uint32_t in)
+{
+	if (!pim_range_on(route->pim->core, &route->sg, in))
+		return false;
+
+	struct pim_hop hop = pim_route_hop(route);
+	return hop.ifindex != in || !(hop.connected || hop.incarnation);
+}
+
+/* A loop needs that, or a link with `sources` or `masquerade`. A raised TTL would prolong it. */
 static bool is_screened(const struct pim_route *route, const struct forwarding *forwarding)
 {
 	const struct core *core = route->pim->core;
@@ -119,6 +130,7 @@ static bool is_screened(const struct pim_route *route, const struct forwarding *
 			return true;
 	}
 	return iface_refuses(in, POLICY_ACCEPT, &route->sg) ||
+	       range_evades_rpf(route, forwarding->in) ||
 	       (in && policy_raises_ttl(iface_policy(in), &route->sg.group));
 }
 

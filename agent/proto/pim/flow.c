@@ -6,6 +6,7 @@
 #include "proto/pim/downstream.h"
 #include "proto/pim/held.h"
 #include "proto/pim/light.h"
+#include "proto/pim/masquerade.h"
 #include "proto/pim/onset.h"
 #include "proto/pim/onset_source.h"
 #include "proto/pim/quotas.h"
@@ -53,8 +54,10 @@ static void poll_flow(struct timer *timer)
 	struct pim_flow *flow = &route->flow;
 	uint64_t packets = pim_route_packets(route);
 
-	if (packets != flow->packets)
+	if (packets != flow->packets) {
 		extend(route, pim_settings(core->config)->keepalive_period_ms);
+		pim_masquerade_keep_alive(route);
+	}
 	flow->packets = packets;
 	if (core->clock->now_ms < flow->expires_ms) {
 		schedule_poll(route);
@@ -223,6 +226,8 @@ void pim_flow_take_datagram(struct pim_route *route, struct iface *iface)
 		if (!pim_flow_keep_alive(route->pim, iface, &route->sg, period_ms) &&
 		    summary.path.connected)
 			pim_onset_end(route);
+		else
+			pim_masquerade_keep_alive(route);
 		/* What comes the source's way and cannot set the SPTbit may be a rival's. */
 		if (summary.spt || is_on(&summary.shared_path, iface))
 			return;

@@ -1,7 +1,7 @@
 /*
  * On a link with `masquerade`, every stream has the link's address for its source. So whoever asks
  * for that address, with a report or a Join, is taken to want any source, and whoever excludes it
- * to want none.
+ * to want none. To PIM routers there, this router is that source, and so has to make it known.
  */
 #pragma once
 
@@ -15,3 +15,9 @@ enum member_interest pim_masquerade_interest(struct pim *pim, const struct iface
 struct iface *pim_masquerade_next_asking(struct pim *pim, struct iface *from, const struct sg *sg);
 /* If the route's source is such an address, tells the group's other routes of a change. */
 void pim_masquerade_settle(struct pim_route *route);
+/* Whether a router there has joined the link's address. */
+bool pim_masquerade_is_joined(struct pim *pim, const struct iface *iface, const struct addr *group);
+/* The route's source is sending. Keeps alive the addresses that it would leave with. */
+void pim_masquerade_keep_alive(struct pim_route *route);
+/* Whether it falls to this router to announce and register a source that is attached there. */
+bool pim_speaks_for_source(const struct iface *iface, const struct addr *source);

@@ -290,11 +290,24 @@ static struct pim_target target_on(struct pim_route *route, const struct pim_pat
 	return target;
 }
 
-/* RFC: an attached source has no RPF'. Ours: nor has a static route. */
+/*
+ * A neighbour that is itself the source may be masquerading, and then sends only what is joined.
+ * One gateway must not draw a second copy from another.
+ */
+static bool joins_attached_source(const struct pim_summary *summary)
+{
+	const struct iface *in = summary->path.incarnation ? core_iface(summary->route->pim->core,
+									summary->path.ifindex)
+							   : NULL;
+
+	return in && in->config && in->config->pim_mode == PIM_MODE_FULL && !in->config->masquerade;
+}
+
+/* RFC: an attached source has no RPF'. Ours: joins_attached_source, and a static route has none. */
 struct pim_target pim_rpf_prime(const struct pim_summary *summary)
 {
 	if (summary->path.kind == PIM_PATH_STATIC ||
-	    (summary->path.connected && !is_wildcard(summary)))
+	    (summary->path.connected && !is_wildcard(summary) && !joins_attached_source(summary)))
 		return (struct pim_target){.ifindex = summary->path.ifindex};
 	return target_on(summary->route, &summary->path);
 }

@@ -2,6 +2,7 @@
 
 #include "proto/pim/entry.h"
 #include "proto/pim/extension.h"
+#include "proto/pim/masquerade.h"
 #include "proto/pim/onset.h"
 #include "proto/pim/range_flow.h"
 #include "proto/pim/static_ranges.h"
@@ -53,14 +54,22 @@ static bool review(struct pim_onset *onset, const struct pim_summary *summary,
 	       forwarding->in == onset->in;
 }
 
+static bool is_joined(struct pim_route *route, uint32_t ifindex)
+{
+	const struct pim_branch *branch = pim_branch_find(route, ifindex);
+	const struct iface *iface = core_iface(route->pim->core, ifindex);
+
+	return (branch && !SLIST_EMPTY(&branch->joins)) ||
+	       (iface && pim_masquerade_is_joined(route->pim, iface, &route->sg.group));
+}
+
 /* Hosts that join from now on are not owed what was sent before. */
 static void greet(struct pim_onset *onset, const struct pim_summary *summary,
 		  struct pim_onset_output *output)
 {
 	struct source_onset *source = source_of(onset);
-	const struct pim_branch *branch = pim_branch_find(summary->route, output->ifindex);
 
-	if (!branch || SLIST_EMPTY(&branch->joins) || !expects_joins(summary->route)) {
+	if (!is_joined(summary->route, output->ifindex) || !expects_joins(summary->route)) {
 		output->stage = source->settled ? PIM_ONSET_IN_ENTRY : PIM_ONSET_CATCHING_UP;
 		return;
 	}

@@ -61,9 +61,11 @@ static bool takes_uplink(const struct pim_route *route, const struct pim_path *u
 	if (need == PIM_PATH_WITHOUT_UPLINK || !route->uplink ||
 	    (pim_has_shared_tree(route) && !core_has_address(route->pim->core, &route->rp)))
 		return false;
-	return sg_is_wildcard(&route->sg) ||
-	       (!unicast->connected && !unicast->local &&
-		!(unicast->incarnation && need == PIM_PATH_JOIN_DESIRED));
+	/* A join for a masquerading address makes such a (*,G), which RFC 4604 §2.2 keeps quiet. */
+	if (sg_is_wildcard(&route->sg))
+		return !config_is_ssm(route->pim->core->config, &route->sg.group);
+	return !unicast->connected && !unicast->local &&
+	       !(unicast->incarnation && need == PIM_PATH_JOIN_DESIRED);
 }
 
 static struct pim_path dynamic_path(const struct pim_route *route, enum pim_path_need need)

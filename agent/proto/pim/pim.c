@@ -72,8 +72,10 @@ static void links_changed(void *self)
 	struct pim *pim = self;
 
 	/* These settings name links. All else learns of a change through its state. */
-	if (pim->core->config->static_route_count || pim->core->edge_links)
+	if (pim->core->config->static_route_count ||
+	    pim->edge_generation != pim->core->edge_generation)
 		pim_settle_all(pim);
+	pim->edge_generation = pim->core->edge_generation;
 	pim_static_ranges_review(pim);
 }
 

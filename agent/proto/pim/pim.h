@@ -109,9 +109,10 @@ struct pim {
 	size_t flow_count;
 	size_t range_flow_count;
 	size_t join_count;
-	uint32_t rp_generation; /* counts the changes of the group-to-RP mapping */
-	uint64_t incarnations;  /* numbers each start of a neighbour or a PORT session */
-	uint32_t *outputs;      /* room for pim_route_forwarding's result */
+	uint32_t rp_generation;   /* counts the changes of the group-to-RP mapping */
+	uint32_t edge_generation; /* the core's, when all routes last settled for it */
+	uint64_t incarnations;    /* numbers each start of a neighbour or a PORT session */
+	uint32_t *outputs;        /* room for pim_route_forwarding's result */
 };
 
 /* What hosts want of that source may have changed; with a (*,G), of every source. */

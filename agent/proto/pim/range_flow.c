@@ -8,8 +8,9 @@
 #include "proto/pim/quotas.h"
 #include "proto/pim/settle.h"
 
-/* Of the room that a link has for flows. A sender that sweeps a range gets no more. */
-#define PART_FOR_RANGES 16
+/* Of the room that a link has for flows. A sender that sweeps a range leaves some to the others. */
+#define PART_FOR_RANGES 8
+#define PART_FOR_ONE_SENDER 64
 /* A little less than the time between two reports of a flow. */
 #define SILENCE_MS 400
 
@@ -44,8 +45,10 @@ bool pim_range_flow_has_room(struct pim *pim, const struct iface *in, const stru
 	const struct config *config = pim->core->config;
 	struct sg wildcard = sg_wildcard(&sg->group);
 	uint32_t room = MIN(pim_flow_quota.limit(config, in->config), config->limits.routes);
+	const struct pim_rpf *sender = pim_rpf_find(pim, &sg->source);
 
-	return pim->range_flow_count < howmany(room, PART_FOR_RANGES) ||
+	return (pim->range_flow_count < howmany(room, PART_FOR_RANGES) &&
+		(!sender || sender->range_flow_count < howmany(room, PART_FOR_ONE_SENDER))) ||
 	       pim_route_find(pim, &wildcard);
 }
 
@@ -61,6 +64,7 @@ static struct pim_range_flow *get_flow(struct pim_route *route, struct iface *if
 	if (route->range_flow) {
 		route->range_flow->looked_ms = route->created_ms;
 		route->pim->range_flow_count++;
+		route->rpf->range_flow_count++;
 	}
 	return route->range_flow;
 }
@@ -121,7 +125,10 @@ void pim_range_flow_adopt(struct pim_route *route, uint32_t in)
 
 void pim_range_flow_end(struct pim_route *route)
 {
-	route->pim->range_flow_count -= route->range_flow != NULL;
+	if (!route->range_flow)
+		return;
+	route->pim->range_flow_count--;
+	route->rpf->range_flow_count--;
 	memory_free(route->range_flow);
 	route->range_flow = NULL;
 }

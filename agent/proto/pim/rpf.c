@@ -217,10 +217,14 @@ struct pim_hop pim_rpf_resolve(struct pim *pim, const struct addr *address)
 	return hop;
 }
 
+const struct pim_rpf *pim_rpf_find(struct pim *pim, const struct addr *address)
+{
+	return RB_FIND(pim_rpf_tree, &pim->rpfs.tree, &(struct pim_rpf){.address = *address});
+}
+
 uint32_t pim_rpf_ifindex(struct pim *pim, const struct addr *address)
 {
-	struct pim_rpf key = {.address = *address};
-	const struct pim_rpf *rpf = RB_FIND(pim_rpf_tree, &pim->rpfs.tree, &key);
+	const struct pim_rpf *rpf = pim_rpf_find(pim, address);
 
 	return rpf ? rpf->hop.ifindex : pim_rpf_resolve(pim, address).ifindex;
 }

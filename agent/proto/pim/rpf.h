@@ -28,6 +28,7 @@ struct pim_rpf {
 	struct pim_rpf_queue *queue; /* the one in which it waits for a look-up, or NULL */
 	struct addr address;
 	struct pim_hop hop;
+	uint32_t range_flow_count; /* among its routes; owned by range_flow.c */
 	LIST_HEAD(, pim_route) routes;
 };
 
@@ -36,6 +37,8 @@ void pim_rpf_init(struct pim *pim);
 /* Sets route->rpf, and marks the route as dirty whenever the path changes. False without memory. */
 bool pim_rpf_attach(struct pim_route *route, const struct addr *address);
 void pim_rpf_detach(struct pim_route *route);
+/* NULL unless a route uses the address. */
+const struct pim_rpf *pim_rpf_find(struct pim *pim, const struct addr *address);
 /* For a single use. */
 struct pim_hop pim_rpf_resolve(struct pim *pim, const struct addr *address);
 /* The same from the routes alone, before any extension has had its say. */

@@ -127,11 +127,7 @@ static bool is_attached(struct core *core, const struct unicast_route *route,
 	const struct iface *iface = core_iface_toward(core, route->hops[0].ifindex, address);
 	if (!iface || !iface_is_active(iface) || iface->config->host_only)
 		return false;
-	for (size_t i = 0; i < iface->link.address_count; i++) {
-		if (prefix_contains(&iface->link.addresses[i], address))
-			return true;
-	}
-	return !iface->link.point_to_point;
+	return !iface->link.point_to_point || link_subnets_contain(&iface->link, address);
 }
 
 /*

@@ -99,7 +99,11 @@ static bool wants_any_source(struct proxy_iface *uplink, const struct addr *grou
 /* What comes from another uplink would only be dropped here. */
 static bool is_excluded_from(const struct pim_summary *summary, const struct proxy_iface *uplink)
 {
-	if (proxy_is_static(uplink, &summary->route->sg))
+	/* The provider is told nothing of a source that is attached to another link. */
+	if (proxy_is_static(uplink, &summary->route->sg) ||
+	    (summary->path.connected && summary->path.ifindex != uplink->iface->link.ifindex &&
+	     !proxy_iface_on(core_iface(uplink->iface->core, summary->path.ifindex),
+			     uplink->family)))
 		return false;
 	return !is_wanted(summary) || (summary->path.kind == PIM_PATH_UPLINK &&
 				       summary->path.ifindex != uplink->iface->link.ifindex);

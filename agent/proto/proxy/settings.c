@@ -78,6 +78,31 @@ static bool was_warned_of(const struct config *old, const char *name)
 	return false;
 }
 
+static void warn_of_dead_routes(const struct config *config, const struct iface_config *uplink)
+{
+	for (size_t i = 0; i < config->static_route_count; i++) {
+		const struct static_route_config *route = &config->static_routes[i];
+		const char *problem = NULL;
+
+		for (size_t j = 0; j < route->out.count; j++) {
+			if (strcmp(route->out.items[j], uplink->name) == 0)
+				problem = "sends nothing up; use \"proxy: true\"";
+		}
+		if (strcmp(route->in, uplink->name) == 0 &&
+		    route->group.length >= IPV6_SCOPE_LENGTH &&
+		    policy_keeps_local(uplink->policy.compiled, &route->sg.group) &&
+		    !proxy_iface_settings(uplink)->groups.count)
+			problem = "keeps local groups out; name them in proxy-groups";
+		if (problem) {
+			log_warning(
+				"%s: the static route for %s has no effect here, since \"proxy: "
+				"receive\" %s",
+				uplink->name, PREFIX_TEXT(&route->group), problem);
+			return;
+		}
+	}
+}
+
 void proxy_log_warnings(const struct config *config, const struct config *old)
 {
 	for (size_t i = 0; i < config->interface_count; i++) {
@@ -88,5 +113,7 @@ void proxy_log_warnings(const struct config *config, const struct config *old)
 				    "firewall rule stops it; use \"proxy: receive\", or set allow, "
 				    "boundaries or proxy-groups",
 				    entry->name);
+		if (entry->proxy == PROXY_RECEIVE)
+			warn_of_dead_routes(config, entry);
 	}
 }

@@ -3,6 +3,7 @@
 #include "lib/base/log.h"
 #include "lib/base/memory.h"
 #include "proto/pim/flow.h"
+#include "proto/pim/masquerade.h"
 #include "proto/pim/onset_source.h"
 #include "proto/pim/settle.h"
 #include "proto/register/oversize.h"
@@ -225,11 +226,24 @@ static bool prunes_itself(struct register_source *source)
 	return true;
 }
 
+/* Ours. No datagram of such a source passes our input, so only Null-Registers can tell of it. */
+static bool is_masquerade(const struct register_source *source)
+{
+	const struct iface *iface = core_iface(source->registers->core, source->ifindex);
+
+	return iface && pim_masquerades_as(iface, &source->sg.source);
+}
+
 static void resume(struct register_source *source)
 {
 	struct registers *registers = source->registers;
 	struct register_peer *peer = source->peer;
 
+	if (is_masquerade(source)) {
+		set_state(source, REGISTER_PRUNE, draw_suppression_ms(registers),
+			  "it has no datagrams to register");
+		return;
+	}
 	set_state(source, REGISTER_JOIN, 0, "no Register-Stop came");
 	update_tunnel(source);
 	if (peer->packs) /* RFC 9465 §6.3 */
@@ -400,12 +414,16 @@ static bool is_ours_to_register(const struct pim_summary *summary)
 		return false;
 
 	const struct iface *iface = core_iface(route->pim->core, summary->path.ifindex);
-	return iface && pim_i_am_dr(iface, route->sg.group.family);
+	return iface && pim_speaks_for_source(iface, &route->sg.source);
 }
 
 /* Ours: the first datagrams of a source that is announced reach the RP as they do all who join. */
 static void begin(struct register_source *source, const struct pim_route *route)
 {
+	if (is_masquerade(source)) {
+		probe(source);
+		return;
+	}
 	if (!pim_onset_source_awaits_joins(route)) {
 		set_state(source, REGISTER_JOIN, 0, "it is new to its RP");
 		return;

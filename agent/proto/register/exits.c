@@ -1,5 +1,7 @@
 #include "proto/register/exits.h"
 
+#include "proto/config/config.h"
+
 #define RETRY_MS SECONDS(1)
 
 static void retry_timer_expired(struct timer *timer)
@@ -67,10 +69,19 @@ static void look_up(struct register_exits *exits, struct register_exit_watch *wa
 	exits->known = true;
 }
 
+/* A Register would carry the datagram past the masquerade, with its real source. */
+static bool hides(const struct iface *exit, const struct addr *source)
+{
+	return exit && exit->is_edge && exit->config->masquerade &&
+	       !link_subnets_contain(&exit->link, source);
+}
+
 struct register_passage register_exits_check(struct register_exits *exits,
 					     struct register_exit_watch *watch,
 					     const struct addr *rp, const struct sg *sg)
 {
+	if (watch->core->edge_links)
+		watch->generation = MAX(watch->generation, 1);
 	if (!register_exit_watch_is_needed(watch))
 		return (struct register_passage){.open = true};
 	if (exits->generation != watch->generation)
@@ -78,7 +89,7 @@ struct register_passage register_exits_check(struct register_exits *exits,
 	for (size_t i = 0; i < exits->count; i++) {
 		struct iface *exit = core_iface(watch->core, exits->ifindexes[i]);
 
-		if (iface_refuses(exit, POLICY_REGISTER, sg))
+		if (iface_refuses(exit, POLICY_REGISTER, sg) || hides(exit, &sg->source))
 			return (struct register_passage){.boundary = exit};
 	}
 	return (struct register_passage){.open = exits->known};

@@ -73,6 +73,7 @@ static void review_paths(struct router *router, const struct iface *iface)
 /* A reload says so at its end, when the protocols have taken the new settings. */
 static void link_changed(struct router *router, const struct iface *iface)
 {
+	router->core.edge_generation += iface->is_edge;
 	review_paths(router, iface);
 	if (!router->reloading)
 		PROTOCOLS_NOTIFY(&router->core, links_changed);
@@ -221,6 +222,7 @@ static void set_config(struct iface *iface, const struct iface_config *config)
 	while (*place && (*place)->link.ifindex < iface->link.ifindex)
 		place = &(*place)->next_edge;
 	iface->is_edge = !iface->is_edge;
+	iface->core->edge_generation++;
 	if (iface->is_edge)
 		iface->next_edge = *place;
 	*place = iface->is_edge ? iface : iface->next_edge;

@@ -1,4 +1,4 @@
-"""What the guide for users of FRR offers in place of each command exists."""
+"""What the guides for users of other routers offer in place of each command exists."""
 
 import re
 from pathlib import Path
@@ -10,9 +10,9 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 
 def offered():
-    """The code in the last column of each table that begins with FRR's commands."""
-    guide = (DOCS / "guides/from-frr.md").read_text()
-    tables = re.findall(r"^\| FRR \|.*\n((?:\|.*\n)+)", guide, re.M)
+    """The code in the last column of each table that begins with another router's commands."""
+    guides = "".join(path.read_text() for path in DOCS.glob("guides/from-*.md"))
+    tables = re.findall(r"^\| (?:FRR|smcroute|igmpproxy) \|.*\n((?:\|.*\n)+)", guides, re.M)
     return {code for row in "".join(tables).splitlines()
             for code in re.findall(r"`(.*?)`", row.split(" | ")[-1])}
 
@@ -21,15 +21,15 @@ def test_the_keys_exist():
     """The unit tests hold the reference to the daemon's tables of settings."""
     reference = (DOCS / "reference/configuration.md").read_text()
     keys = set(re.findall(r"^\| `([\w-]+)` \|", reference, re.M))
-    named = {key for code in offered() if not code.startswith("xpimctl")
+    named = {key for code in offered() if re.fullmatch(r"[a-z][a-z0-9.-]*(: .*)?", code)
              for key in code.partition(":")[0].split(".")}
     assert len(named) > 50
-    assert named - keys == set()
+    assert named - keys == {"receive", "debug", "altnet"}  # two values, and a word of theirs
 
 
 def test_the_commands_exist():
     commands = re.findall(r"^  (show \w+|[a-z-]+) ", run(XPIMCTL, "--help"), re.M)
     named = {re.match(r"xpimctl (show \w+|\S+)", code)[1]
-             for code in offered() if code.startswith("xpimctl")}
+             for code in offered() if re.match(r"xpimctl [a-z]", code)}
     assert len(named) > 10
     assert named - set(commands) == set()
