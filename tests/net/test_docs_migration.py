@@ -24,7 +24,7 @@ def test_the_keys_exist():
     named = {key for code in offered() if re.fullmatch(r"[a-z][a-z0-9.-]*(: .*)?", code)
              for key in code.partition(":")[0].split(".")}
     assert len(named) > 50
-    assert named - keys == {"receive", "debug", "altnet"}  # two values, and a word of theirs
+    assert named - keys == {"receive", "debug", "altnet"}  # two values, and a word of igmpproxy's
 
 
 def test_the_commands_exist():

@@ -156,7 +156,7 @@ def test_routers_beyond_know_only_the_links_address(lab, finding, dr):
     viewer, naming = Viewer(dst.port, stream, any_source=True), MaskedViewer(
         dst.port, named, r1.to(r2))
     wait_equal("the Joins", lambda: len(r1.show("routes", joins=["to-r2"])), 2)
-    wait_equal("the members", lambda: len(r3.show("routes", source="*")), 2)
+    wait_until("the members", lambda: r3.column("routes", "group"), set(ASM_GROUPS).issubset)
     tap = Tap(dst.port)
 
     assert_whole(named.send(20), naming)

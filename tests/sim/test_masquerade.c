@@ -68,7 +68,7 @@ SimTest(masquerade, an_rp_beyond_hears_of_the_address_for_as_long_as_a_source_se
 
 	struct sim_router *beyond = sim_router("");
 	struct addr rp = sim_loopback(beyond, sim.family);
-	char yaml[128];
+	char yaml[256];
 	sim_link(router, beyond);
 	receiver = sim_host_at(beyond);
 	snprintf(yaml, sizeof(yaml), "rp: ['%s']\ninterfaces: [eth0, eth1]", ADDR_TEXT(&rp));
