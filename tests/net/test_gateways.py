@@ -179,7 +179,8 @@ def test_a_gateway_that_met_the_copies_first_sends_none_back(lab, routing):
     stream = Stream(a.port, ASM_GROUPS)
     viewers = [Viewer(host.port, stream, any_source=True) for host in (a, b)]
     stream.send()
-    wait_equal("g2's routes", lambda: g2.column("routes", "in", source=stream.source(ASM_GROUPS[0])),
+    wait_equal("g2's input", lambda: {name for source in stream.sources.values()
+                                      for name in g2.column("routes", "in", source=source)},
                {"to-right"})
     with stream.running(0.01):
         g2.ports["to-left"].bring_up()

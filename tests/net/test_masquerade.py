@@ -139,7 +139,8 @@ def test_a_join_for_the_address_reaches_a_distant_source(lab, rp):
     Tap(dst.port).wait_silent(stream)
 
 
-@pytest.mark.parametrize("finding, dr", [("pfm", True), ("pfm", False), ("rp", True), ("rp", False)])
+@pytest.mark.parametrize("dr", [True, False], ids=["dr", "not-dr"])
+@pytest.mark.parametrize("finding", ["pfm", "rp"])
 def test_routers_beyond_know_only_the_links_address(lab, finding, dr):
     """src - r1 - r2 - r3 - dst. r1 masquerades toward r2, and r3 is the RP."""
     src, r1, r2, r3, dst = line(lab, 3)

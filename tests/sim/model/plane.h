@@ -57,10 +57,10 @@ void sim_plane_link_disable(struct sim_plane *plane, uint32_t ifindex);
 void sim_plane_route_set(struct sim_plane *plane, const struct sg *sg,
 			 const struct forwarding *forwarding);
 uint64_t sim_plane_route_packets(struct sim_plane *plane, const struct sg *sg);
-void sim_plane_range_set(struct sim_plane *plane, const struct route_range *range,
+void sim_plane_range_set(struct sim_plane *plane, const struct route_range *key,
 			 const uint32_t *out, size_t out_count);
 /* These three return false if they changed nothing. */
-bool sim_plane_range_clear(struct sim_plane *plane, const struct route_range *range);
+bool sim_plane_range_clear(struct sim_plane *plane, const struct route_range *key);
 bool sim_plane_route_clear(struct sim_plane *plane, const struct sg *sg);
 bool sim_plane_groups_set(struct sim_plane *plane, enum group_class class,
 			  const struct prefix *range, bool present);
