@@ -4,6 +4,8 @@
 #include "proto/reflect/election.h"
 #include "proto/reflect/filter.h"
 
+#define REFUSALS_MIN 3 /* fewer in a row may be a full queue */
+
 static void explain_standby(const struct reflect_link *link, struct error *reason)
 {
 	const struct reflect_peer *winner = election_winner(link);
@@ -31,6 +33,10 @@ struct mdns_status show_mdns_status(const struct iface *iface, enum family famil
 	} else if (!link->group_socket) {
 		status.state = "blocked";
 		error_set(&status.reason, "%s", link->problem ? link->problem : "out of memory");
+	} else if (link->sends_refused >= REFUSALS_MIN) {
+		status.state = "blocked";
+		error_set(&status.reason, "%s; see that the firewall lets UDP port 5353 out",
+			  link->problem ? link->problem : "cannot send");
 	} else if (link->role == REFLECT_STANDBY) {
 		status.state = "standby";
 		explain_standby(link, &status.reason);

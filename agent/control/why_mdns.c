@@ -47,8 +47,9 @@ static const char *extent_of(struct reflect_filter filter)
 		       : "some";
 }
 
-/* Returns how many links get something of the input's. */
-static size_t add_outputs(struct answer *answer, const struct iface *in, enum family family)
+/* Returns how many links get something of the input's. Tells whether one is left to another. */
+static size_t add_outputs(struct answer *answer, const struct iface *in, enum family family,
+			  bool *stands_by)
 {
 	struct iface *out;
 	struct error text;
@@ -70,6 +71,7 @@ static size_t add_outputs(struct answer *answer, const struct iface *in, enum fa
 			error_set(&text, "%s gets nothing from us: %s", out->link.name,
 				  status.reason.text);
 		add_step(answer, "output", &text, NULL);
+		*stands_by |= strcmp(status.state, "standby") == 0;
 		count += status.forwards && (reflect_filter_passes_any(&outward) ||
 					     reflect_filter_passes_any(&inward));
 	}
@@ -97,7 +99,13 @@ static const char *judge(struct answer *answer, const struct iface *in, struct e
 		  in->counters[COUNTER_MDNS_RATE_LIMITED]);
 	add_step(answer, "input", &text, NULL);
 
-	size_t count = add_outputs(answer, in, sg->group.family);
+	bool stands_by = false;
+	size_t count = add_outputs(answer, in, sg->group.family, &stands_by);
+	if (!count && stands_by) {
+		error_set(verdict, "This router stands by; another reflector carries mDNS from %s.",
+			  in->link.name);
+		return "mdns_standby";
+	}
 	if (!count) {
 		error_set(verdict,
 			  "No other link takes mDNS from %s; add \"reflect: [mdns]\" to one, or "
@@ -107,7 +115,7 @@ static const char *judge(struct answer *answer, const struct iface *in, struct e
 	}
 	error_set(verdict, "mDNS from %s is reflected to %zu link%s.%s", in->link.name, count,
 		  count == 1 ? "" : "s",
-		  in->counters[COUNTER_MDNS_RECEIVED]
+		  reflect_link_on(in, sg->group.family)->has_received
 			  ? ""
 			  : " None has arrived yet; see that the firewall lets UDP port 5353 in.");
 	return "mdns_reflected";

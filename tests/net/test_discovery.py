@@ -198,7 +198,7 @@ def test_one_of_two_reflectors_serves_and_the_other_takes_over(lab):
     lab.start()
     wait_equal("r2's states", lambda: states(r2), ["reflecting"] * 2 + ["standby"] * 2)
     wait_reflecting(r1)
-    assert why(r2, "10.0.2.4") == "mdns_standby"
+    assert why(r2, "10.0.1.4") == why(r2, "10.0.2.4") == "mdns_standby"
     for a, b in pairs:
         assert_once_each(a, [b], "there")
         assert_once_each(b, [a], "back")
@@ -239,6 +239,27 @@ def test_two_links_on_one_wire_count_as_one(lab):
     lab.start()
     wait_equal("the states", lambda: states(r), ["reflecting"] * 4 + ["standby"] * 2)
     assert r.column("mdns", "interface", state="standby") == {"to-near-3"}
+
+
+def test_a_link_that_cannot_speak_says_so(lab):
+    """a and b, each on a link of r, which loses an address and then filters its output"""
+    r, a, b = star(lab, "a", "b")
+    start(lab)
+    r.ip("address flush dev to-b to 0.0.0.0/0")
+    wait_equal("the states", lambda: states(r), ["reflecting"] * 2 + ["down", "reflecting"])
+
+    r.run("nft", "add table inet f; add chain inet f o { type filter hook output priority 0; };"
+          "add rule inet f o oifname to-b udp dport 5353 drop")
+    speaker = Speaker(a.port, AF_INET6)
+
+    def state_after_a_query():
+        speaker.send(query("any.local"))
+        return states(r)[-1]
+
+    wait_equal("the state", state_after_a_query, "blocked")
+    assert "firewall" in r.ctl("show", "summary")
+    r.run("nft", "flush ruleset")
+    wait_equal("the state", state_after_a_query, "reflecting")
 
 
 def test_links_and_settings_come_and_go(lab):

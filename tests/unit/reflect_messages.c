@@ -93,6 +93,15 @@ Test(reflect, a_question_loses_its_unicast_bit_and_keeps_its_known_answers)
 	cr_assert_eq(word_of(net_message_on(2, 0), 2), 0);
 }
 
+Test(reflect, a_question_for_a_unicast_answer_does_not_stand_for_anothers)
+{
+	start(NULL);
+	net_send(1, net_host(1, 50, MDNS_PORT), NULL, message_of(0, 0, "q! h.local A"));
+	net_run(50);
+	say(2, 0, "q! h.local A");
+	expect(1, "q h.local A");
+}
+
 Test(reflect, link_local_addresses_stay_behind_and_nsec_says_so)
 {
 	start(NULL);
@@ -175,6 +184,35 @@ Test(reflect, a_filter_takes_a_services_records_and_its_host_along)
 	net_reload(1, "{name: lan2, reflect: [{find: [_ssh._tcp]}]}, lan*");
 	expect_crossing(1, RESPONSE, "an! p.local A 10.0.1.50", 2, false);
 	expect_crossing(1, RESPONSE, "an! n.local A 10.0.1.51", 2, true);
+}
+
+#define ONLY_PRINTERS "{name: lan2, reflect: [{find: _ipp._tcp}]}, lan*"
+
+Test(reflect, a_host_stays_known_after_a_short_ttl_or_the_goodbye_of_one_service)
+{
+	start(ONLY_PRINTERS);
+	say(1, RESPONSE, "an! a._ipp._tcp.local SRV p.local; an! b._ipp._tcp.local SRV p.local");
+	for (message_ttl_s = 0; message_ttl_s <= 10; message_ttl_s += 10) {
+		say(1, RESPONSE, "an! b._ipp._tcp.local SRV p.local");
+		net_run(SECONDS(15));
+		expect_crossing(1, RESPONSE, "an! p.local A 10.0.1.50", 2, true);
+	}
+	net_run(SECONDS(90));
+	expect_crossing(1, RESPONSE, "an! p.local A 10.0.1.50", 2, false);
+}
+
+Test(reflect, a_reflector_that_takes_over_knows_the_hosts)
+{
+	for (unsigned leaving = 1; leaving <= 2; leaving++) {
+		start(ONLY_PRINTERS);
+		net_start(2, "123", ONLY_PRINTERS);
+		net_run(SECONDS(1));
+		say(3, RESPONSE, "an! a._ipp._tcp.local SRV p.local");
+		net_stop(leaving);
+		net_run(SECONDS(1));
+		expect_crossing(3, RESPONSE, "an! p.local A 10.0.3.50", 2, true);
+		net_close();
+	}
 }
 
 Test(reflect, a_link_that_offers_nothing_shows_nothing_not_even_in_its_queries)
@@ -339,7 +377,7 @@ Test(reflect, many_addresses_take_only_their_links_share)
 
 Test(reflect, a_flood_of_names_pushes_out_only_the_flooders_own)
 {
-	start("{name: lan2, reflect: [{find: _ipp._tcp}]}, lan*");
+	start(ONLY_PRINTERS);
 	say_as(1, net_host(1, 51, MDNS_PORT),
 	       message_of(0, RESPONSE, "an p._ipp._tcp.local SRV p.local"));
 	for (unsigned i = 0; i < 3000; i++) {
@@ -353,18 +391,25 @@ Test(reflect, a_flood_of_names_pushes_out_only_the_flooders_own)
 	expect_crossing(1, RESPONSE, "an! p.local A 10.0.1.51", 2, true);
 }
 
-/* Two names of 127 labels fill the composer's table, so a third is written in full each time. */
-Test(reflect, a_message_that_cannot_be_compressed_again_is_not_multiplied)
+Test(reflect, a_legacy_query_keeps_its_compression)
 {
-	uint8_t bytes[8000];
+	start(NULL);
+
+	struct reader query = message_of(1, 0, long_list("q _ipp._tcp.local PTR", "an"));
+	say_as(1, net_host(1, 50, 1234), query);
+	cr_assert_eq(net_message_on(2, 0)->size, query.left);
+}
+
+/* Two names of 127 labels fill the composer's table, so a third is written in full each time. */
+static struct reader long_questions(uint16_t count)
+{
+	static uint8_t bytes[8000];
 	struct writer message = writer_make(bytes, sizeof(bytes));
 	size_t last = 0;
 
-	start(NULL);
-	net.mtu[2] = 9000;
-	net_set_link(1, 2, true);
-	writer_bytes(&message, hex("0000 0000 03e8 0000 0000 0000").next, MDNS_HEADER_SIZE);
-	for (unsigned i = 0; i < 1000; i++) {
+	writer_bytes(&message, (uint8_t[MDNS_HEADER_SIZE]){0}, MDNS_HEADER_SIZE);
+	writer_patch_u16(&message, 4, count);
+	for (unsigned i = 0; i < count; i++) {
 		if (i < 4) {
 			last = message.size;
 			for (unsigned label = 0; label < 127; label++)
@@ -375,7 +420,28 @@ Test(reflect, a_message_that_cannot_be_compressed_again_is_not_multiplied)
 		}
 		writer_u32(&message, 0x00010001);
 	}
-	say_as(1, net_host(1, 50, MDNS_PORT), writer_since(&message, 0));
-	cr_assert_gt(net_counter(1, COUNTER_MDNS_TOO_LONG), 0);
-	cr_assert_leq(net_count_on(2), 3);
+	return writer_since(&message, 0);
+}
+
+Test(reflect, a_message_that_cannot_be_compressed_again_is_not_multiplied)
+{
+	start(NULL);
+	say_as(1, net_host(1, 50, MDNS_PORT), long_questions(200));
+	cr_assert_eq(net_counter(1, COUNTER_MDNS_TOO_LONG), 2);
+	cr_assert_leq(net_count_on(2), 6);
+	say_as(1, net_host(1, 50, 1234), long_questions(100));
+	cr_assert_eq(net_counter(1, COUNTER_MDNS_TOO_LONG), 4);
+	expect(2, NOTHING);
+}
+
+Test(reflect, a_sender_pays_for_the_length_of_its_names)
+{
+	start(NULL);
+	for (int i = 0; i < 32; i++)
+		net_send(1, net_host(1, 50, MDNS_PORT), NULL, long_questions(200));
+	net_run(1);
+	cr_assert_eq(net_counter(1, COUNTER_MDNS_RECEIVED), 6); /* 35 of 200 tokens each */
+	cr_assert_eq(net_counter(1, COUNTER_MDNS_RATE_LIMITED), 26);
+	say_as(1, net_host(1, 51, MDNS_PORT), long_questions(300));
+	cr_assert_eq(net_counter(1, COUNTER_MDNS_MALFORMED), 1);
 }

@@ -29,6 +29,7 @@ struct link_socket {
 };
 
 struct net net;
+uint32_t message_ttl_s = 120;
 static struct node nodes[NET_ROUTERS];
 static struct link_socket sockets[NET_ROUTERS * NET_LANS * 2];
 static struct net_message flight[FLIGHT_MAX];
@@ -308,7 +309,7 @@ static void add_item(struct mdns_composer *composer, const char *text)
 {
 	static const uint8_t srv_head[] = {0, 0, 0, 0, 2, 119};
 	char section[8], name[256], type[8], data[256] = "";
-	struct mdns_item item = {.class = MDNS_CLASS_IN, .ttl_s = 120};
+	struct mdns_item item = {.class = MDNS_CLASS_IN, .ttl_s = message_ttl_s};
 	struct addr address;
 
 	cr_assert_geq(sscanf(text, "%7s %255s %7s %255s", section, name, type, data), 3);

@@ -57,6 +57,7 @@ const struct net_message *net_message_on(unsigned lan, size_t rank);
  * q, an, ns or ar, with a "!" for the class's top bit. Valid until the next call.
  */
 struct reader message_of(uint16_t id, uint16_t flags, const char *text);
+extern uint32_t message_ttl_s; /* of its records; at first 120 */
 /* The same text again. */
 const char *text_of(struct reader message);
 

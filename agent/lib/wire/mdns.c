@@ -34,7 +34,8 @@ static struct reader from_offset(struct reader message, size_t offset)
 }
 
 /* `from` lies within the message. A pointer must lead backwards. */
-static enum wire_error read_name(struct reader message, struct reader *from, struct mdns_name *name)
+static enum wire_error read_name(struct reader message, struct reader *from, struct mdns_name *name,
+				 size_t *bytes_read)
 {
 	struct writer out = writer_make(name->bytes, sizeof(name->bytes));
 	struct reader elsewhere;
@@ -50,6 +51,7 @@ static enum wire_error read_name(struct reader message, struct reader *from, str
 			if (target < MDNS_HEADER_SIZE || ++hops > POINTER_HOPS_MAX ||
 			    target + 2 >= (size_t)(from->next - message.next))
 				return WIRE_BAD_VALUE;
+			*bytes_read += 2;
 			elsewhere = from_offset(message, target);
 			from = &elsewhere;
 			continue;
@@ -64,6 +66,7 @@ static enum wire_error read_name(struct reader message, struct reader *from, str
 		writer_bytes(&out, label.next, label.left);
 		if (out.failed)
 			return WIRE_BAD_LENGTH;
+		*bytes_read += 1U + length;
 		name->size = out.size;
 		if (!length)
 			return WIRE_OK;
@@ -82,15 +85,16 @@ static enum family family_of(const struct mdns_item *item)
 	return item->type == MDNS_TYPE_A ? FAMILY_IPV4 : FAMILY_IPV6;
 }
 
-static enum wire_error read_data(struct reader message, struct reader data, struct mdns_item *item)
+static enum wire_error read_data(struct reader message, struct reader data, struct mdns_item *item,
+				 size_t *name_bytes)
 {
 	for (const struct layout *each = layouts; each < layouts + ARRAY_SIZE(layouts); each++) {
 		if (each->type != item->type)
 			continue;
 		item->head = reader_take(&data, each->head_size);
 		while (item->name_count < each->name_count) {
-			enum wire_error error =
-				read_name(message, &data, &item->names[item->name_count++]);
+			enum wire_error error = read_name(
+				message, &data, &item->names[item->name_count++], name_bytes);
 
 			if (error)
 				return error;
@@ -103,9 +107,9 @@ static enum wire_error read_data(struct reader message, struct reader data, stru
 
 /* All but a record's data, which it splits off. */
 static enum wire_error read_fields(struct reader message, struct reader *from,
-				   struct mdns_item *item, struct reader *data)
+				   struct mdns_item *item, struct reader *data, size_t *name_bytes)
 {
-	enum wire_error error = read_name(message, from, &item->name);
+	enum wire_error error = read_name(message, from, &item->name, name_bytes);
 
 	if (error)
 		return error;
@@ -134,13 +138,16 @@ bool mdns_next(const struct mdns_message *message, struct mdns_walk *walk, struc
 			continue;
 		}
 		item->section = walk->section;
-		walk->error = read_fields(message->bytes, &from, item, &data);
+		walk->error = walk->name_bytes > MDNS_NAME_BYTES_MAX
+				      ? WIRE_BAD_LENGTH
+				      : read_fields(message->bytes, &from, item, &data,
+						    &walk->name_bytes);
 		walk->offset += left - from.left;
 		walk->taken++;
 		if (walk->error || item->section == MDNS_QUESTION)
 			return !walk->error;
 
-		enum wire_error error = read_data(message->bytes, data, item);
+		enum wire_error error = read_data(message->bytes, data, item, &walk->name_bytes);
 		if (!error)
 			return true;
 		if (item->type != MDNS_TYPE_NSEC)
@@ -154,6 +161,7 @@ enum wire_error mdns_decode(struct reader bytes, struct mdns_message *message)
 	struct mdns_walk walk = {0};
 	struct mdns_item item;
 
+	message->name_bytes = 0;
 	if (bytes.left > MDNS_PACKET_MAX)
 		return WIRE_BAD_LENGTH;
 	message->bytes = bytes;
@@ -165,6 +173,7 @@ enum wire_error mdns_decode(struct reader bytes, struct mdns_message *message)
 		return WIRE_TRUNCATED;
 	while (mdns_next(message, &walk, &item))
 		continue;
+	message->name_bytes = walk.name_bytes;
 	return walk.error;
 }
 
@@ -212,13 +221,14 @@ static size_t find_suffix(const struct mdns_composer *composer, struct reader wa
 	for (size_t i = 0; i < composer->suffix_count; i++) {
 		const struct mdns_suffix *suffix = &composer->suffixes[i];
 		struct mdns_name name;
+		size_t bytes_read = 0;
 
 		if (suffix->size != wanted.left)
 			continue;
 
 		struct reader from = from_offset(message, suffix->offset);
 		if (from.left > 1 && memcmp(from.next, wanted.next, 2) == 0 &&
-		    read_name(message, &from, &name) == WIRE_OK &&
+		    read_name(message, &from, &name, &bytes_read) == WIRE_OK &&
 		    memcmp(name.bytes, wanted.next, wanted.left) == 0)
 			return suffix->offset;
 	}
@@ -257,7 +267,8 @@ static void write_data(struct mdns_composer *composer, const struct mdns_item *i
 	size_t start = writer->size;
 	writer_bytes(writer, item->head.next, item->head.left);
 	for (size_t i = 0; i < item->name_count; i++)
-		write_name(composer, &item->names[i], !composer->plain_data);
+		write_name(composer, &item->names[i],
+			   !composer->plain_data || item->type <= MDNS_TYPE_TXT);
 	writer_bytes(writer, item->tail.next, item->tail.left);
 	if (!writer->failed)
 		writer_patch_u16(writer, start - 2, (uint16_t)(writer->size - start));

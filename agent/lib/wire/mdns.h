@@ -10,6 +10,8 @@
 #define MDNS_NAME_MAX 256
 #define MDNS_LABEL_MAX 63
 #define MDNS_ITEMS_MAX (MDNS_PACKET_MAX / 5) /* the shortest is a question for the root */
+/* Pointers can make 360 KB of names out of one message. A full one of real names has 30 KB. */
+#define MDNS_NAME_BYTES_MAX 65536
 
 #define MDNS_FLAG_RESPONSE 0x8000
 #define MDNS_FLAG_AUTHORITATIVE 0x0400
@@ -61,13 +63,15 @@ struct mdns_message {
 	uint16_t flags;
 	uint16_t counts[MDNS_SECTION_COUNT];
 	struct reader bytes;
+	size_t name_bytes; /* what its walk came to, even if it does not parse */
 };
 
 /* Starts as zeros. */
 struct mdns_walk {
 	size_t offset; /* behind the header */
 	enum mdns_section section;
-	uint16_t taken; /* of the section */
+	uint16_t taken;    /* of the section */
+	size_t name_bytes; /* the labels and pointers read so far, each time that they were */
 	enum wire_error error;
 };
 
@@ -92,7 +96,8 @@ bool mdns_nsec_remove(struct mdns_item *item, uint8_t type, uint8_t room[MDNS_BI
 /* Writes one message, with its names compressed (§18.14). */
 struct mdns_composer {
 	struct writer writer;
-	bool plain_data; /* no name in a record's data is compressed, for a legacy querier */
+	bool plain_data; /* for a legacy querier: only RFC 1035's types have their data compressed
+			  */
 	uint16_t counts[MDNS_SECTION_COUNT];
 	size_t suffix_count;
 	struct mdns_suffix {

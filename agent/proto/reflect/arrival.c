@@ -47,13 +47,18 @@ static enum topic topic_of(const struct mdns_item *item, struct fact *fact)
 	return TOPIC_SERVICE;
 }
 
+/*
+ * A short TTL, as in a legacy answer, does not take back a longer one. A goodbye does, but not for
+ * a host's services: it may have others of the type.
+ */
 static void take_note(const struct arrival *arrival, struct note note, uint32_t lifetime_s)
 {
 	struct reflect_link *link = arrival->link;
+	bool shortens = !lifetime_s && note.kind != NOTE_SERVES;
 
 	note.sender = (uint32_t)arrival_origin(arrival);
 	note.expires_ms = reflect_now_ms(link) + SECONDS(MAX(lifetime_s, NOTE_MIN_S));
-	if (!notes_add(&link->notes, reflect_now_ms(link), &note))
+	if (!notes_add(&link->notes, reflect_now_ms(link), &note, shortens))
 		iface_count(link->iface, COUNTER_MDNS_NAME_LIMIT);
 }
 
@@ -105,6 +110,7 @@ void arrival_study(struct arrival *arrival)
 	struct mdns_walk walk = {0};
 	struct mdns_item item;
 
+	arrival->asks_unicast = false;
 	for (arrival->count = 0; mdns_next(&arrival->message, &walk, &item); arrival->count++) {
 		struct fact *fact = &arrival->facts[arrival->count];
 
@@ -116,6 +122,8 @@ void arrival_study(struct arrival *arrival)
 		};
 		fact->topic = topic_of(&item, fact);
 		fact->crosses = fact->topic != TOPIC_NONE && fact->topic != TOPIC_LINK_LOCAL;
+		if (item.section == MDNS_QUESTION && item.class & MDNS_CLASS_TOP_BIT)
+			arrival->asks_unicast = true;
 		if (!arrival_asserts(arrival, item.section))
 			continue;
 		if (fact->topic == TOPIC_SERVICE)

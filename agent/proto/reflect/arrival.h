@@ -27,6 +27,7 @@ struct arrival {
 	struct reflect_link *link;
 	struct endpoint from;
 	struct mdns_message message;
+	bool asks_unicast; /* it has a QU question */
 	size_t count;
 	struct fact facts[MDNS_ITEMS_MAX]; /* in the order of mdns_next */
 };

@@ -23,13 +23,15 @@ static struct note *of_busiest_sender(struct note *set)
 	return chosen;
 }
 
-bool notes_add(struct note_table *table, time_ms now_ms, const struct note *note)
+bool notes_add(struct note_table *table, time_ms now_ms, const struct note *note, bool shortens)
 {
 	struct note *set = table->sets[set_of(note)], *place = NULL;
 
 	for (struct note *each = set; each < set + NOTE_WAYS; each++) {
 		if (each->kind == note->kind && each->key == note->key &&
 		    each->value == note->value) {
+			if (!shortens && each->expires_ms > note->expires_ms)
+				return true;
 			place = each;
 			break;
 		}

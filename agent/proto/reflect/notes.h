@@ -27,8 +27,11 @@ struct note_table {
 	struct note sets[NOTE_SETS][NOTE_WAYS];
 };
 
-/* Adds or renews. False if another had to go early: one of the sender that has most of them. */
-bool notes_add(struct note_table *table, time_ms now_ms, const struct note *note);
+/*
+ * Adds or renews, and only with `shortens` for less time than is left. False if another had to go
+ * early: one of the sender that has most of them.
+ */
+bool notes_add(struct note_table *table, time_ms now_ms, const struct note *note, bool shortens);
 /* The next note of that kind and key after `previous`, or with NULL the first. */
 const struct note *notes_next(const struct note_table *table, time_ms now_ms,
 			      const struct note *wanted, const struct note *previous);

@@ -8,7 +8,7 @@ struct output {
 	struct reflect_link *to;
 	const struct legacy_query *legacy;
 	size_t room;      /* what a message should stay within; its writer has what it must */
-	size_t allowance; /* the bytes that may still go out ahead of the last message */
+	size_t allowance; /* the bytes that may still go out, but for the last of several parts */
 	struct mdns_composer composer;
 	uint8_t bytes[MDNS_PACKET_MAX];
 };
@@ -24,7 +24,7 @@ static void start_message(struct output *output)
 {
 	mdns_compose_start(&output->composer,
 			   writer_make(output->bytes, payload_room(output->to, MDNS_PACKET_MAX)));
-	output->composer.plain_data = output->legacy;
+	output->composer.plain_data = output->legacy && arrival_is_response(output->arrival);
 }
 
 static bool is_empty(const struct output *output)
@@ -73,9 +73,11 @@ static bool add_within(struct output *output, struct mdns_item *item, size_t mos
 /* §17: a record that is too long for the link goes alone, in fragments. */
 static bool add(struct output *output, struct mdns_item *item)
 {
+	if (output->room == SIZE_MAX)
+		return add_within(output, item, output->allowance);
 	if (add_within(output, item, output->room))
 		return true;
-	if (output->room == SIZE_MAX || output->composer.writer.size > output->allowance)
+	if (output->composer.writer.size > output->allowance)
 		return false;
 	if (!is_empty(output)) {
 		output->allowance -= output->composer.writer.size;

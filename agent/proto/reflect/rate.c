@@ -2,7 +2,6 @@
 
 #define SECOND_US INT64_C(1000000)
 #define DEPTH_US (2 * SECOND_US)
-#define BYTES_PER_MESSAGE 1500 /* a longer one counts as several */
 
 bool rate_bucket_take(struct rate_bucket *bucket, time_ms now_ms, uint32_t rate, size_t count)
 {
@@ -32,7 +31,7 @@ static struct rate_bucket *bucket_of(struct rate_table *table, const struct addr
 /* What a sender sends beyond its own limit costs the link nothing. */
 bool rate_table_admits(struct rate_table *table, time_ms now_ms, const struct rate_charge *charge)
 {
-	size_t count = 1 + charge->size / BYTES_PER_MESSAGE;
+	size_t count = 1 + charge->size / RATE_MESSAGE_BYTES;
 
 	return rate_bucket_take(bucket_of(table, &charge->sender), now_ms, charge->sender_rate,
 				count) &&

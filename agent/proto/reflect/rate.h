@@ -5,6 +5,7 @@
 #include "lib/base/timer.h"
 
 #define RATE_SENDERS 64
+#define RATE_MESSAGE_BYTES 1500 /* a longer one counts as several */
 
 /* A token bucket that holds two seconds' worth. All zeros is a full one. */
 struct rate_bucket {

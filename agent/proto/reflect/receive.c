@@ -77,7 +77,19 @@ static bool take_hellos(const struct arrival *arrival)
 	return count && count == arrival->message.counts[MDNS_QUESTION];
 }
 
-/* False, and counted, if it is no mDNS that a host would take (§6, §18.3, §18.11). */
+/* The work that a message makes follows its names, which may be far longer than it is. */
+static bool names_are_admitted(const struct arrival *arrival, size_t size)
+{
+	size_t name_bytes = arrival->message.name_bytes;
+
+	return name_bytes < size + RATE_MESSAGE_BYTES ||
+	       is_admitted(arrival->link, &arrival->from.address, name_bytes - size);
+}
+
+/*
+ * False, and counted, if it is no mDNS that a host would take (§6, §18.3, §18.11), or if its names
+ * are beyond the sender's rate.
+ */
 static bool decode(struct arrival *arrival, struct reflect_link *link, const struct endpoint *from,
 		   struct reader bytes)
 {
@@ -85,6 +97,10 @@ static bool decode(struct arrival *arrival, struct reflect_link *link, const str
 
 	arrival->link = link;
 	arrival->from = *from;
+	if (!names_are_admitted(arrival, bytes.left)) {
+		iface_count(link->iface, COUNTER_MDNS_RATE_LIMITED);
+		return false;
+	}
 	if (error) {
 		iface_count(link->iface, COUNTER_MDNS_MALFORMED);
 		log_debug("%s: bad mDNS message from %s: %s", link->iface->link.name,
@@ -113,8 +129,11 @@ static void reflect(struct arrival *arrival)
 	const struct legacy_query *legacy = NULL;
 
 	iface_count(from->iface, COUNTER_MDNS_RECEIVED);
-	arrival_study(arrival);
-	count_echoes(arrival, from);
+	from->has_received = true;
+	/* Its answer may go to the sender alone, and so be of no use to another who asks the same.
+	 */
+	if (!arrival->asks_unicast)
+		count_echoes(arrival, from);
 	TAILQ_FOREACH(to, &from->domain->links, in_domain) {
 		if (to == from || !reflect_link_forwards(to) || !selection_make(arrival, to))
 			continue;
@@ -141,12 +160,15 @@ void reflect_receive_multicast(struct reflect_link *link, const struct endpoint 
 	if ((admitted || bytes.left <= MDNS_HELLO_SIZE_MAX) &&
 	    (!decode(&arrival, link, from, bytes) || take_hellos(&arrival) || own))
 		return;
-	if (!admitted)
+	if (!admitted) {
 		iface_count(link->iface, COUNTER_MDNS_RATE_LIMITED);
-	else if (!reflect_link_forwards(link))
-		iface_count(link->iface, COUNTER_MDNS_STANDBY);
-	else
+		return;
+	}
+	arrival_study(&arrival); /* on standby too, so that the filters are ready to take over */
+	if (reflect_link_forwards(link))
 		reflect(&arrival);
+	else
+		iface_count(link->iface, COUNTER_MDNS_STANDBY);
 }
 
 void reflect_receive_unicast(struct reflect_link *link, const struct endpoint *from,

@@ -38,8 +38,13 @@ bool reflect_link_send(struct reflect_link *link, struct link_socket *socket,
 {
 	struct endpoint group = {mdns_group(link->domain->family), MDNS_PORT};
 	struct error error;
+	bool sent = sockets_of(link)->link_send(socket, to ? to : &group, message, &error);
 
-	if (sockets_of(link)->link_send(socket, to ? to : &group, message, &error))
+	if (!to) {
+		link->sends_refused = sent ? 0 : link->sends_refused + 1;
+		memory_replace_text(&link->problem, sent ? NULL : error.text);
+	}
+	if (sent)
 		return true;
 	iface_count(link->iface, COUNTER_SEND_FAILED);
 	log_debug("%s: mDNS: %s", link->iface->link.name, error.text);
@@ -111,12 +116,24 @@ static void open_sockets(struct timer *timer)
 	timer_start(link->domain->core->clock, timer, RETRY_MS);
 }
 
+/* Hosts cannot answer an address that is borrowed from another link, but a tunnel's far end can. */
+static bool has_own_address(const struct iface *iface, enum family family)
+{
+	if (family == FAMILY_IPV6 || iface->link.point_to_point)
+		return !addr_is_unspecified(&iface->address[family]);
+	for (size_t i = 0; i < iface->link.address_count; i++) {
+		if (iface->link.addresses[i].addr.family == family)
+			return true;
+	}
+	return false;
+}
+
 static bool runs_on(const struct iface *iface, enum family family)
 {
 	const struct datagram_platform *platform = iface->core->platform->datagrams;
 
 	return reflect_iface_settings(iface->config)->rule_count && platform &&
-	       platform->link_open && !addr_is_unspecified(&iface->address[family]);
+	       platform->link_open && has_own_address(iface, family);
 }
 
 static bool start(void *self, struct iface *iface, enum family family)

@@ -34,6 +34,8 @@ struct reflect_link {
 	struct datagram_events group_events, legacy_events;
 	char *problem;
 	struct timer open_timer;
+	unsigned sends_refused; /* to the group, in a row; `problem` says why the last was */
+	bool has_received;
 
 	enum reflect_role role;
 	time_ms role_since_ms;     /* when it last went into or out of standby */
