@@ -28,11 +28,12 @@ static const char *const top_level[][4] = {
 	 "sources-per-originator: 2}",
 	 "limits: {routes: 24, rp-mappings: 2, scope-zones: 1, bfd-sessions: 1}",
 	 "limits: {routes: 4, interfaces: 3}"},
+	/* Each names three interfaces at most, which the lowest limit allows. */
 	{"", "static-routes: [{source: 198.51.100.1, group: 232.0.0.1, in: eth1, out: 'eth*'}]",
 	 "static-routes: [{source: '3fff::1', group: 'ff1e:1::1', in: eth2, out: [eth1, eth4]}, "
-	 "{group: 'ff1e::/16', in: eth1, out: 'eth*'}]",
+	 "{group: 'ff1e::/16', in: eth1, out: [eth2, eth4]}]",
 	 "static-routes: [{source: 10.0.1.100, group: 239.1.0.1, in: eth1, out: eth2}, "
-	 "{group: 239.0.0.0/8, in: eth1, out: eth3}, {source: 198.51.100.0/24, group: 224.0.0.0/4, "
+	 "{group: 239.0.0.0/8, in: eth1, out: eth2}, {source: 198.51.100.0/24, group: 224.0.0.0/4, "
 	 "in: eth2, out: 'eth*'}]"},
 	{"", "register: {packing: false}",
 	 "register: {suppression-time: 3s, probe-time: 1s, packed-probe-time: 2s}", ""},
