@@ -65,13 +65,16 @@ def test_the_pages_have_every_command_and_setting():
     (XPIMCTL, "--json", "sh", ["show"]),
     (XPIMCTL, "show", "nei", ["neighbors"]),
     (XPIMCTL, "log-level", "d", ["debug"]),
+    (XPIMCTL, "--vrf", "lo", ["lo"]),
+    (XPIMCTL, "--vrf red", "sh", ["show"]),
     (XPIMD, XPIMD, "--wa", ["--watch"]),
     (XPIMD, XPIMD, "--se", ["--self-test"]),
     (XPIMD, "-c", "lo", []),
     (XPIMD, XPIMD, "lo", ["lo"]),
 ], ids=lambda value: Path(str(value)).name)
 def test_completion(program, previous, word, offers):
-    script = f'. "$0"; _{program.name} "$@"; echo "${{COMPREPLY[@]}}"'
+    script = ('. "$0"; COMP_WORDS=("$1" $3 "$2"); COMP_CWORD=$((${#COMP_WORDS[@]} - 1)); '
+              f'_{program.name} "$1" "$2" "${{3##* }}"; echo "${{COMPREPLY[@]}}"')
     assert run("bash", "-c", script, ROOT / "deploy/completion.bash", program, word,
                previous).split() == offers
 
