@@ -133,4 +133,6 @@ def test_a_light_link_waits_for_its_sa_and_fills_whole_packets(lab):
     for version in (4, 6):
         sizes = [len(packet) for packet in sent_by(tap, down, ESP) if packet[0] >> 4 == version]
         assert max(sizes) > 1400
-    assert r1.counter("pim_protected") == r1.counter("join_prune_received")  # so no fragments
+    # Joins may still arrive. Read in this order, the two can agree only if none came in fragments.
+    wait_until("one packet for each message",
+               lambda: r1.counter("join_prune_received") == r1.counter("pim_protected"))
