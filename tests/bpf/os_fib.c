@@ -358,6 +358,16 @@ static int times_heard(const char *text)
 	return count;
 }
 
+Test(os_fib, each_ipv4_deletion_is_reported_again_when_it_is_done)
+{
+	os_ip("route add 10.1.0.0/16 via 192.0.2.2\nroute add 10.2.0.0/16 via 192.0.2.2");
+	follow();
+	watch("10.1.0.1");
+	watch("10.2.0.1");
+	os_ip("route delete 10.1.0.0/16\nroute delete 10.2.0.0/16");
+	await(times_heard("[10.1.0.0/16]") == 2 && times_heard("[10.2.0.0/16]") == 2);
+}
+
 /* Returns once all news from before has been reported, for the second time too. */
 static void settle(void)
 {

@@ -2,7 +2,7 @@
 
 import signal
 from pathlib import Path
-from socket import AF_INET, AF_INET6
+from socket import AF_INET, AF_INET6, AF_NETLINK, SOCK_RAW
 
 import pytest
 
@@ -10,6 +10,8 @@ from tests.lab.node import FAMILIES
 from tests.lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole
 from tests.lab.wait import wait_equal, wait_until
 from shapes import diamond, line
+
+RTMGRP_IPV4_ROUTE = 0x40
 
 
 def lan_with_a_decoy(lab):
@@ -154,3 +156,24 @@ def test_changes_lost_in_a_netlink_overrun_are_found(lab):
 
     wait_equal("the way in", lambda: bottom.column("routes", "in"), {"to-right"})
     stream.assert_delivered(viewer, Viewer(late.port, stream))
+
+
+@pytest.mark.parametrize("table", ["main", 100])
+def test_a_route_is_not_kept_for_being_announced_before_it_goes(lab, table):
+    """src - r1 - r2 - dst. IPv4 tells every listener of a deletion, the newest first, and only
+    then removes the route. A crowd of older listeners gives the daemon time to ask in between."""
+    src, r1, r2, dst = line(lab, 2)
+    for _ in range(3500):
+        r2.open_socket(AF_NETLINK, SOCK_RAW).bind((0, RTMGRP_IPV4_ROUTE))
+    if table != "main":
+        r2.config["rpf-table"] = table
+    lab.start()
+    Viewer(dst.port, Stream(src.port, SSM_GROUPS[:1]))
+    prefix, way = src.port.prefix(AF_INET), f"via {r1.to(r2).address(AF_INET)} table {table}"
+    r2.ip(f"route delete {prefix}")
+    for turn in range(10):
+        r2.ip(f"route add {prefix} {way}")
+        wait_equal("the way in", lambda: r2.column("routes", "in"), {"to-r1"})
+        # The first keeps the kernel's lock on links busy until the second has it.
+        r2.ip(*[f"route add 198.51.100.{turn} {way}"] * (turn % 2), f"route delete {prefix} {way}")
+        wait_equal("the way in", lambda: r2.column("routes", "in"), {None})

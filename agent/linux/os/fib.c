@@ -40,10 +40,39 @@ struct fib {
 	uint32_t hiding_generation; /* of the last message that said so */
 	struct timer settle_timer;
 	struct rtnl_waiter flush;
+	struct rtnl_waiter deletion; /* waits while the route to `deleted` may still be there */
+	struct prefix deleted;
 	struct fib_filter filter;
 	struct timer forget_timer;
 	uint32_t doubted_generation; /* of the round that is being repeated, or 0 */
 };
+
+static bool has_no_gateway(const struct rtnl_route *route)
+{
+	return route->only_hop.ifindex && addr_is_unspecified(&route->only_hop.gateway);
+}
+
+static void on_deletion_done(struct rtnl_waiter *waiter)
+{
+	struct fib *fib = CONTAINER_OF(waiter, struct fib, deletion);
+
+	fib->listener.changed(fib->listener.context, &fib->deleted);
+}
+
+/*
+ * IPv4 announces a deletion before it removes the route, and look-ups do not wait for that. So the
+ * prefix is reported again once the kernel's lock is free, or the next deletion has taken it.
+ * A dump that runs meanwhile may bring an on-link route back, and is repeated.
+ */
+static void follow_ipv4_deletion(struct fib *fib, const struct rtnl_route *route)
+{
+	if (rtnl_is_waiting(&fib->deletion))
+		on_deletion_done(&fib->deletion);
+	fib->deleted = route->destination;
+	rtnl_await(fib->monitor.loop->gate, &fib->deletion, on_deletion_done);
+	if (has_no_gateway(route) && monitor_is_in_round(&fib->monitor))
+		monitor_resync(&fib->monitor);
+}
 
 static void on_route(struct fib *fib, const struct nlmsghdr *message)
 {
@@ -52,10 +81,12 @@ static void on_route(struct fib *fib, const struct nlmsghdr *message)
 
 	if (!rtnl_decode_route(message, &route))
 		return;
-	if (route.only_hop.ifindex && addr_is_unspecified(&route.only_hop.gateway))
+	if (has_no_gateway(&route))
 		fib_filter_note_onlink(&fib->filter, &route.destination);
 	if (message->nlmsg_type == RTM_DELROUTE) {
 		onlink_remove(&fib->onlink, &route);
+		if (route.destination.addr.family == FAMILY_IPV4)
+			follow_ipv4_deletion(fib, &route);
 	} else if (!onlink_add(&fib->onlink, &route, monitor->generation) ||
 		   (message->nlmsg_flags & NLM_F_REPLACE &&
 		    onlink_may_be_replaced_by(&fib->onlink, &route))) {
@@ -310,6 +341,7 @@ void fib_close(struct fib *fib)
 	monitor_close(&fib->monitor);
 	timer_stop(&fib->settle_timer);
 	rtnl_cancel(&fib->flush);
+	rtnl_cancel(&fib->deletion);
 	timer_stop(&fib->forget_timer);
 	fib_filter_close(&fib->filter);
 	fib_reliances_clear(&fib->reliances);

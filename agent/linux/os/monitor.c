@@ -40,6 +40,7 @@ static void close_socket(struct monitor *monitor)
 	watch_stop(&monitor->watch);
 	timer_stop(&monitor->pause_timer);
 	rtnl_cancel(&monitor->rtnl);
+	rtnl_cancel(&monitor->round);
 	if (monitor->socket)
 		mnl_socket_close(monitor->socket);
 	monitor->socket = NULL;
@@ -91,7 +92,6 @@ static bool request_dump(struct monitor *monitor, const struct monitor_dump *dum
 
 static bool begin_round(struct monitor *monitor)
 {
-	timer_stop(&monitor->resync_timer);
 	monitor->generation++;
 	monitor->round_spoiled = false;
 	monitor->round_start_ms = monitor->loop->clock.now_ms;
@@ -216,16 +216,25 @@ static void on_pause_over(struct timer *timer)
 		lose_track(monitor);
 }
 
+static void on_round_may_begin(struct rtnl_waiter *waiter)
+{
+	struct monitor *monitor = CONTAINER_OF(waiter, struct monitor, round);
+
+	if (!begin_round(monitor))
+		lose_track(monitor);
+}
+
+/* A dump is only sure to show an announced change once its maker has let go of RTNL. */
 static void on_resync_due(struct timer *timer)
 {
 	struct monitor *monitor = CONTAINER_OF(timer, struct monitor, resync_timer);
 
 	if (!monitor->socket)
 		recover(monitor);
-	else if (monitor->dump)
+	else if (monitor_is_in_round(monitor))
 		monitor_resync(monitor);
-	else if (!begin_round(monitor))
-		lose_track(monitor);
+	else
+		rtnl_await(monitor->loop->gate, &monitor->round, on_round_may_begin);
 }
 
 static void resync_after(struct monitor *monitor, time_ms least_ms)
@@ -249,6 +258,7 @@ void monitor_resync_soon(struct monitor *monitor)
 /* The kernel writes the next part of a dump while one is read, so this never has to wait. */
 static bool run_round(struct monitor *monitor)
 {
+	timer_stop(&monitor->resync_timer);
 	if (!open_socket(monitor) || !begin_round(monitor))
 		return false;
 	while (monitor->dump) {
@@ -289,6 +299,11 @@ void monitor_close(struct monitor *monitor)
 {
 	close_socket(monitor);
 	timer_stop(&monitor->resync_timer);
+}
+
+bool monitor_is_in_round(const struct monitor *monitor)
+{
+	return monitor->dump || rtnl_is_waiting(&monitor->round);
 }
 
 bool monitor_is_dump_row(const struct monitor *monitor, const struct nlmsghdr *message)

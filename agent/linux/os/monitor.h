@@ -55,7 +55,8 @@ struct monitor {
 	struct watch watch;
 	struct timer pause_timer;
 	struct timer resync_timer;
-	struct rtnl_waiter rtnl;
+	struct rtnl_waiter rtnl;  /* before a batch is read */
+	struct rtnl_waiter round; /* before a round begins */
 
 	uint32_t generation;
 	const struct monitor_dump *dump; /* the one under way, or NULL */
@@ -73,5 +74,7 @@ void monitor_close(struct monitor *monitor);
 void monitor_resync(struct monitor *monitor);
 /* The same with no delay but the rest that a long round is due. */
 void monitor_resync_soon(struct monitor *monitor);
+/* Whether a round is under way, or is about to begin without another wait. */
+bool monitor_is_in_round(const struct monitor *monitor);
 /* False for a notification. */
 bool monitor_is_dump_row(const struct monitor *monitor, const struct nlmsghdr *message);

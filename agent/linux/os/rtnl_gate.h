@@ -52,6 +52,11 @@ void rtnl_gate_close(struct loop *loop);
 void rtnl_await(struct rtnl_gate *gate, struct rtnl_waiter *waiter, rtnl_handler *handler);
 void rtnl_cancel(struct rtnl_waiter *waiter);
 
+static inline bool rtnl_is_waiting(const struct rtnl_waiter *waiter)
+{
+	return waiter->list;
+}
+
 /* It must not be pending. Without a gate both functions are called at once, with `netlink`. */
 void rtnl_inquire(struct rtnl_gate *gate, struct netlink *netlink, struct rtnl_inquiry *inquiry);
 /* `take` will not be called. This waits if the thread is asking, so it is for shutting down. */
