@@ -8,6 +8,7 @@ from link_cases import assert_refused, build, check, identity, underlay_address
 from shapes import fork
 
 from tests.lab.namespace import run
+from tests.lab.node import FAMILIES
 from tests.lab.stream import Stream, Viewer, assert_whole
 from tests.lab.wait import wait_equal
 
@@ -52,6 +53,30 @@ def wireguard(port, far):
     vlan_without_offload, bond, gre, wireguard])
 def test_link_kind(lab, make_end):
     check(lab, *build(lab, make_end))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("make_end", [gre, wireguard])
+def test_rpf_routes_draw_streams_through_a_tunnel(lab, make_end):
+    """The unicast routes lead over the wire beneath it, where no PIM runs."""
+    src, r1, r2, dst = build(lab, make_end)
+    far, near = r1.to(r2), r2.to(r1)
+    lab.add_routes()
+    r2.ip(*(f"route replace {src.port.prefix(family)} dev wire" for family in FAMILIES))
+    lab.start_daemons()
+    lab.wait_neighbors(r2)
+    for number, way in enumerate(("via", "interface"), 1):
+        r2.config["rpf-routes"] = [
+            {"source": src.port.prefix(family),
+             way: far.address(family) if way == "via" else near.name}
+            for family in FAMILIES]
+        r2.reload()
+        for groups in ((f"232.1.1.{number}", f"ff3e::8000:{number}"),
+                       (f"239.1.1.{number}", f"ff1e::{number}")):
+            stream = Stream(src.port, groups)
+            viewer = Viewer(dst.port, stream, any_source=groups[0].startswith("239"))
+            stream.assert_delivered(viewer, count=20)
+        assert r2.column("rpf", "origin", address=src.port.address(AF_INET)) == {"rpf-routes"}
 
 
 def test_tunnels_that_keep_an_outer_header_are_refused(lab):

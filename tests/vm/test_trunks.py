@@ -1,4 +1,4 @@
-"""Shared clones onto the VLANs of one trunk, which the host's kernel may lack.
+"""Shared clones and mDNS on the VLANs of one trunk, which the host's kernel may lack.
 
 src - r1 = switch, where the trunk = carries one VLAN to each of h1 ... h5
 """
@@ -8,8 +8,11 @@ import socket
 import pytest
 from scapy.layers.l2 import Ether
 
+from tests.lab.node import FAMILIES
 from tests.lab.stream import Stream, Viewer
+from discovery import Programs
 from link_cases import identity
+from mdns import Speaker, assert_once_each, wait_reflecting
 from sharing import assert_shared, assert_whole_and_in_order, wait_shared
 from wire import Tap
 
@@ -19,7 +22,7 @@ TRUNK_MAC = "02:00:00:ff:00:01"
 SO_TIMESTAMP = 29
 
 
-def trunk(lab, outputs=5):
+def build(lab, outputs):
     src, r1, switch = lab.host("src"), lab.router("r1"), lab.host("switch")
     lab.link(src, r1)
     r1.ip(f"link add wire index 90 address {TRUNK_MAC} up type veth "
@@ -34,6 +37,11 @@ def trunk(lab, outputs=5):
                   "ingress-qos-map 5:3")
         near.bring_up()
         far.bring_up()
+    return src, r1, hosts
+
+
+def trunk(lab, outputs=5):
+    src, r1, hosts = build(lab, outputs)
     lab.start()
     stream = Stream(src.port)
     viewers = [Viewer(host.port, stream) for host in hosts]
@@ -93,3 +101,23 @@ def test_a_priority_reaches_the_next_vlan(lab):
         each.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, 3)
     assert_whole_and_in_order(stream.send(5), *viewers)
     assert viewers[0].tally(unmarked).received == 0
+
+
+@pytest.mark.slow
+def test_mdns_crosses_between_the_vlans_that_name_it(lab):
+    _, r1, (printer, laptop, phone, other) = build(lab, 4)
+    for host in (printer, laptop, phone):
+        r1.configure(f"to-{host}", {"reflect": ["mdns"]})
+    lab.start()
+    wait_reflecting(r1)
+    for family in FAMILIES:
+        first, *rest, left_out = (Speaker(host.port, family)
+                                  for host in (laptop, printer, phone, other))
+        assert_once_each(first, rest, "in")
+        assert_once_each(left_out, [], "out")
+        assert left_out.heard(b"in-") + first.heard(b"out-") == []
+    with Programs(lab.folder) as programs:
+        servers = [programs.avahi(printer, "printer"), programs.avahi(laptop, "laptop")]
+        assert [each.host_name() for each in servers] == ["printer.local", "laptop.local"]
+        for family in FAMILIES:
+            assert servers[1].resolve("printer.local", family) == printer.port.address(family)

@@ -13,9 +13,12 @@ from dataclasses import dataclass
 from socket import AF_INET, AF_INET6
 
 import pytest
+from scapy.layers.dns import DNS
 
+from discovery import Programs
 from ipsec_rules import PIM, add_policies, add_sas, sent_by, wait_ipsec
-from port_cases import wait_established
+from mdns import Speaker, assert_once_each, query, wait_reflecting
+from port_cases import key_settings, wait_established
 from tests.lab.namespace import run
 from tests.lab.node import FAMILIES, Port
 from tests.lab.router import XPIMCTL, XPIMD, Router
@@ -263,6 +266,61 @@ def test_ipsec_and_pfm_in_a_vrf(lab):
     wait_ipsec(red.up, "on")
     assert_apart(networks, ASM_GROUPS)
     assert sent_by(tap, red.up, PIM) + sent_by(tap, red.down, PIM) == []
+
+
+@pytest.mark.slow
+def test_mdns_stays_in_its_vrf(lab):
+    networks = build(lab, *TABLES)
+    for network in networks:
+        for port in (network.last, network.side):
+            network.r2.configure(port.name, {"reflect": ["mdns"]})
+    start(lab, networks)
+    for network in networks:
+        wait_reflecting(network.r2)
+    for family in FAMILIES:
+        pairs = [[Speaker(port, family) for port in (network.dst, network.more)]
+                 for network in networks]
+        for network, (one, other) in zip(networks, pairs):
+            assert_once_each(one, [other], f"in-{network.vrf}")
+        assert [len(speaker.heard(b"in-")) for pair in pairs for speaker in pair] == [0, 20] * 3
+
+    # A one-shot query is answered by unicast, between addresses that every VRF has.
+    with Programs(lab.folder) as programs:
+        servers = [programs.avahi(network.more.node) for network in networks]
+        for network, server in zip(networks, servers):
+            for family, kind in zip(FAMILIES, ("A", "AAAA")):
+                legacy = Speaker(network.dst, family, 0)
+                legacy.send(query(server.host_name(), kind, 4711))
+                reply = DNS(legacy.wait(network.more.node.name.encode()))
+                assert (reply.id, reply.an.rdata) == (4711, network.more.address(family))
+
+
+@pytest.mark.slow
+def test_xdp_and_tcp_md5_in_vrfs(lab):
+    networks = build(lab, "red", "blue")
+    for network in networks:
+        for router in network.daemons:
+            router.defaults["port"] = {"transport": "tcp",
+                                       **key_settings(lab, "tcp-md5", network.vrf)}
+            router.use_xdp()
+        network.src.finish_checksums()
+        for port in (network.dst, network.more):
+            port.accept_xdp_frames()
+    start(lab, networks)
+    for router in lab.routers:
+        wait_established(router, "tcp")
+    for network in networks:
+        stream = Stream(network.src)
+        viewer = Viewer(network.dst, stream)
+
+        def carried_by_xdp():
+            stream.send()
+            return all(router.counter("forwarded_xdp") for router in network.daemons)
+
+        wait_until("XDP to carry the stream", carried_by_xdp)
+        stream.assert_delivered(viewer, count=20)
+        viewer.leave()
+    assert_apart(networks)
 
 
 class Unsteered(Router):
