@@ -96,8 +96,8 @@ bool mdns_nsec_remove(struct mdns_item *item, uint8_t type, uint8_t room[MDNS_BI
 /* Writes one message, with its names compressed (§18.14). */
 struct mdns_composer {
 	struct writer writer;
-	bool plain_data; /* for a legacy querier: only RFC 1035's types have their data compressed
-			  */
+	/* For a legacy querier: only RFC 1035's types have their data compressed. */
+	bool plain_data;
 	uint16_t counts[MDNS_SECTION_COUNT];
 	size_t suffix_count;
 	struct mdns_suffix {

@@ -47,11 +47,6 @@ struct fib {
 	uint32_t doubted_generation; /* of the round that is being repeated, or 0 */
 };
 
-static bool has_no_gateway(const struct rtnl_route *route)
-{
-	return route->only_hop.ifindex && addr_is_unspecified(&route->only_hop.gateway);
-}
-
 static void on_deletion_done(struct rtnl_waiter *waiter)
 {
 	struct fib *fib = CONTAINER_OF(waiter, struct fib, deletion);
@@ -70,7 +65,7 @@ static void follow_ipv4_deletion(struct fib *fib, const struct rtnl_route *route
 		on_deletion_done(&fib->deletion);
 	fib->deleted = route->destination;
 	rtnl_await(fib->monitor.loop->gate, &fib->deletion, on_deletion_done);
-	if (has_no_gateway(route) && monitor_is_in_round(&fib->monitor))
+	if (rtnl_route_is_direct(route) && monitor_is_in_round(&fib->monitor))
 		monitor_resync(&fib->monitor);
 }
 
@@ -81,7 +76,7 @@ static void on_route(struct fib *fib, const struct nlmsghdr *message)
 
 	if (!rtnl_decode_route(message, &route))
 		return;
-	if (has_no_gateway(&route))
+	if (rtnl_route_is_direct(&route))
 		fib_filter_note_onlink(&fib->filter, &route.destination);
 	if (message->nlmsg_type == RTM_DELROUTE) {
 		onlink_remove(&fib->onlink, &route);

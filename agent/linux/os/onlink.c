@@ -78,8 +78,7 @@ static bool is_onlink(const struct rtnl_route *route)
 {
 	const struct prefix *prefix = &route->destination;
 
-	return route->type == RTN_UNICAST && route->only_hop.ifindex &&
-	       addr_is_unspecified(&route->only_hop.gateway) && prefix->length &&
+	return route->type == RTN_UNICAST && rtnl_route_is_direct(route) && prefix->length &&
 	       !addr_is_link_local(&prefix->addr) && !addr_is_multicast(&prefix->addr);
 }
 

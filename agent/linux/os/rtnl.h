@@ -36,6 +36,12 @@ struct rtnl_route {
 	struct unicast_route usable;
 };
 
+/* Whether it leads onto one link, through no gateway. */
+static inline bool rtnl_route_is_direct(const struct rtnl_route *route)
+{
+	return route->only_hop.ifindex && addr_is_unspecified(&route->only_hop.gateway);
+}
+
 /* A nexthop object: either a group of others, or one hop. */
 struct rtnl_nexthop {
 	size_t member_count;
