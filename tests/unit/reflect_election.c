@@ -87,6 +87,23 @@ Test(reflect_election, a_newcomer_never_doubles_a_message)
 	cr_assert_gt(net_counter(1, COUNTER_MDNS_SENT), 0);
 }
 
+Test(reflect_election, a_link_that_is_back_before_it_is_missed_doubles_nothing)
+{
+	net_open(FAMILY_IPV4);
+	net_start(1, "123", NULL);
+	net_start(2, "123", NULL);
+	net_run(SETTLE_MS);
+	for (unsigned flap = 0; flap < 12; flap++) {
+		unsigned router = 1 + flap % 2, lan = 1 + flap % 3;
+
+		net_set_link(router, lan, false);
+		net_run(100 + 150 * flap);
+		net_set_link(router, lan, true);
+		net_run(SETTLE_MS);
+		expect_once(ALL_OF(3));
+	}
+}
+
 Test(reflect_election, the_one_with_more_links_serves_them_all)
 {
 	net_open(FAMILY_IPV4);
@@ -164,6 +181,12 @@ Test(reflect_election, random_networks_through_faults)
 				net_kill(router);
 				lans_of[router] = 0;
 			} else {
+				/* It flaps first, sooner than anybody's holdtime. */
+				for (unsigned flips = 2; flips--;) {
+					lans_of[router] ^= 1U << lan;
+					net_set_link(router, lan, lans_of[router] >> lan & 1);
+					run_with_traffic(&random, random_u32(&random) % SECONDS(3));
+				}
 				lans_of[router] ^= 1U << lan;
 				net_set_link(router, lan, lans_of[router] >> lan & 1);
 			}
@@ -213,7 +236,7 @@ Test(reflect_election, a_lone_reflector_says_little)
 {
 	net_open(FAMILY_IPV4);
 	net_start(1, "12", NULL);
-	net_run(SETTLE_MS);
+	net_run(SECONDS(5));
 	net_clear();
 	net_run(SECONDS(60));
 	cr_assert_eq(net.hello_count, 2 * 3);

@@ -36,8 +36,14 @@ static int hello_compare(const struct mdns_hello *a, const struct mdns_hello *b)
 	return order ? order : COMPARE(a->port, b->port);
 }
 
+/*
+ * A link that has just come up is not alone before the others have had their turn. They would
+ * otherwise wait out a lone reflector's holdtime if it went down again.
+ */
 static unsigned period_s(const struct reflect_link *link)
 {
+	if (reflect_now_ms(link) - link->joined_ms < SECONDS(2 * PERIOD_S))
+		return PERIOD_S;
 	FOREACH_PEER(peer, link)
 	return PERIOD_S;
 	return PERIOD_ALONE_S;
@@ -261,6 +267,9 @@ void election_receive(struct reflect_link *link, const struct addr *source,
 	}
 	if (is_news || !hello->holdtime_s)
 		election_run(domain);
+	/* A rival whose link has just come back has forgotten us, though we remember it. */
+	if (hello->designated && hello->holdtime_s && link->role == REFLECT_DESIGNATED)
+		trigger_hello(link);
 }
 
 void election_suspect_loop(struct reflect_link *link)
@@ -285,6 +294,7 @@ void election_join(struct reflect_link *link)
 
 	while (!domain->self.nonce)
 		domain->self.nonce = random_u32(&domain->core->random);
+	link->joined_ms = reflect_now_ms(link);
 	timer_init(&link->hello_timer, hello_timer_expired);
 	timer_init(&link->listen_timer, listen_timer_expired);
 	TAILQ_INSERT_TAIL(&domain->links, link, in_domain);

@@ -37,6 +37,7 @@ struct reflect_link {
 	unsigned sends_refused; /* to the group, in a row; `problem` says why the last was */
 	bool has_received;
 
+	time_ms joined_ms; /* when it entered the election */
 	enum reflect_role role;
 	time_ms role_since_ms;     /* when it last went into or out of standby */
 	struct timer listen_timer; /* runs while the link waits for objections to its role */
