@@ -15,7 +15,7 @@
 #define MLD_V2_REPORT 143
 #define RECORD_TO_INCLUDE 3
 #define RECORD_BLOCK 6
-#define LEAVE_RECORDS_MAX 32
+#define LEAVE_RECORDS_MAX 183 /* as many as 1,500 bytes hold */
 
 struct report_header {
 	__u8 type;
@@ -23,43 +23,46 @@ struct report_header {
 	__be16 record_count;
 };
 
-/* With as much of the group as tells its scope. */
+/* What comes before a record's group. */
 struct record_start {
 	__u8 type;
 	__u8 auxiliary_words;
 	__be16 source_count;
-	__be32 group;
 };
 
-static __always_inline bool is_routable_group(const struct packet *packet, __be32 first_word)
+/* A group's first word tells its scope. */
+__noinline int uplink_group_is_routable(struct __sk_buff *skb, __u32 offset, __u32 ip_version)
 {
-	struct packet named = {.destination = {first_word}, .ip_version = packet->ip_version};
+	struct packet named = {.ip_version = ip_version};
 
-	return !group_is_link_local(&named);
+	return !bpf_skb_load_bytes(skb, offset, named.destination, sizeof(__be32)) &&
+	       !group_is_link_local(&named);
 }
 
-/* The record's size if all that it does is leave a routable group or sources of one; else 0. */
-__noinline int uplink_leave_size(struct __sk_buff *skb, __u32 offset, const struct packet *packet)
+/* The record's size if all that it does is leave a group or sources of one; else 0. */
+__noinline int uplink_leave_size(struct __sk_buff *skb, __u32 offset, __u32 ip_version)
 {
 	struct record_start record;
 
-	if (!packet || bpf_skb_load_bytes(skb, offset, &record, sizeof(record)) ||
-	    !is_routable_group(packet, record.group))
+	if (bpf_skb_load_bytes(skb, offset, &record, sizeof(record)))
 		return 0;
 	if (record.type != RECORD_BLOCK &&
 	    (record.type != RECORD_TO_INCLUDE || record.source_count))
 		return 0;
 
-	int address_size = packet->ip_version == 4 ? 4 : 16;
+	int address_size = ip_version == 4 ? 4 : 16;
 	return 4 + (1 + bpf_ntohs(record.source_count)) * address_size + 4 * record.auxiliary_words;
 }
 
-/* A report that also asks for something goes out, so that no join depends on the agent. */
+/*
+ * A report that also asks for something goes out, so that no join depends on the agent. A leave of
+ * a link-local group is lost if it shares a report with one that is held; a querier times it out.
+ */
 __noinline int uplink_holds_back(struct __sk_buff *skb, __u32 ip_offset,
 				 const struct packet *packet)
 {
 	struct report_header header;
-	__be32 group;
+	int routable = 0;
 
 	if (!packet || packet->fragment || lease_terms().lapsed)
 		return false;
@@ -69,17 +72,20 @@ __noinline int uplink_holds_back(struct __sk_buff *skb, __u32 ip_offset,
 	if (bpf_skb_load_bytes(skb, offset, &header, sizeof(header)))
 		return false;
 	if (header.type == (ipv4 ? IGMP_V2_LEAVE : MLD_V1_DONE))
-		return !bpf_skb_load_bytes(skb, offset + (ipv4 ? 4 : 8), &group, sizeof(group)) &&
-		       is_routable_group(packet, group);
+		return uplink_group_is_routable(skb, offset + (ipv4 ? 4 : 8), packet->ip_version);
 	if (header.type != (ipv4 ? IGMP_V3_REPORT : MLD_V2_REPORT))
 		return false;
 
 	offset += sizeof(header);
 	for (int i = 1; i <= LEAVE_RECORDS_MAX; i++) {
-		int size = uplink_leave_size(skb, offset, packet);
+		int size = uplink_leave_size(skb, offset, packet->ip_version);
 
-		if (!size || i == bpf_ntohs(header.record_count))
-			return size != 0;
+		if (!size)
+			return false;
+		routable |= uplink_group_is_routable(skb, offset + sizeof(struct record_start),
+						     packet->ip_version);
+		if (i == bpf_ntohs(header.record_count))
+			return routable;
 		offset += size;
 	}
 	return false;

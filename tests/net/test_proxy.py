@@ -12,7 +12,7 @@ from scapy.layers.inet import IP, IPOption_Router_Alert
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrHopByHop, RouterAlert
 
 from tests.lab.node import FAMILIES, family_of
-from tests.lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole
+from tests.lab.stream import ASM_GROUPS, SSM_GROUPS, Stream, Viewer, assert_whole, join_any_source
 from tests.lab.wait import wait_equal, wait_until
 from peer import ICMPV6, IGMP, with_checksum
 from wire import Tap, frame, ip_header
@@ -273,6 +273,34 @@ def test_the_kernel_and_xpimd_do_not_cut_each_other_off(lab, old):
         wait_equal("the bridge's groups", lambda: snooped(switch, groups), 2)
         program.leave()
         wait_equal("the bridge's groups", lambda: snooped(switch, groups), 0)
+
+
+def test_a_program_that_ends_with_many_groups_leaves_the_tv_on(lab):
+    """The kernel packs all the leaves into a report or two, those of link-local groups too."""
+    isp, r1, home, switch = build_snooped(lab)
+    switch.ip("link set to-r1 type bridge_slave fastleave on")
+    r1.sysctl("ipv4/igmp_max_memberships", 200)
+    lab.start()
+    switch.ip("link set bridge type bridge mcast_querier 1")
+    wait_until("a query", lambda: r1.counter("query_received", "to-lan") >= 2)
+    stream, uplink = Stream(isp.port, ASM_GROUPS), r1.to(switch)
+    tv = Viewer(home.port, stream, any_source=True)
+    wait_until("the reports", lambda: len(reported(r1, "to-lan")) == 2)
+    stream.wait_flowing(tv)
+    for others in (["224.0.0.251", "ff02::fb"],
+                   [f"{start}{n}" for start in ("239.3.3.", "ff1e::3:") for n in range(1, 61)]):
+        program = {family: r1.open_socket(family, socket.SOCK_DGRAM) for family in FAMILIES}
+        for group in (*ASM_GROUPS, *others):
+            join_any_source(program[family_of(group)], uplink.ifindex, group)
+        time.sleep(KERNEL_REPEATS_S)
+        with stream.running(0.01) as numbers:
+            r1.send_signal(signal.SIGSTOP)  # so that it cannot make up for a leave that got out
+            for member in program.values():
+                member.close()
+            time.sleep(KERNEL_REPEATS_S)
+            r1.send_signal(signal.SIGCONT)
+        assert_whole(numbers, tv)
+    wait_equal("the bridge's groups", lambda: snooped(switch, others), 0)
 
 
 def test_a_program_that_changes_channels_leaves_the_tv_on(lab):

@@ -233,7 +233,20 @@ SimTest(proxy_stack, no_leave_is_sent_while_the_kernel_is_a_member)
 	assert_heard(QUIET_MS, "TO_IN 1 {}; TO_IN 1 {}");
 }
 
-SimTest(proxy_stack, nor_is_an_older_versions)
+SimTest(proxy_stack, an_answer_does_not_pass_for_all_that_the_address_wants)
+{
+	build(RECEIVE);
+	sim_join(a, far);
+	sim_heard(QUIET_MS);
+	set_program(true);
+	sim_query(provider, GMP_V3, addr_unspecified(sim.family), 100, 0, 0);
+	assert_heard(QUIET_MS, "ALLOW 1 {7}");
+	set_program(false);
+	sim_query(provider, GMP_V3, addr_unspecified(sim.family), 100, 0, 0);
+	assert_heard(QUIET_MS, "IS_IN 1 {7}");
+}
+
+SimTest(proxy_stack, no_leave_of_an_older_version_is_sent)
 {
 	build(UPLINK("proxy: receive, igmp-version: 2, mld-version: 1"));
 	set_program(true);
@@ -245,7 +258,7 @@ SimTest(proxy_stack, nor_is_an_older_versions)
 	assert_heard(QUIET_MS, "LEAVE 1");
 }
 
-SimTest(proxy_stack, nor_when_xpimd_stops)
+SimTest(proxy_stack, no_leave_is_sent_when_xpimd_stops)
 {
 	build(RECEIVE);
 	set_program(true);

@@ -128,7 +128,9 @@ static void add_record(struct burst *burst, enum gmp_record_type type, struct pr
 {
 	bool refuses = type == GMP_IS_EX || type == GMP_TO_EX || type == GMP_BLOCK;
 
-	if (type == GMP_TO_IN && withholds(group))
+	/* A router reads IS_IN as it does ALLOW, but a switch may take it for all that we want. */
+	if ((type == GMP_TO_IN && withholds(group)) ||
+	    (type == GMP_IS_IN && proxy_stack_has_joined(group)))
 		type = GMP_ALLOW;
 	else if (refuses && has_source(group, belongs) && withholds(group))
 		belongs = is_none;
